@@ -1,0 +1,3 @@
+from ruindist.cli import main
+
+main()

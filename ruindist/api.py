@@ -1,0 +1,94 @@
+"""The functions that Python users call."""
+
+import contextlib
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ruindist.errors import StudyError, within
+from ruindist.execution.pool import Pool
+from ruindist.model.spec import whole
+from ruindist.runner import run_study
+from ruindist.store.store import read_cube
+from ruindist.study.grid import Label, Models
+from ruindist.study.study import Capital, Study
+
+if TYPE_CHECKING:
+    import distributed
+    import xarray
+
+
+def simulate(
+    model: Models | Study,
+    *,
+    capital: Capital | None = None,
+    horizon: ArrayLike | None = None,
+    events: ArrayLike | None = None,
+    kinds: Sequence[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Label] | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    confidence: float | None = None,
+    method: str | None = None,
+    precision: float | None = None,
+    relative_precision: float | None = None,
+    max_paths: int | None = None,
+    workers: int | None = None,
+    client: "distributed.Client | None" = None,
+    store: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """Estimate the probabilities of ruin, with every cell of the grid on the same random paths.
+
+    Args:
+        model: A `Model`; a function that makes one from `parameters`; a mapping of case names to
+            either; or a `Study`, whose settings the other arguments then replace.
+        capital: Numbers that every line gets, vectors of one a line, or lists by line name.
+        horizon: Times within which ruin counts.
+        events: Numbers of claim events within which ruin counts.
+        kinds: Some of "or", "and", "sim", "sum" and the lines' names; by default all.
+        parameters: Values by name. Each list becomes an axis.
+        baseline: Coordinates of the cells that the others are compared with.
+        paths: How many a cell (100,000); with a precision, the least.
+        seed: The same seed (0) gives the same bits on any workers.
+        confidence: The level of the intervals (0.95).
+        method: "crude", plain Monte Carlo.
+        precision: Run until each interval's half-width is at most this.
+        relative_precision: The same, as a share of the estimate.
+        max_paths: Where to give up on a precision.
+        workers: Threads to use; by default one a core.
+        client: A dask cluster to use instead.
+        store: A folder or fsspec URL for the result. A run that it already holds is resumed.
+        overwrite: Replace a result that `store` holds.
+        progress: Whether to show a bar; by default, on a terminal.
+    """
+    keys = {"capital": capital, "horizon": horizon, "events": events, "kinds": kinds}
+    keys |= {"parameters": parameters, "baseline": baseline, "paths": paths, "seed": seed}
+    keys |= {"confidence": confidence, "method": method, "max_paths": max_paths}
+    keys |= {"precision": precision, "relative_precision": relative_precision}
+    given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
+    study = model.replace(**given) if isinstance(model, Study) else Study(model, **given)
+    with within("workers"):
+        if workers is not None and client is not None:
+            raise StudyError("give either workers or a client, not both")
+        threads = None if workers is None else whole(1, 10_000)(workers, {})
+
+    def open_pool() -> contextlib.closing[Pool]:
+        if client is None:
+            from ruindist.execution.threads import ThreadPool
+
+            return contextlib.closing(ThreadPool(threads))
+        from ruindist.execution.cluster import ClusterPool
+
+        return contextlib.closing(ClusterPool(client))
+
+    return run_study(study, open_pool, store, overwrite, progress).to_xarray()
+
+
+def open_result(store: str | os.PathLike[str]) -> "xarray.Dataset":
+    """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk."""
+    return read_cube(store).to_xarray()

@@ -1,0 +1,55 @@
+"""The `ruindist` command. Each subcommand imports what it needs only when it runs."""
+
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+import click
+
+from ruindist.cli.check import check
+from ruindist.cli.example import example
+from ruindist.cli.run import run
+from ruindist.cli.show import show
+from ruindist.errors import RuindistError
+from ruindist.versions import PACKAGE_VERSION
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except RuindistError as error:
+            click.echo(f"error: {error}", err=True)
+            context.exit(2)
+        except KeyboardInterrupt as interrupt:
+            click.echo(f"interrupted{''.join(getattr(interrupt, '__notes__', []))}", err=True)
+            os._exit(
+                128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
+            )  # no waiting for threads
+
+
+@click.group(
+    cls=_Commands,
+    commands=[run, check, show, example],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(PACKAGE_VERSION, prog_name="ruindist")
+def commands() -> None:
+    """Ruin probabilities by Monte Carlo, on this machine or a dask cluster.
+
+    Start with `ruindist example`, which lists studies to copy.
+    """
+
+
+def _terminate(number: int, frame: Any) -> None:
+    raise KeyboardInterrupt(number)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
+    signal.signal(signal.SIGINT, _terminate)  # a shell's background jobs start with it ignored
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    commands(prog_name="ruindist")

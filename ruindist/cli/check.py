@@ -1,0 +1,17 @@
+"""ruindist check"""
+
+import click
+
+from ruindist.cli.options import Count, read_study
+
+
+@click.command()
+@click.argument("study")
+@click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
+def check(study: str, paths: int | None) -> None:
+    """Validate a study, and give its size, loadings and work."""
+    checked = read_study(study, paths=paths)
+
+    from ruindist.results.overview import describe_study
+
+    click.echo(describe_study(checked))

@@ -1,0 +1,94 @@
+"""ruindist run"""
+
+import contextlib
+from typing import Any
+
+import click
+
+from ruindist.cli.options import Count, read_study
+
+
+@click.command()
+@click.argument("study")
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT.zarr",
+    help="Folder or URL for the result; a run that it holds is resumed.",
+)
+@click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
+@click.option("--seed", type=int, help="Seed, in place of the study's.")
+@click.option(
+    "--precision", type=float, help="Run until each interval's half-width is at most this."
+)
+@click.option("--relative-precision", type=float, help="The same, as a share of the estimate.")
+@click.option("--max-paths", type=Count(), help="Where to give up on a precision.")
+@click.option("--overwrite", is_flag=True, help="Replace the result that the output holds.")
+@click.option(
+    "--workers", type=click.IntRange(1, 10_000), metavar="N", help="Threads; by default one a core."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Use a running dask cluster.")
+@click.option(
+    "--cluster", metavar="FILE", help="Start or reach the cluster that this file describes."
+)
+@click.option(
+    "--wait",
+    type=click.FloatRange(0, min_open=True),
+    metavar="SECONDS",
+    help="How long a cluster may be without workers.",
+)
+@click.option("--insecure", is_flag=True, help="Allow a scheduler on another machine without TLS.")
+def run(
+    study: str,
+    output: str | None,
+    overwrite: bool,
+    workers: int | None,
+    scheduler: str | None,
+    cluster: str | None,
+    wait: float | None,
+    insecure: bool,
+    **settings: Any,
+) -> None:
+    """Simulate a study, store the result and print it."""
+    if sum(option is not None for option in (workers, scheduler, cluster)) > 1:
+        raise click.UsageError("give only one of --workers, --scheduler and --cluster.")
+    if output == "":
+        raise click.UsageError("--output is empty.")
+    checked = read_study(study, **settings)
+    open_pool = _pool_source(workers, scheduler, cluster, wait, insecure)
+
+    from ruindist.results.table import format_cube
+    from ruindist.runner import run_study
+
+    try:
+        cube = run_study(checked, open_pool, output, overwrite, tell=_tell)
+    except KeyboardInterrupt as interrupt:
+        if output:
+            interrupt.add_note(f"; the work so far is in {output}, and the same command resumes it")
+        raise
+    click.echo(format_cube(cube))
+
+
+def _tell(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def _pool_source(
+    workers: int | None,
+    scheduler: str | None,
+    cluster: str | None,
+    wait: float | None,
+    insecure: bool,
+) -> Any:
+    if scheduler is None and cluster is None:
+        from ruindist.execution.threads import ThreadPool
+
+        return lambda: contextlib.closing(ThreadPool(workers))
+    from ruindist.execution import launch, recipes
+
+    recipe = (
+        recipes.load_recipe(cluster)
+        if cluster is not None
+        else recipes.running(scheduler, insecure)
+    )
+    return lambda: launch.open_pool(recipe, wait, _tell)

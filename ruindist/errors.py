@@ -1,0 +1,58 @@
+"""The errors that ruindist raises on purpose."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+
+class RuindistError(Exception):
+    """Something that the user can put right; the message says what."""
+
+
+class StudyError(RuindistError, ValueError):
+    """A mistake in a model or study, with its place and, where it matters, its grid cell."""
+
+    def __init__(self, cause: str, *place: str | int, cell: str = "") -> None:
+        super().__init__(cause, *place)
+        self.cause, self.place, self.cell = cause, place, cell
+
+    def __str__(self) -> str:
+        cell = f" (at {self.cell})" if self.cell else ""
+        return f"{spell_place(self.place)}{cell}: {self.cause}".lstrip(": ")
+
+
+class StoreError(RuindistError):
+    """A result store that cannot be read, or may not be written."""
+
+
+class ClusterError(RuindistError):
+    """A cluster that cannot be reached or trusted."""
+
+
+def spell_place(place: Iterable[str | int]) -> str:
+    return "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in place).lstrip(".")
+
+
+def spell_cell(labels: Mapping[str, object]) -> str:
+    return ", ".join(f"{axis} = {label}" for axis, label in labels.items())
+
+
+@contextmanager
+def within(*place: str | int, cell: str = "") -> Iterator[None]:
+    """Put this place in front of any mistake found inside."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(error.cause, *place, *error.place, cell=error.cell or cell) from None
+
+
+def unknown(what: str, name: object, known: Iterable[object]) -> str:
+    """Say that a name is unknown, and offer the nearest, or else all there are."""
+    names = [str(each) for each in known]
+    lowered = {each.lower(): each for each in names}
+    if nearest := difflib.get_close_matches(str(name).lower(), lowered, n=1):
+        return f"unknown {what} {name!r}; did you mean {lowered[nearest[0]]!r}?"
+    listed = ", ".join(names[:20]) + ", ..." * (len(names) > 20)
+    return f"unknown {what} {name!r}; " + (
+        f"expected one of: {listed}" if names else "there are none"
+    )

@@ -1,0 +1,1 @@
+"""Where blocks run. Only this folder knows dask."""

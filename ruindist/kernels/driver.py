@@ -1,0 +1,83 @@
+"""The loop that takes batches of paths through a program's kernels, without the GIL."""
+
+from typing import Any
+
+from ruindist.kernels.native import Kernel, helper
+from ruindist.kernels.tiles import Batch, Longs
+from ruindist.kernels.vector import WIDTH, call, longs, longs_at, store
+
+# A list of calls starts with their number; each is a kernel, its arguments and its cells' bits.
+CALL_WORDS = 3
+
+
+@helper
+def _run(calls: Any, cells: int) -> None:
+    for at in range(1, CALL_WORDS * calls[0], CALL_WORDS):
+        if calls[at + 2] & cells:
+            call(calls[at], calls[at + 1])
+
+
+@helper
+def _reset(batch: Batch, count: int, rows: Longs, initial: Longs, path: Longs) -> None:
+    batch.paths = batch.live = min(batch.lanes, batch.end - batch.first)
+    batch.rounds = batch.done = 0
+    for index in range(count):
+        for lane in range(0, batch.paths, WIDTH):
+            store(longs_at(rows[index]), lane, longs(initial[index]))
+    for lane in range(batch.lanes):
+        path[lane] = batch.first + lane
+
+
+@helper
+def _drop_finished(batch: Batch, count: int, rows: Longs, wanted: Longs) -> None:
+    """Fill each finished path's lane with the last path that is still running."""
+    live, lane = batch.live, 0
+    while lane < live:
+        if not wanted[lane]:
+            live -= 1
+            while live > lane and not wanted[live]:
+                live -= 1
+            for index in range(count if live > lane else 0):
+                row = longs_at(rows[index])
+                row[lane] = row[live]
+        lane += 1
+    batch.live = live
+
+
+@Kernel
+def drive(
+    batch: Batch,
+    starts: Longs,
+    steps: Longs,
+    ends: Longs,
+    count: int,
+    rows: Longs,
+    initial: Longs,
+    path: Longs,
+    wanted: Longs,
+    schedule: Longs,
+    budget: int,
+) -> None:
+    """Advance until `batch.first` reaches `batch.end`, or about `budget` tiles are done.
+
+    `wanted` has, for each path, a bit for every cell that still needs it. `schedule` holds the
+    number of rounds that it lists, then the steps of each; the last repeats.
+    """
+    while batch.first < batch.end and budget > 0:
+        if batch.live == 0:
+            _reset(batch, count, rows, initial, path)
+            _run(starts, -1)
+        batch.rounds += 1
+        batch.size = WIDTH * schedule[min(batch.rounds, schedule[0])]
+        for first in range(0, batch.live, WIDTH):
+            cells = 0
+            for lane in range(first, min(first + WIDTH, batch.live)):
+                cells |= wanted[lane]
+            batch.lane = first
+            _run(steps, cells)
+            budget -= 1
+        batch.done += batch.size // WIDTH
+        _drop_finished(batch, count, rows, wanted)
+        if batch.live == 0:
+            _run(ends, -1)
+            batch.first += batch.paths

@@ -1,0 +1,182 @@
+"""A list of kernel calls that simulates several cells on the same paths.
+
+Each cell asks for everything it needs. A call that another cell has already asked for is made only
+once, so cells share whatever they have in common: random numbers always, and often much more.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from ruindist.kernels import streams
+from ruindist.kernels.driver import drive
+from ruindist.kernels.native import Kernel
+from ruindist.kernels.tiles import BATCH, TILE, Doubles, Floats, Longs
+from ruindist.kernels.vector import WIDTH
+
+MAX_CELLS = 62  # each has a bit in a signed word
+_CALLS_BETWEEN_PAUSES = 200_000  # a few hundredths of a second
+
+
+@dataclass(frozen=True)
+class New:
+    """Stands for an array of zeros that the call gets to itself; by default, a tile."""
+
+    dtype: DTypeLike = np.float64
+    size: int = TILE + WIDTH
+
+
+@dataclass(frozen=True)
+class NewRow:
+    """Stands for a row that the call gets to itself, and that each path starts from `initial`."""
+
+    initial: float = 0.0
+    dtype: DTypeLike = np.float64
+
+
+@dataclass
+class _Call:
+    kernel: Kernel
+    words: Longs
+    outputs: list[NDArray[Any]]
+    cells: int = 0
+
+
+class Program:
+    def __init__(self, seed: int, lanes: int) -> None:
+        self.seed, self.lanes = seed, lanes
+        self.cell = 1  # the bit of the cell that is being added
+        self.size = 0  # in bytes, once loaded
+        self._driver_arguments: list[Any] = []
+        self._batch = np.zeros(1, BATCH)
+        self._arrays: list[NDArray[Any]] = []
+        self._rows: list[tuple[NDArray[Any], int]] = []
+        self._shared: dict[Hashable, Any] = {}
+        self._starts: dict[Hashable, _Call] = {}
+        self._steps: dict[Hashable, _Call] = {}
+        self._ends: dict[Hashable, _Call] = {}
+        self.path: Longs = self.allocate(NewRow(0, np.int64))
+        self.wanted: Longs = self.allocate(NewRow(0, np.int64))
+
+    def allocate(self, request: New | NewRow) -> NDArray[Any]:
+        size = self.lanes if isinstance(request, NewRow) else request.size
+        length = size * np.dtype(request.dtype).itemsize
+        raw = np.zeros(length + 64, np.uint8)
+        start = -raw.ctypes.data % 64  # vectors that straddle cache lines are slow
+        array = raw[start : start + length].view(request.dtype)
+        if isinstance(request, NewRow):
+            self._rows.append((array, np.array(request.initial, array.dtype).view(np.int64).item()))
+        self._arrays.append(array)
+        return array
+
+    def shared(self, name: Hashable, make: Callable[[], Any]) -> Any:
+        """What `make` returned the first time that this name was asked for."""
+        if name not in self._shared:
+            self._shared[name] = make()
+        return self._shared[name]
+
+    def constant(self, values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """A flat array for kernels to read; equal values give the very same one."""
+        flat = np.asarray(values, dtype).ravel()
+
+        def copy() -> NDArray[Any]:
+            array = self.allocate(New(dtype, flat.size))
+            array[:] = flat
+            return array
+
+        return self.shared((flat.dtype, flat.tobytes()), copy)
+
+    def addresses(self, arrays: Sequence[NDArray[Any]]) -> Longs:
+        self._arrays += arrays
+        return self.constant([array.ctypes.data for array in arrays], np.int64)
+
+    def at_start(self, kernel: Kernel, *arguments: Any) -> list[NDArray[Any]]:
+        """Call a kernel as each batch starts; return the arrays made for `New` and `NewRow`."""
+        return self._add(self._starts, kernel, arguments)
+
+    def each_tile(self, kernel: Kernel, *arguments: Any) -> list[NDArray[Any]]:
+        return self._add(self._steps, kernel, arguments)
+
+    def at_end(self, kernel: Kernel, *arguments: Any) -> list[NDArray[Any]]:
+        return self._add(self._ends, kernel, arguments)
+
+    def tile(self, kernel: Kernel, *arguments: Any, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+        """The tile that a kernel writes to its last parameter."""
+        return self.each_tile(kernel, *arguments, New(dtype))[-1]
+
+    def _add(
+        self, calls: dict[Hashable, _Call], kernel: Kernel, arguments: Sequence[Any]
+    ) -> list[NDArray[Any]]:
+        name = (kernel, *((id(x),) if isinstance(x, np.ndarray) else x for x in arguments))
+        if name not in calls:
+            filled = [self.allocate(x) if isinstance(x, New | NewRow) else x for x in arguments]
+            outputs = [x for x, asked in zip(filled, arguments, strict=True) if x is not asked]
+            self._arrays += [x for x in arguments if isinstance(x, np.ndarray)]
+            calls[name] = _Call(kernel, kernel.pack([self._batch, *filled]), outputs)
+        calls[name].cells |= self.cell
+        return calls[name].outputs
+
+    def key(self, purpose: str) -> int:
+        return streams.stream_key(self.seed, purpose)
+
+    def _generator(self, purpose: str) -> list[Longs]:
+        state = [NewRow(0, np.int64)] * 3
+        return self.at_start(streams.seed_paths, self.key(purpose), self.path, *state)
+
+    def tails(self, purpose: str) -> Floats:
+        """One uniform an event, for `inverse`'s kernels, from the stream of this purpose."""
+        state = self._generator(purpose)
+        return self.tile(streams.draw_tails, self.key(purpose), self.path, *state, dtype=np.float32)
+
+    def units(self, purpose: str) -> Doubles:
+        return self.tile(streams.draw_units, *self._generator(purpose))
+
+    def load(self) -> None:
+        """Compile or load the kernels. No call can be added after this."""
+        if self._driver_arguments:
+            return
+        every_cell = 0
+        for call in self._steps.values():
+            every_cell |= call.cells
+        initial = [every_cell if row is self.wanted else bits for row, bits in self._rows]
+        rows = np.array([row.ctypes.data for row, _ in self._rows])
+        lists = [_listed(calls) for calls in (self._starts, self._steps, self._ends)]
+        self._driver_arguments = [
+            *lists,
+            len(rows),
+            rows,
+            np.array(initial),
+            self.path,
+            self.wanted,
+        ]
+        self.size = sum({id(array): array.nbytes for array in self._arrays}.values())
+        self.run(range(0), [])
+
+    def run(
+        self, paths: range, schedule: Sequence[int], on_pause: Callable[[], None] = lambda: None
+    ) -> None:
+        """Simulate these paths, with so many steps in each round; the last number repeats.
+
+        `on_pause` is called many times a second, and may raise.
+        """
+        self.load()
+        steps, budget = (
+            np.array([len(schedule), *schedule]),
+            _CALLS_BETWEEN_PAUSES // len(self._steps) + 1,
+        )
+        batch = self._batch[0]
+        batch["lanes"], batch["live"] = self.lanes, 0
+        batch["first"], batch["end"] = paths.start, paths.stop
+        while True:
+            drive(self._batch, *self._driver_arguments, steps, budget)
+            if batch["first"] >= paths.stop:
+                return
+            on_pause()
+
+
+def _listed(calls: dict[Hashable, _Call]) -> Longs:
+    words = [(c.kernel.address, c.words.ctypes.data, c.cells) for c in calls.values()]
+    return np.array([len(words), *(word for call in words for word in call)], np.int64)

@@ -1,0 +1,39 @@
+"""The shapes and argument types that all kernels share.
+
+A *tile* holds one value for each of up to `STEPS` consecutive events of `WIDTH` paths, at
+`step * WIDTH + lane`. A *row* holds one value for each path of the batch, at `batch.lane + lane`;
+rows carry a path from one tile to the next, and move with it when finished paths are dropped.
+"""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ruindist.kernels.vector import WIDTH
+
+STEPS = 32
+STEP_MULTIPLE = 4
+TILE = STEPS * WIDTH
+
+Doubles = NDArray[np.float64]
+Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
+Longs = NDArray[np.int64]
+
+
+class Batch(Protocol):
+    """Where the driver has got to; the first argument of every kernel in a program."""
+
+    lanes: int  # room for paths in a batch: the length of a row
+    first: int  # number of the batch's first path
+    paths: int  # paths in the batch
+    end: int  # number of the first path that is not to be simulated
+    live: int  # paths still running, which fill the leading lanes
+    rounds: int  # tiles that each of them has been through
+    done: int  # events that each of them has been through
+    lane: int  # where in the rows this tile's paths start
+    size: int  # values in this tile: steps (a multiple of STEP_MULTIPLE) times WIDTH
+
+
+BATCH = np.dtype([(name, np.int64) for name in Batch.__annotations__])

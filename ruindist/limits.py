@@ -1,0 +1,18 @@
+"""What a study may ask for. Each limit is checked before any work starts."""
+
+MAGNITUDE = 1e100  # of any number in a model
+EXPRESSION_LENGTH = 2_000
+LINES = 1_000
+STATES = 1_000
+MIXED_ERLANG_ORDERS = 2_000
+
+CELLS = 100_000
+PARAMETER_AXES = 12
+CAPITAL_AXES = 16
+CUBE_ENTRIES = 50_000_000  # cells x kinds x horizons x event counts x capitals
+CELL_ENTRIES = 10_000_000  # the same for one cell
+POINT_TABLE_BYTES = 200_000_000  # points x distinct capitals / 8, for vectors of capitals
+
+PATHS = 10**14
+EVENTS_PER_PATH = 1e9
+TOTAL_EVENTS = 1e17  # about ten core-years

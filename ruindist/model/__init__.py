@@ -1,0 +1,1 @@
+"""What a user can say about a business: laws, arrivals, claims and premiums."""

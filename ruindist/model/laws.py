@@ -1,0 +1,207 @@
+"""Laws whose quantiles have a formula."""
+
+import math
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.law import Law
+from ruindist.model.spec import (
+    NonNegative,
+    OptionalPositive,
+    Positive,
+    number,
+    read_by,
+    require_one_of,
+)
+
+
+def special() -> Any:
+    """scipy.special, whose import would otherwise slow every start."""
+    import scipy.special
+
+    return scipy.special
+
+
+def _exp(exponent: float) -> float:
+    return math.exp(exponent) if exponent < 709 else math.inf
+
+
+class HazardLaw(Law):
+    """A law given by its cumulative hazard -log sf, and the inverse of that."""
+
+    def hazard(self, x: Doubles) -> Doubles:
+        raise NotImplementedError
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        raise NotImplementedError
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return -np.expm1(-self.hazard(x))
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.exp(-self.hazard(x))
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self.at_hazard(-np.log1p(-p))
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self.at_hazard(-np.log(p))
+
+
+class Exponential(HazardLaw):
+    """Given by its `mean` or its `rate`."""
+
+    type: ClassVar[str] = "exponential"
+    mean: OptionalPositive = None
+    rate: OptionalPositive = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_one_of(self, "mean", "rate")
+        return self
+
+    def expectation(self) -> float:
+        return self.mean or 1 / (self.rate or 1)
+
+    def hazard(self, x: Doubles) -> Doubles:
+        return x / self.expectation()
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        return hazard * self.expectation()
+
+    def standardised(self) -> tuple[Law, float]:
+        return Exponential(mean=1), self.expectation()
+
+
+class Weibull(HazardLaw):
+    """Survival exp(-(x / scale) ** shape)."""
+
+    type: ClassVar[str] = "weibull"
+    shape: Positive
+    scale: Positive
+
+    def expectation(self) -> float:
+        return self.scale * _exp(math.lgamma(1 + 1 / self.shape))
+
+    def hazard(self, x: Doubles) -> Doubles:
+        return (x / self.scale) ** self.shape
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        return self.scale * hazard ** (1 / self.shape)
+
+    def standardised(self) -> tuple[Law, float]:
+        standard = Exponential(mean=1) if self.shape == 1 else Weibull(shape=self.shape, scale=1)
+        return standard, self.scale
+
+
+class Pareto(HazardLaw):
+    """Survival (scale / (scale + x)) ** shape; also called Lomax."""
+
+    type: ClassVar[str] = "pareto"
+    shape: Positive
+    scale: Positive
+
+    def expectation(self) -> float:
+        return self.scale / (self.shape - 1) if self.shape > 1 else math.inf
+
+    def hazard(self, x: Doubles) -> Doubles:
+        return self.shape * np.log1p(x / self.scale)
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        return self.scale * np.expm1(hazard / self.shape)
+
+    def standardised(self) -> tuple[Law, float]:
+        return Pareto(shape=self.shape, scale=1), self.scale
+
+
+class Gamma(Law):
+    """Given by its `shape`, and its `rate` or `scale`. A whole shape gives Erlang's law."""
+
+    type: ClassVar[str] = "gamma"
+    shape: Positive
+    rate: OptionalPositive = None
+    scale: OptionalPositive = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_one_of(self, "rate", "scale")
+        return self
+
+    @property
+    def _scale(self) -> float:
+        return self.scale or 1 / (self.rate or 1)
+
+    def expectation(self) -> float:
+        return self.shape * self._scale
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return special().gammainc(self.shape, x / self._scale)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return special().gammaincc(self.shape, x / self._scale)
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self._scale * special().gammaincinv(self.shape, p)
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self._scale * special().gammainccinv(self.shape, p)
+
+    def standardised(self) -> tuple[Law, float]:
+        standard = Exponential(mean=1) if self.shape == 1 else Gamma(shape=self.shape, scale=1)
+        return standard, self._scale
+
+
+class Lognormal(Law):
+    """exp(meanlog + sdlog * Z) for a standard normal Z."""
+
+    type: ClassVar[str] = "lognormal"
+    meanlog: Annotated[float, read_by(number(-230, 230))]
+    sdlog: Positive
+
+    def expectation(self) -> float:
+        return _exp(self.meanlog + self.sdlog**2 / 2)
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return special().ndtr((np.log(x) - self.meanlog) / self.sdlog)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return special().ndtr((self.meanlog - np.log(x)) / self.sdlog)
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return np.exp(self.meanlog + self.sdlog * special().ndtri(p))
+
+    def isf(self, p: Doubles) -> Doubles:
+        return np.exp(self.meanlog - self.sdlog * special().ndtri(p))
+
+    def standardised(self) -> tuple[Law, float]:
+        return Lognormal(meanlog=0, sdlog=self.sdlog), math.exp(self.meanlog)
+
+
+class Constant(Law):
+    """Always the same `value`."""
+
+    type: ClassVar[str] = "constant"
+    value: NonNegative
+
+    def expectation(self) -> float:
+        return self.value
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.asarray(x >= self.value, float)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.asarray(x < self.value, float)
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return np.full_like(p, self.value)
+
+    isf = ppf
+
+    def atoms(self) -> tuple[float, ...]:
+        return (self.value,)
+
+    def standardised(self) -> tuple[Law, float]:
+        return Constant(value=1), self.value

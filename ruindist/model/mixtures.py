@@ -1,0 +1,91 @@
+"""Mixtures. They are drawn by their own inverse, not by picking a component, so that any two that
+are stochastically ordered are ordered path by path."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist import limits
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.inversion import InvertedLaw
+from ruindist.model.law import Distribution, Law, Payment
+from ruindist.model.laws import Gamma, special
+from ruindist.model.spec import Positive, Probabilities, list_of, read_by, require_length, typed
+
+
+def read_law(value: Any, parameters: Any) -> Law:
+    law = typed(Distribution, "a law", value, parameters)
+    if not isinstance(law, Law):
+        raise StudyError(f"must be the law of one amount, but {law.type} is a joint law")
+    return law
+
+
+class Mixture(InvertedLaw):
+    """One of `laws`, chosen with these `weights`."""
+
+    type: ClassVar[str] = "mixture"
+    weights: Probabilities
+    laws: Annotated[Sequence[Law], read_by(list_of(read_law))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_length(self.weights, len(self.laws), "laws", "weights")
+        return self
+
+    @property
+    def _parts(self) -> list[tuple[float, Payment]]:
+        return [(w, law.paid) for w, law in zip(self.weights, self.laws, strict=True) if w]
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.sum([weight * part.cdf(x) for weight, part in self._parts], axis=0)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.sum([weight * part.sf(x) for weight, part in self._parts], axis=0)
+
+    def expectation(self) -> float:
+        return sum(weight * part.expectation() for weight, part in self._parts)
+
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(sorted({atom for _, part in self._parts for atom in part.atoms()}))
+
+    def standardised(self) -> tuple[Law, float]:
+        only, *others = {part.law for _, part in self._parts}
+        return super().standardised() if others or only.is_layered else only.standardised()
+
+
+class MixedErlang(InvertedLaw):
+    """Erlang laws of one `rate`, and of orders 1, 2, ... with these `weights`."""
+
+    type: ClassVar[str] = "mixed_erlang"
+    weights: Probabilities
+    rate: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.weights) > limits.MIXED_ERLANG_ORDERS:
+            raise StudyError(f"may have at most {limits.MIXED_ERLANG_ORDERS:,} orders", "weights")
+        return self
+
+    def _mixed(self, function: Any, x: Doubles) -> Doubles:
+        total = np.zeros_like(x)
+        for index in np.flatnonzero(self.weights):
+            total += self.weights[index] * function(index + 1, x * self.rate)
+        return total
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return self._mixed(special().gammainc, x)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return self._mixed(special().gammaincc, x)
+
+    def expectation(self) -> float:
+        return float(np.dot(self.weights, np.arange(1, len(self.weights) + 1))) / self.rate
+
+    def standardised(self) -> tuple[Law, float]:
+        orders = np.flatnonzero(self.weights) + 1
+        if orders.size == 1:
+            return Gamma(shape=orders[0], rate=self.rate).standardised()
+        return MixedErlang(weights=self.weights[: orders[-1]], rate=1), 1 / self.rate

@@ -1,0 +1,125 @@
+"""Values that depend on the state of a Markov chain, and the chain's long run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ruindist.errors import StudyError, within
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.spec import Reader, described, list_of, require_length
+
+Value = TypeVar("Value", covariant=True)
+
+
+@dataclass(frozen=True)
+class ByState(Generic[Value]):
+    """One value for each state: the current one, which in a semi-Markov model is being left."""
+
+    values: Sequence[Value]
+
+    def describe(self) -> dict[str, Any]:
+        return {"by_state": described(self.values)}
+
+
+@dataclass(frozen=True)
+class ByTransition(Generic[Value]):
+    """One value for each transition, as `values[from][to]`."""
+
+    values: Sequence[Sequence[Value]]
+
+    def describe(self) -> dict[str, Any]:
+        return {"by_transition": described(self.values)}
+
+
+def varying(read_item: Reader, by_transition: bool = True) -> Reader:
+    """Reads an item, or one for each state or transition."""
+
+    def read(value: Any, parameters: Any) -> Any:
+        if isinstance(value, ByState | ByTransition):
+            value = {"by_state" if isinstance(value, ByState) else "by_transition": value.values}
+        if not isinstance(value, Mapping) or "type" in value:
+            return read_item(value, parameters)
+        if set(value) == {"by_state"}:
+            with within("by_state"):
+                return ByState(list_of(read_item)(value["by_state"], parameters))
+        if set(value) == {"by_transition"} and by_transition:
+            with within("by_transition"):
+                return ByTransition(list_of(list_of(read_item))(value["by_transition"], parameters))
+        if any(str(key).startswith("by") for key in value):
+            expected = "by_state" + " or by_transition" * by_transition
+            raise StudyError(f"expected just {expected}, not {', '.join(map(str, value))}")
+        return read_item(value, parameters)
+
+    return read
+
+
+def entries(value: Any) -> Iterator[tuple[tuple[str | int, ...], Any]]:
+    """Each entry with its place, in the order of the outcomes that the kernels number."""
+    if isinstance(value, ByState):
+        yield from ((("by_state", state), item) for state, item in enumerate(value.values))
+    elif isinstance(value, ByTransition):
+        for origin, row in enumerate(value.values):
+            yield from ((("by_transition", origin, state), item) for state, item in enumerate(row))
+    else:
+        yield (), value
+
+
+def flattened(value: Any) -> list[Any]:
+    return [item for _, item in entries(value)]
+
+
+def check_states(value: Any, count: int) -> None:
+    if not isinstance(value, ByState | ByTransition):
+        return
+    key = "by_state" if isinstance(value, ByState) else "by_transition"
+    if not count:
+        raise StudyError("these arrivals have no states", key)
+    require_length(value.values, count, "states", key)
+    if isinstance(value, ByTransition):
+        for origin, row in enumerate(value.values):
+            require_length(row, count, "states", key, origin)
+
+
+def shares_of(value: Any, flows: Doubles) -> Doubles:
+    """How often each entry applies, given how often each transition occurs."""
+    if isinstance(value, ByTransition):
+        return flows.ravel()
+    return flows.sum(axis=1) if isinstance(value, ByState) else flows.sum()[None]
+
+
+def reachable(moves: Doubles) -> np.ndarray:
+    """Whether state j can be reached from state i, in any number of moves."""
+    reach = (moves > 0) | np.eye(len(moves), dtype=bool)
+    while not np.array_equal(reach, further := reach.astype(float) @ reach > 0):
+        reach = further
+    return reach
+
+
+def stationary_laws(moves: Doubles, initial: Doubles) -> list[Doubles]:
+    """One for each closed class that the chain can end up in. `moves` has probabilities or rates."""
+    reach = reachable(moves)
+    recurrent = (reach <= reach.T).all(axis=1) & reach[initial > 0].any(axis=0)
+    laws = []
+    for members in np.unique(reach[recurrent], axis=0):
+        law = np.zeros(len(moves))
+        law[members] = _stationary(moves[np.ix_(members, members)])
+        laws.append(law)
+    return laws
+
+
+def _stationary(moves: Doubles) -> Doubles:
+    """Grassmann, Taksar and Heyman's elimination, which never subtracts."""
+    moves, law = moves.astype(float), np.ones(len(moves))
+    for last in range(len(moves) - 1, 0, -1):
+        moves[:last, last] /= moves[last, :last].sum()
+        moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last])
+    for state in range(1, len(moves)):
+        law[state] = np.sum(law[:state] * moves[:state, state])
+    return law / law.sum()
+
+
+def weighted_sum(weights: Doubles, values: Sequence[float]) -> float:
+    """An entry of weight 0 does not count, even if it is infinite."""
+    return float(sum(w * value for w, value in zip(weights, values, strict=True) if w))

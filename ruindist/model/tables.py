@@ -1,0 +1,124 @@
+"""Tabulate a rising function of keys (see `kernels.inverse`) as cubics, to a checked accuracy."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.errors import StudyError
+from ruindist.kernels import inverse
+from ruindist.kernels.inverse import LAST_KEY, LOWEST_BITS, ROW_BITS, ROWS
+from ruindist.kernels.program import New, Program
+from ruindist.kernels.tiles import TILE, Doubles, Ints, Longs
+from ruindist.model.inversion import LARGEST, SMALLEST
+from ruindist.model.law import Law
+
+TOLERANCE = 5e-8  # relative; about the spacing of the single-precision tails
+_SPLIT = 8
+_MOST_PIECES = 2_000_000
+
+# A cubic goes through the even-numbered of these Chebyshev points, and is checked at the others.
+_POINTS = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    rows: Doubles  # [ROWS, 4]; NaN where the row is made of pieces
+    starts: Longs
+    pieces: Doubles
+
+
+def _float_of(keys: Longs) -> Doubles:
+    return (keys + LOWEST_BITS).astype(np.int32).view(np.float32).astype(float)
+
+
+@functools.lru_cache(maxsize=256)
+def quantile_table(law: Law) -> Table:
+    def quantiles(keys: Longs) -> Doubles:
+        upper, values = keys > LAST_KEY // 2, np.empty(keys.shape)
+        values[~upper] = law.ppf(_float_of(keys[~upper]))
+        values[upper] = law.isf(_float_of(LAST_KEY - keys[upper]))
+        if not (values >= 0).all():
+            raise StudyError(f"{law!r} has quantiles that are negative or not numbers")
+        return np.clip(values, 0 if 0 in law.atoms() else SMALLEST, LARGEST)
+
+    return _tabulate(quantiles)
+
+
+@functools.lru_cache(maxsize=64)
+def power_table(exponent: float) -> Table:
+    return _tabulate(lambda keys: np.clip(_float_of(keys) ** exponent, SMALLEST, LARGEST))
+
+
+def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
+    length = 1 << ROW_BITS
+    starts = np.arange(ROWS, dtype=np.int64) * length
+    rows, good = _fit(function, starts, length)
+    rows[~good] = np.nan
+    found_starts, found = [starts[:0]], [rows[:0]]
+    while not good.all():  # a run of one key always fits
+        length //= _SPLIT
+        starts = (starts[~good, None] + length * np.arange(_SPLIT)).ravel()
+        if starts.size > _MOST_PIECES:
+            raise StudyError("the law's quantiles are too rough to tabulate")
+        cubics, good = _fit(function, starts, length)
+        found_starts.append(starts[good])
+        found.append(cubics[good])
+    order = np.argsort(np.concatenate(found_starts))
+    return Table(rows, np.concatenate(found_starts)[order], np.concatenate(found)[order])
+
+
+def _fit(
+    function: Callable[[Longs], Doubles], starts: Longs, length: int
+) -> tuple[Doubles, Doubles]:
+    """A cubic in (key - start) for each run of keys, and whether it is accurate and rising."""
+    offsets = np.round(_POINTS * (length - 1)).astype(np.int64)
+    with np.errstate(all="ignore"):
+        values = function(np.minimum(starts[:, None] + offsets, LAST_KEY))
+    cubics = np.zeros((starts.size, 4))
+    cubics[:, 0] = values[:, 0]
+    flat = values[:, 0] == values[:, -1]
+    if flat.all():
+        return cubics, flat
+    # Newton's differences, in plain arithmetic that every CPU rounds alike.
+    a, b, c = offsets[2::2].astype(float)
+    first = np.diff(_rounded(values[:, ::2])) / [a, b - a, c - b]
+    second = np.diff(first) / [b, c - a]
+    third = np.diff(second)[:, 0] / c
+    linear, square = first[:, 0] - a * second[:, 0] + a * b * third, second[:, 0] - (a + b) * third
+    cubics[~flat] = np.column_stack([_rounded(values[:, 0]), linear, square, third])[~flat]
+    x, (k0, k1, k2, k3) = offsets, cubics.T[:, :, None]
+    accurate = np.abs(k0 + x * (k1 + x * (k2 + x * k3)) - values) <= TOLERANCE * values
+    # The slope is a quadratic, and is positive if its three Bernstein coefficients are.
+    slopes = np.hstack([k1, k1 + k2 * c, k1 + 2 * k2 * c + 3 * k3 * c * c])
+    level = values[:, -1] - values[:, 0] <= TOLERANCE * values[:, 0]
+    rising = (slopes >= 0).all(axis=1)
+    cubics[level & ~rising, 1:] = 0
+    return cubics, accurate.all(axis=1) & (rising | level)
+
+
+def _rounded(values: Doubles) -> Doubles:
+    """To 36 bits, which hides the last-digit differences between maths libraries."""
+    return ((values.view(np.int64) + (1 << 15)) & -(1 << 16)).view(float)
+
+
+def look_up(
+    program: Program, tables: Sequence[Table], keys: Ints, which: Ints | None = None
+) -> Doubles:
+    """Each key's value in the table that `which` names for its event."""
+
+    def stack() -> list[np.ndarray]:
+        span = ROWS << ROW_BITS
+        starts = np.concatenate([t.starts + index * span for index, t in enumerate(tables)])
+        return [
+            program.constant([table.rows for table in tables]),
+            program.constant([starts.size, *starts], np.int64),
+            program.constant(np.concatenate([table.pieces for table in tables])),
+        ]
+
+    which = program.constant(np.zeros(TILE), np.int32) if which is None else which
+    places = program.shared("places", lambda: program.allocate(New(np.int32)))
+    return program.tile(
+        inverse.tabulated, keys, which, *program.shared(tuple(tables), stack), places
+    )

@@ -1,0 +1,1 @@
+"""The result cube: its variables, and how it is built, read back and printed."""

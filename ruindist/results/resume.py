@@ -1,0 +1,65 @@
+"""Take up a stored result's counts, if it is a part of the study now being run."""
+
+import functools
+import itertools
+import json
+from typing import Any
+
+from ruindist.errors import StoreError, spell_cell, spell_place
+from ruindist.model.spec import brief
+from ruindist.results.cube import Cube
+from ruindist.simulation.tallies import COUNTS, Tallies
+from ruindist.study.study import Study, cell_table, changes
+from ruindist.versions import STREAM_VERSION
+
+
+def stored_tallies(cube: Cube, study: Study) -> Tallies:
+    """The study's tallies, filled in for the cells that the cube has. Else names the difference."""
+    if (streams := cube.attributes["stream_version"]) != STREAM_VERSION:
+        raise StoreError(
+            f"its random streams are of version {streams}, and ours of {STREAM_VERSION}"
+        )
+    old, new = json.loads(cube.attributes["study"]), study.describe()
+    for key in ("seed", "method"):
+        _require_same(old["run"][key], new["run"][key], "run", key)
+    _require_same(old["model"].get("lines"), new["model"].get("lines"), "model", "lines")
+    _require_same(old["ruin"], new["ruin"], "ruin")
+    _require_same(old["baseline"], new["baseline"], "compare", "baseline")
+    cells = _positions(old["axes"], new["axes"])
+    for before, now in enumerate(cells):
+        name = study.grid.cells[now].name
+        _require_same(cell_table(old, before), study.model_tables[now], "model", cell=name)
+
+    tallies = Tallies.empty(study)
+    kinds, *rest = study.thresholds.shape
+    for index, name in enumerate(COUNTS[: tallies.counts.shape[1]]):
+        tallies.counts[cells, index] = cube.variables[name].reshape(kinds, -1, *rest).swapaxes(0, 1)
+    tallies.paths[cells] = cube.variables["paths"].reshape(kinds, len(cells), -1)[0, :, 0]
+    return tallies
+
+
+def _positions(old: dict[str, list[Any]], new: dict[str, list[Any]]) -> list[int]:
+    """Where each stored cell lies in the new grid."""
+    if old.keys() != new.keys():
+        raise StoreError(f"the grid's axes were {list(old)}, and are now {list(new)}")
+    for axis, labels in old.items():
+        for label in set(labels).difference(new[axis]):
+            raise StoreError(f"it has {spell_cell({axis: label})}, which the study no longer has")
+    position = {labels: k for k, labels in enumerate(itertools.product(*new.values()))}
+    stored = (dict(zip(old, labels, strict=True)) for labels in itertools.product(*old.values()))
+    return [position[tuple(labels[axis] for axis in new)] for labels in stored]
+
+
+def _require_same(old: Any, new: Any, *table: str, cell: str = "") -> None:
+    for place, after in changes(old, new):
+        before = functools.reduce(lambda holder, key: holder[key], place, old)
+        if isinstance(before, dict) and isinstance(after, dict):  # name a key that one side lacks
+            key = (
+                "type"
+                if before.get("type") != after.get("type")
+                else min(before.keys() ^ after.keys())
+            )
+            place, before, after = [*place, key], before.get(key), after.get(key)
+        was, now = ("not given" if value is None else brief(value) for value in (before, after))
+        at = f" (at {cell})" if cell else ""
+        raise StoreError(f"{spell_place([*table, *place])}{at} was {was}, and is now {now}")

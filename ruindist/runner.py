@@ -1,0 +1,184 @@
+"""Drive a study to its end: hand out blocks, add up their counts, and keep the store current."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ruindist.errors import StoreError
+from ruindist.execution.pool import Pool
+from ruindist.results.cube import Cube, build_cube
+from ruindist.results.resume import stored_tallies
+from ruindist.simulation.schedule import Schedule
+from ruindist.simulation.tallies import Tallies
+from ruindist.simulation.work import check_work
+from ruindist.store.store import Location, StoreWriter
+from ruindist.study.study import Study
+
+FIRST_CHECKPOINT_SECONDS = 0.75
+CHECKPOINT_SECONDS = 2.0
+
+PoolSource = Callable[[], contextlib.AbstractContextManager[Pool]]
+
+
+def run_study(
+    study: Study,
+    open_pool: PoolSource,
+    store: Location | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    tell: Callable[[str], None] = lambda message: None,
+) -> Cube:
+    """The pool is opened last, and only if there is work, since a cluster is costly to start."""
+    check_work(study)
+    with StoreWriter(store, overwrite) if store is not None else contextlib.nullcontext() as writer:
+        schedule = Schedule(study, _starting_tallies(study, writer))
+        if writer and writer.stored:
+            done, goal = schedule.tallies.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
+            state = (
+                "has all the paths asked for"
+                if schedule.is_finished
+                else f"is {done / goal:.0%} done; resuming"
+            )
+            tell(f"{writer.location} {state}")
+        if schedule.is_finished:
+            return _finish(schedule, writer)
+        with open_pool() as pool:
+            _work_through(schedule, pool, writer, progress)
+            return _finish(schedule, writer)
+
+
+def _finish(schedule: Schedule, writer: StoreWriter | None) -> Cube:
+    cube = build_cube(schedule.study, schedule.tallies, is_complete=True)
+    if writer:
+        with _deferred_signals():
+            writer.save(cube)
+    return cube
+
+
+def _starting_tallies(study: Study, writer: StoreWriter | None) -> Tallies:
+    if not (writer and writer.stored):
+        return Tallies.empty(study)
+    try:
+        return stored_tallies(writer.stored, study)
+    except StoreError as difference:
+        raise StoreError(
+            f"{writer.location} holds a different study: {difference}. "
+            "Choose another place, or replace it with --overwrite (overwrite=True)"
+        ) from None
+
+
+def _work_through(
+    schedule: Schedule, pool: Pool, writer: StoreWriter | None, progress: bool | None
+) -> None:
+    with (
+        _deferred_signals() as signals,
+        _progress_bar(schedule, progress) as show_progress,
+        contextlib.closing(_Checkpoints(schedule, writer)) as checkpoints,
+    ):
+        try:
+            while not schedule.is_finished and not signals:
+                while pool.room > 0 and (
+                    block := schedule.next_block(pool.workers, pool.block_seconds)
+                ):
+                    pool.submit(block)
+                for block, result in pool.collect(timeout=0.1):
+                    schedule.record(block, result)
+                show_progress()
+                checkpoints.save_if_due()
+        finally:
+            if signals or not schedule.is_finished:
+                pool.close()
+                checkpoints.save_now()
+
+
+class _Checkpoints:
+    """Writes on a thread of its own, so that a slow store leaves no worker idle."""
+
+    def __init__(self, schedule: Schedule, writer: StoreWriter | None) -> None:
+        self._schedule, self._writer = schedule, writer
+        self._thread = ThreadPoolExecutor(1, "ruindist-store")
+        self._writing: Future[None] | None = None
+        self._saved = schedule.tallies.paths.copy()
+        self._due = time.monotonic() + FIRST_CHECKPOINT_SECONDS
+
+    def _start(self) -> None:
+        tallies = self._schedule.tallies
+        if self._writer and not np.array_equal(self._saved, tallies.paths):
+            self._saved = tallies.paths.copy()
+            self._writing = self._thread.submit(
+                self._write, self._writer, tallies.of(np.arange(tallies.paths.size))
+            )
+
+    def _write(self, writer: StoreWriter, tallies: Tallies) -> None:
+        start = time.monotonic()
+        writer.save(build_cube(self._schedule.study, tallies, is_complete=False))
+        end = time.monotonic()
+        self._due = end + max(CHECKPOINT_SECONDS, 2 * (end - start))
+
+    def _wait(self) -> None:
+        if self._writing:
+            self._writing.result()
+
+    def save_if_due(self) -> None:
+        if self._writing is None or self._writing.done():
+            self._wait()
+            if time.monotonic() > self._due and not self._schedule.is_finished:
+                self._start()
+
+    def save_now(self) -> None:
+        self._wait()
+        self._start()
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._wait()
+
+
+@contextlib.contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Hold back Ctrl-C and a batch system's SIGTERM, so that counts are never left half added."""
+    received: list[int] = []
+    previous: dict[int, Any] = {}
+
+    def note(number: int, frame: Any) -> None:
+        received.append(number)
+        signal.signal(number, previous[number])  # a second one acts at once
+
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                previous[number] = signal.getsignal(number)
+                signal.signal(number, note)
+    try:
+        yield received
+    finally:
+        for number_, handler in previous.items():
+            signal.signal(number_, handler)
+    if received:
+        signal.raise_signal(received[0])
+        raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def _progress_bar(schedule: Schedule, wanted: bool | None) -> Iterator[Callable[[], None]]:
+    if not (sys.stderr.isatty() if wanted is None else wanted):
+        yield lambda: None
+        return
+    from tqdm import tqdm
+
+    def update() -> None:
+        bar.total = schedule.goals.sum(dtype=float)
+        bar.update(schedule.tallies.paths.sum(dtype=float) - bar.n)
+
+    done, goal = schedule.tallies.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
+    with tqdm(
+        total=goal, initial=done, unit=" paths", unit_scale=True, leave=False, miniters=0
+    ) as bar:
+        yield update

@@ -1,0 +1,1 @@
+"""Simulate blocks of paths, and add up what they find."""

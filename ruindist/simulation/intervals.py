@@ -1,0 +1,58 @@
+"""Score intervals, which keep their width and their coverage when counts are small or zero."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from ruindist.kernels.tiles import Doubles, Longs
+
+
+def normal_quantile(confidence: float) -> float:
+    return -NormalDist().inv_cdf((1 - confidence) / 2)
+
+
+def wilson(count: Longs, paths: Longs, confidence: float) -> tuple[Doubles, Doubles]:
+    """Wilson's (1927) interval for a probability."""
+    z, n = normal_quantile(confidence), paths.astype(float)
+    reach = z * z / 2 + z * np.sqrt(count * (n - count) / n + z * z / 4)
+    upper = np.where(count == paths, 1, (count + reach) / (n + z * z))
+    # The roots' product is known, which spares the lower one a cancellation.
+    return count / n * count / (count + reach), upper
+
+
+def tango(
+    only_here: Longs, only_baseline: Longs, paths: Longs, confidence: float
+) -> tuple[Doubles, Doubles]:
+    """Tango's (1998) interval for a difference of two probabilities, from the discordant paths."""
+    z = normal_quantile(confidence)
+    here, there, n = (x.astype(float) for x in np.broadcast_arrays(only_here, only_baseline, paths))
+    return -_upper_limit(there, here, n, z), _upper_limit(here, there, n, z)
+
+
+def _upper_limit(here: Doubles, there: Doubles, n: Doubles, z: float) -> Doubles:
+    limit = np.empty(here.size)
+    for start in range(0, here.size, 8192):  # pieces that stay in cache
+        part = slice(start, start + 8192)
+        limit[part] = _solve(*(x.ravel()[part] for x in (here, there, n)), z)
+    return limit.reshape(here.shape)
+
+
+def _solve(here: Doubles, there: Doubles, n: Doubles, z: float) -> Doubles:
+    """The d above the estimate with n (d - estimate) ** 2 = z ** 2 (discordance(d) - d ** 2).
+
+    discordance(d), the likeliest chance of a discordant path given d, is convex. Each round
+    replaces it by its tangent and solves the quadratic that remains.
+    """
+    estimate, observed, k = (here - there) / n, (here + there) / n, z * z / n
+    limit = np.minimum(estimate + np.sqrt(k * observed) + k, 1)
+    for _ in range(8):
+        middle = (observed + limit * estimate) / 2
+        root = np.sqrt(np.maximum(middle**2 - limit * (estimate - limit * (1 - observed)), 0))
+        root_slope = (middle * estimate - estimate + 2 * limit * (1 - observed)) / np.maximum(
+            2 * root, 1e-150
+        )
+        slope = np.clip(estimate / 2 + root_slope, -1, 1)
+        variance = np.maximum(middle + root + slope * (estimate - limit) - estimate**2, 0)
+        lean = k * (slope / 2 - estimate)
+        limit = estimate + (lean + np.sqrt(lean**2 + (1 + k) * k * variance)) / (1 + k)
+    return np.minimum(limit, 1)

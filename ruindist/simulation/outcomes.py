@@ -1,0 +1,178 @@
+"""For one cell: the kernel calls that find each path's ruin, for every kind and threshold."""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.kernels import passages, scan, tally
+from ruindist.kernels.ladders import ladder
+from ruindist.kernels.native import Kernel
+from ruindist.kernels.program import New, NewRow, Program
+from ruindist.kernels.tiles import Doubles, Ints, Longs
+from ruindist.kernels.vector import WIDTH
+from ruindist.model.model import Model
+from ruindist.study.thresholds import Thresholds
+
+# Sums of decimals miss exact ties by rounding: 0.1 + 0.1 + 0.1 > 0.3. Within this relative margin
+# a loss equals the capital (no ruin), and an event falls on the horizon (it counts).
+TIE = 1e-10
+
+GROUP_BITS = 32 * WIDTH
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """Distinct capitals in rising order, and which of them each point has."""
+
+    values: Doubles
+    of_point: Longs
+
+    @classmethod
+    def of(cls, capitals: Doubles) -> "Rungs":
+        return cls(*np.unique(capitals, return_inverse=True))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each path's ruin by slot: a rank among `rungs` or, without them, a bit for each point."""
+
+    values: Ints
+    rungs: Rungs | None
+
+
+class Layout:
+    """The thresholds as the kernels want them; the same for all cells."""
+
+    def __init__(self, thresholds: Thresholds) -> None:
+        self.thresholds = thresholds
+        self.times, self.counts = np.sort(thresholds.times) * (1 + TIE), np.sort(thresholds.counts)
+        self.spans = ladder(self.times), ladder(self.counts)
+        self.slots = self.times.size * self.counts.size
+        capitals = thresholds.capitals
+        self.is_common = bool(capitals.common)
+        self.words = math.ceil(capitals.size / GROUP_BITS) * WIDTH
+        if self.is_common:
+            self.by_line = [Rungs.of(capitals.points[:, 0])] * len(capitals.lines)
+            self.totals = Rungs.of(capitals.points[:, 0] * len(capitals.lines))
+        else:
+            self.by_line = [Rungs.of(column) for column in capitals.points.T]
+            self.totals = Rungs.of(capitals.points.sum(axis=1))
+
+    @functools.cached_property
+    def point_tables(self) -> list[Ints]:
+        """For each line, row r has a bit for each point whose capital is among the r lowest."""
+        tables = []
+        for rungs in self.by_line:
+            table, point = (
+                np.zeros((rungs.values.size + 1, self.words), np.uint32),
+                np.arange(rungs.of_point.size),
+            )
+            np.bitwise_or.at(
+                table, (rungs.of_point + 1, point >> 5), (1 << (point & 31)).astype(np.uint32)
+            )
+            tables.append(np.bitwise_or.accumulate(table).view(np.int32))
+        return tables
+
+
+class CellOutcomes:
+    def __init__(self, program: Program, layout: Layout, model: Model) -> None:
+        self._program, self._layout, self._lines = program, layout, tuple(model.lines)
+        self._grain = model.grain()
+        self._spans = layout.spans
+        self._barriers: dict[int, Doubles] = {}
+        self._ranks_of_line: dict[int, Outcome] = {}
+        flows = model.draw(program)
+        clock, self._times = program.each_tile(
+            scan.event_times, flows.waits.tile, flows.waits.scale, NewRow(), New()
+        )
+        self._losses = [
+            program.tile(
+                scan.net_losses, claim.tile, claim.scale, income.tile, income.scale, NewRow()
+            )
+            for claim, income in zip(flows.claims, flows.incomes, strict=True)
+        ]
+        self.by_kind = [self._outcome(kind) for kind in layout.thresholds.kinds]
+        ends = (layout.times[-1], 0 if model.arrivals.never else layout.counts[-1])
+        barriers = (len(self._barriers), program.addresses(list(self._barriers.values())))
+        program.each_tile(scan.retire, program.cell, clock, *ends, *barriers, program.wanted)
+
+    def _capitals(self, rungs: Rungs) -> tuple[Doubles, float]:
+        """The packed capitals, and the lowest."""
+
+        def pack() -> tuple[Doubles, float]:
+            values = rungs.values + TIE * (rungs.values + self._grain)
+            return self._program.constant(ladder(values)), values[0]
+
+        return self._program.shared(("capitals", id(rungs), self._grain), pack)
+
+    def _outcome(self, kind: str) -> Outcome:
+        layout = self._layout
+        if kind in self._lines:
+            return self._line_ranks(self._lines.index(kind))
+        if kind == "sum":
+            return self._ranks(self._combined(scan.total_loss), layout.totals)
+        if kind != "sim":
+            return self._some_and_every[kind == "and"]
+        if layout.is_common:
+            return self._ranks(self._combined(scan.least_loss), layout.by_line[0])
+        return self._joint_points()
+
+    def _combined(self, kernel: Kernel) -> Doubles:
+        return self._program.tile(kernel, len(self._losses), self._program.addresses(self._losses))
+
+    def _line_ranks(self, line: int) -> Outcome:
+        if line not in self._ranks_of_line:
+            self._ranks_of_line[line] = self._ranks(self._losses[line], self._layout.by_line[line])
+        return self._ranks_of_line[line]
+
+    def _by_slot(self, words: int = 1) -> New:
+        return New(np.int32, (self._layout.slots + 1) * self._program.lanes * words)
+
+    def _settle(self, barrier: Doubles, values: Ints, words: int) -> None:
+        program, layout = self._program, self._layout
+        self._barriers[id(barrier)] = barrier
+        program.at_start(tally.clear, values.size * layout.slots // (layout.slots + 1), values)
+        if layout.slots > 1:
+            program.at_end(
+                tally.carry_forward, layout.times.size, layout.counts.size, words, values
+            )
+
+    def _ranks(self, losses: Doubles, rungs: Rungs) -> Outcome:
+        program, (capitals, lowest) = self._program, self._capitals(rungs)
+        barrier, passed = program.each_tile(
+            passages.note_passages,
+            *(program.path, losses, self._times, capitals, *self._spans),
+            *(NewRow(lowest), self._by_slot()),
+        )
+        self._settle(barrier, passed, 0)
+        return Outcome(passed, rungs)
+
+    @functools.cached_property
+    def _some_and_every(self) -> Sequence[Outcome]:
+        program, layout, lines = self._program, self._layout, len(self._lines)
+        ranks = program.addresses([self._line_ranks(line).values for line in range(lines)])
+        size = layout.slots * program.lanes
+        if layout.is_common:
+            both = program.at_end(tally.extreme_ranks, lines, ranks, size, *[self._by_slot()] * 2)
+            return [Outcome(values, layout.by_line[0]) for values in both]
+        tables, points = program.addresses(layout.point_tables), self._by_slot(layout.words)
+        both = program.at_end(
+            tally.ranks_to_points, lines, ranks, tables, size, layout.words, points, points
+        )
+        return [Outcome(values, None) for values in both]
+
+    def _joint_points(self) -> Outcome:
+        program, layout, lines = self._program, self._layout, len(self._lines)
+        capitals = program.addresses([self._capitals(rungs)[0] for rungs in layout.by_line])
+        corners = program.addresses([program.allocate(NewRow(-np.inf)) for _ in range(lines)])
+        best, _, ruined = program.each_tile(
+            passages.note_joint_passages,
+            *(program.path, lines, program.addresses(self._losses), self._times, capitals),
+            *(program.addresses(layout.point_tables), *self._spans, corners, NewRow()),
+            *(layout.words, New(np.int64, lines), self._by_slot(layout.words)),
+        )
+        self._settle(best, ruined, layout.words)
+        return Outcome(ruined, None)

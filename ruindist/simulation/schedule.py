@@ -1,0 +1,150 @@
+"""Which cells to simulate next, and on which paths.
+
+Timing decides only how the paths are cut into blocks. Counts add up exactly, and a precision is
+tested only at fixed numbers of paths, so the result never depends on it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ruindist.simulation.block import MOST_PATHS, ROTATION, BlockResult, Job
+from ruindist.simulation.tallies import Tallies
+from ruindist.simulation.work import seconds_per_path
+from ruindist.study.study import Study
+
+_CELLS_PER_JOB = 24
+_LINES_PER_JOB = 200
+_ENTRIES_PER_JOB = 500_000
+_SHORTEST_BLOCK = 0.02  # seconds
+
+
+def next_round(paths: int, least: int, most: int) -> int:
+    """The first number of paths, from `paths` on, at which a precision is tested."""
+    size = least
+    while size < min(paths, most):
+        size += size // 4 + 1
+    return min(size, most)
+
+
+@dataclass(eq=False)
+class _Track:
+    """Cells that advance together to `goal` paths."""
+
+    cells: list[int]
+    job: Job
+    issued: int
+    goal: int
+    seconds_per_path: float
+    # Blocks that came back ahead of an earlier one, by first path, merged where they touch.
+    early: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Block:
+    track: _Track
+    paths: range
+
+    @property
+    def job(self) -> Job:
+        return self.track.job
+
+
+class Schedule:
+    def __init__(self, study: Study, tallies: Tallies) -> None:
+        self.study, self.tallies = study, tallies
+        cells = study.grid.cells
+        # A family (a baseline and its cells, or a lone cell) stops at one number of paths.
+        self._head = [k if cell.baseline is None else cell.baseline for k, cell in enumerate(cells)]
+        self._families: dict[int, list[int]] = {}
+        for index, head in enumerate(self._head):
+            self._families.setdefault(head, []).append(index)
+        self.goals = tallies.paths.copy()
+        self._waiting: deque[_Track] = deque()
+        self._turns: deque[_Track] = deque()
+        self._plan(self._families)
+
+    @property
+    def is_finished(self) -> bool:
+        return bool((self.tallies.paths >= self.goals).all())
+
+    def _goal(self, family: list[int]) -> int:
+        settings, done = self.study.settings, self.tallies.paths[family]
+        most = int(done.max())
+        rounds = (settings.least_paths, settings.most_paths)
+        goal = max(most, next_round(most, *rounds))
+        if done.min() < goal or goal >= settings.most_paths:
+            return goal
+        if self.tallies.of(family).estimates(settings)["converged"].all():
+            return goal
+        return next_round(goal + 1, *rounds)
+
+    def _plan(self, heads: Iterable[int]) -> None:
+        spans: dict[tuple[int, int], list[int]] = {}
+        for head in heads:
+            family = self._families[head]
+            self.goals[family] = goal = self._goal(family)
+            for cell in family:
+                if (done := int(self.tallies.paths[cell])) < goal:
+                    spans.setdefault((done, goal), []).append(cell)
+        for (done, goal), cells in spans.items():
+            self._waiting += (self._track(group, done, goal) for group in self._groups(cells))
+
+    def _groups(self, cells: list[int]) -> Iterator[list[int]]:
+        by_lines = _LINES_PER_JOB // len(self.study.lines)
+        largest = max(
+            min(_CELLS_PER_JOB, by_lines, _ENTRIES_PER_JOB // self.study.thresholds.size), 1
+        )
+        for group in np.array_split(cells, math.ceil(len(cells) / largest)):
+            yield group.tolist()
+
+    def _track(self, cells: list[int], done: int, goal: int) -> _Track:
+        study = self.study
+        heads = [self._head[cell] for cell in cells] if study.grid.baseline else []
+        needed = list(dict.fromkeys(cells + heads))
+        models = [study.grid.cells[cell].model for cell in needed]
+        baselines = [needed.index(head) for head in heads]
+        job = Job(study.settings.seed, study.thresholds, models, range(len(cells)), baselines)
+        cost = sum(seconds_per_path(model, study.thresholds) for model in models)
+        return _Track(cells, job, done, goal, cost)
+
+    def next_block(self, workers: int, seconds: float) -> Block | None:
+        """A block of about so many seconds, or shorter where that keeps all workers busy."""
+        while self._waiting and len(self._turns) < ROTATION:
+            self._turns.append(self._waiting.popleft())
+        if not self._turns:
+            return None
+        if not self._waiting:
+            left = sum(
+                (track.goal - track.issued) * track.seconds_per_path for track in self._turns
+            )
+            seconds = min(seconds, max(left / (2 * workers), _SHORTEST_BLOCK, seconds / 10))
+        track = self._turns.popleft()
+        size = min(math.ceil(seconds / track.seconds_per_path / 16) * 16, MOST_PATHS)
+        paths = range(track.issued, min(track.issued + size, track.goal))
+        track.issued = paths.stop
+        if track.issued < track.goal:
+            self._turns.append(track)
+        return Block(track, paths)
+
+    def record(self, block: Block, result: BlockResult) -> None:
+        track, (start, stop) = block.track, (block.paths.start, block.paths.stop)
+        track.seconds_per_path = max(result.seconds / (stop - start), track.seconds_per_path / 4)
+        counts = result.counts.astype(np.int64)
+        if stop in track.early:
+            stop, later = track.early.pop(stop)
+            counts += later
+        for first, (last, earlier) in track.early.items():
+            if last == start:
+                start, counts = first, counts + earlier
+        if start > self.tallies.paths[track.cells[0]]:
+            track.early[start] = stop, counts
+            return
+        self.tallies.counts[track.cells] += counts
+        self.tallies.paths[track.cells] = stop
+        if stop == track.goal:
+            heads = dict.fromkeys(self._head[cell] for cell in track.cells)
+            self._plan(h for h in heads if (self.tallies.paths[self._families[h]] == stop).all())

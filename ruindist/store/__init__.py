@@ -1,0 +1,1 @@
+"""Results on disk or at a URL. Only this folder knows zarr."""

@@ -1,0 +1,149 @@
+"""Read a study file."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ruindist.errors import StudyError, unknown, within
+from ruindist.model import expressions
+from ruindist.model.model import Model
+from ruindist.model.spec import brief, is_list
+from ruindist.study.settings import Settings
+from ruindist.study.study import Study
+
+_TABLES = ("parameters", "model", "cases", "ruin", "compare", "run")
+_LARGEST_FILE = 100 * 2**20
+_ALTERNATIVES = {"premium": "loading", "loading": "premium"}
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read and check a TOML study file."""
+    text = _read_text(Path(path))
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise StudyError(f"{path} is not valid TOML: {error}") from None
+    try:
+        study = _read_tables(tables)
+    except RecursionError:
+        raise StudyError(f"{path} is nested too deeply") from None
+    study.text = text
+    return study
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise StudyError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > _LARGEST_FILE:
+        raise StudyError(f"{path} is larger than {_LARGEST_FILE >> 20} MB")
+    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = "utf-8"
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    # Only names and comments hold other letters than ASCII's, so the wrong code page alters no number.
+    for attempt in (encoding, "cp1252") if encoding == "utf-8" else (encoding,):
+        try:
+            return raw.decode(attempt)
+        except UnicodeDecodeError:
+            continue
+    raise StudyError(f"{path} is not text in a known encoding; save it as UTF-8")
+
+
+def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise StudyError(f"must be a table, not {brief(value)}")
+    for key in value:
+        if keys is not None and key not in keys:
+            raise StudyError(unknown("key", key, keys), key)
+    return value
+
+
+def _read_tables(tables: dict[str, Any]) -> Study:
+    _table(tables, _TABLES)
+    allowed: dict[str, Collection[str]] = {
+        "model": Model.model_fields,
+        "ruin": ("capital", "horizon", "events", "kinds"),
+        "compare": ("baseline",),
+        "run": Settings.model_fields,
+    }
+    for name in _TABLES:
+        with within(name):
+            _table(tables.get(name, {}), allowed.get(name))
+    if "compare" in tables and not tables["compare"]:
+        raise StudyError("this key is required", "compare", "baseline")
+    shared, cases = tables.get("model", {}), tables.get("cases", {})
+    if not shared and not cases:
+        raise StudyError("this table is required", "model")
+    for name, case in cases.items():
+        with within("cases", name):
+            _table(case, Model.model_fields)
+    parameters = tables.get("parameters", {})
+    _check_parameters(parameters)
+    makers = {name: _maker(shared, case, name) for name, case in cases.items()}
+    keys = tables.get("ruin", {}) | tables.get("compare", {}) | tables.get("run", {})
+    study = Study(makers or _maker(shared, {}, ""), parameters=parameters, **keys)
+    _check_used(study, [shared, cases])
+    return study
+
+
+def _check_parameters(parameters: Mapping[str, Any]) -> None:
+    for name, value in parameters.items():
+        if name in expressions.RESERVED:
+            raise StudyError(
+                "that name has a meaning in expressions; choose another", "parameters", name
+            )
+        for item in value if is_list(value) else [value]:
+            if isinstance(item, str):
+                raise StudyError(f"must be a number, not {item!r}", "parameters", name)
+
+
+def _check_used(study: Study, tables: Any) -> None:
+    """An axis that no expression uses would give equal cells, and look like a finding."""
+    used = set()
+    for text in _strings(tables):
+        try:
+            used |= expressions.names_in(text)
+        except StudyError:  # a name, say
+            continue
+    for axis, labels in study.grid.axes.items():
+        if axis != "case" and len(labels) > 1 and expressions.plain_name(axis) not in used:
+            raise StudyError(
+                f'no expression uses it; write "{axis}" in place of a number', "parameters", axis
+            )
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _strings(item)
+
+
+def _maker(shared: dict[str, Any], case: dict[str, Any], name: str) -> Callable[..., Model]:
+    replaced = {_ALTERNATIVES.get(key) for key in case}
+    table = {key: value for key, value in shared.items() if key not in replaced} | case
+
+    def make(**parameters: float) -> Model:
+        try:
+            return Model.read(table, parameters)
+        except StudyError as error:
+            in_case = case and (not error.place or error.place[0] in case or not shared)
+            owner = ("cases", name) if in_case else ("model",)
+            raise StudyError(error.cause, *owner, *error.place) from None
+
+    return make

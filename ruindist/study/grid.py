@@ -1,0 +1,165 @@
+"""The cells of a study: a model for each case and each combination of parameters."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ruindist import limits
+from ruindist.errors import StudyError, spell_cell, unknown, within
+from ruindist.model import spec
+from ruindist.model.model import Model
+from ruindist.study.thresholds import Coordinates
+
+Label = float | int | str
+ModelSource = Model | Callable[..., Model]
+Models = ModelSource | Mapping[str, ModelSource]
+
+# A parameter's axis would collide with another axis or a variable of the result.
+_TAKEN = {
+    *("ruin", "case", "horizon", "events", "capital", "point", "penalty", "replicate"),
+    *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged", "error", "method"),
+    *("difference", "variance_ratio", "only_here", "only_baseline", "truncation_bias"),
+    *(
+        f"{stem}_{end}"
+        for stem in ("difference", "gerber_shiu")
+        for end in ("stderr", "lower", "upper")
+    ),
+    *("gerber_shiu", "bound_lower", "bound_upper"),
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    labels: dict[str, Label]
+    model: Model
+    baseline: int | None  # the cell that it is compared with, by position
+
+    @property
+    def name(self) -> str:
+        return spell_cell(self.labels)
+
+
+@dataclass(frozen=True)
+class Grid:
+    axes: dict[str, tuple[Label, ...]]
+    baseline: dict[str, Label]
+    cells: list[Cell]  # the last axis varies fastest
+
+    @classmethod
+    def build(cls, models: Models, parameters: Any, baseline: Any) -> "Grid":
+        axes: dict[str, tuple[Label, ...]] = {}
+        if isinstance(models, Mapping):
+            with within("cases"):
+                axes["case"] = spec.names(list(models))
+        with within("parameters"):
+            fixed, swept = _read_parameters({} if parameters is None else parameters)
+            axes |= swept
+            size = math.prod(map(len, axes.values()))
+            if size > limits.CELLS:
+                raise StudyError(f"the grid has {size:,} cells; the limit is {limits.CELLS:,}")
+        with within("compare", "baseline"):
+            baseline = {} if baseline is None else _read_baseline(baseline, axes)
+        positions = {labels: k for k, labels in enumerate(itertools.product(*axes.values()))}
+        cells: list[Cell] = []
+        for values in positions:
+            labels = dict(zip(axes, values, strict=True))
+            source = models[str(labels["case"])] if isinstance(models, Mapping) else models
+            with within(cell=spell_cell(labels)):
+                model = _model(source, fixed | {name: labels[name] for name in swept})
+                if cells and tuple(model.lines) != tuple(cells[0].model.lines):
+                    raise StudyError("every cell must have the same lines", "model", "lines")
+            other = positions[tuple((labels | baseline).values())] if baseline else None
+            cells.append(Cell(labels, model, other))
+        return cls(axes, baseline, cells)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes.values()))
+
+    def coordinates(self) -> Coordinates:
+        return {
+            axis: (axis, np.array(labels, object if isinstance(labels[0], str) else None))
+            for axis, labels in self.axes.items()
+        }
+
+
+def _model(source: Any, parameters: dict[str, Label]) -> Model:
+    if isinstance(source, Model):
+        if parameters:
+            raise StudyError(
+                "a Model is fixed; pass a function that makes one from them", "parameters"
+            )
+        return source
+    if not callable(source):
+        raise StudyError(
+            f"must be a Model or a function that returns one, not {spec.brief(source)}", "model"
+        )
+    model = source(**parameters)
+    if not isinstance(model, Model):
+        raise StudyError(f"the function must return a Model, not {spec.brief(model)}", "model")
+    return model
+
+
+def _label(value: Any, parameters: Any = None) -> Label:
+    if isinstance(value, str):
+        return str(value)
+    if (
+        isinstance(value, numbers.Integral)
+        and not isinstance(value, bool)
+        and abs(int(value)) < 2**53
+    ):
+        return int(value)
+    return spec.number(high=math.inf)(value, {})
+
+
+def _read_parameters(table: Any) -> tuple[dict[str, Label], dict[str, tuple[Label, ...]]]:
+    if not isinstance(table, Mapping):
+        raise StudyError(f"must be a table of names and values, not {spec.brief(table)}")
+    fixed, swept = {}, {}
+    for name, value in table.items():
+        with within(str(name)):
+            if not (isinstance(name, str) and name.isidentifier()) or name.startswith("__"):
+                raise StudyError(
+                    "a name is made of letters, digits and _, and starts with a letter"
+                )
+            if not spec.is_list(value):
+                fixed[name] = _label(value)
+                continue
+            if name in _TAKEN or name.startswith("capital_"):
+                raise StudyError("the result has an axis or variable of that name; choose another")
+            swept[name] = spec.distinct(spec.read_list(value, {}, _label))
+            if len({isinstance(label, str) for label in swept[name]}) > 1:
+                raise StudyError("must be all numbers or all names")
+    if len(swept) > limits.PARAMETER_AXES:
+        raise StudyError(f"at most {limits.PARAMETER_AXES} may be lists")
+    return fixed, swept
+
+
+def _read_baseline(table: Any, axes: dict[str, tuple[Label, ...]]) -> dict[str, Label]:
+    if not isinstance(table, Mapping) or not table:
+        raise StudyError(
+            f"must give a value for a case or a listed parameter, not {spec.brief(table)}"
+        )
+    baseline = {}
+    for axis, value in table.items():
+        with within(str(axis)):
+            if axis not in axes:
+                raise StudyError(unknown("axis of the grid", axis, axes))
+            baseline[axis] = _find(_label(value), axes[axis])
+    return baseline
+
+
+def _find(value: Label, labels: tuple[Label, ...]) -> Label:
+    if value in labels:
+        return labels[labels.index(value)]
+    if isinstance(value, str):
+        raise StudyError(unknown("value", value, labels))
+    for label in labels:  # numpy.linspace leaves 0.30000000000000004 for 0.3
+        if not isinstance(label, str) and math.isclose(label, value, rel_tol=1e-12):
+            return label
+    raise StudyError(f"{value} is not among the values {spec.brief(list(labels))}")

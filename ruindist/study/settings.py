@@ -1,0 +1,51 @@
+"""How hard to try."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from ruindist import limits
+from ruindist.errors import StudyError
+from ruindist.model.spec import Spec, number, optional, read_by, whole
+
+DEFAULT_PATHS = 100_000
+FIRST_ROUND = 10_000
+
+_Paths = Annotated[int | None, read_by(optional(whole(1, limits.PATHS)))]
+_Precision = Annotated[float | None, read_by(optional(number(0, 1, above=True)))]
+
+
+class Settings(Spec):
+    """The `[run]` table. With a precision, `paths` is the first round."""
+
+    paths: _Paths = None
+    seed: Annotated[int, read_by(whole(0, 2**64 - 1))] = 0
+    confidence: Annotated[float, read_by(number(0, 1, above=True))] = 0.95
+    method: Literal["crude"] = "crude"
+    precision: _Precision = None
+    relative_precision: _Precision = None
+    max_paths: _Paths = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.confidence > 1 - 1e-15:
+            raise StudyError("must be below 1", "confidence")
+        if self.is_sequential and self.max_paths is None:
+            raise StudyError("a precision needs it, as some cells may never reach one", "max_paths")
+        if self.max_paths and not self.is_sequential:
+            raise StudyError("needs a precision or relative_precision; or give paths", "max_paths")
+        if self.max_paths and self.paths and self.paths > self.max_paths:
+            raise StudyError(f"{self.paths:,} is above max_paths, {self.max_paths:,}", "paths")
+        return self
+
+    @property
+    def is_sequential(self) -> bool:
+        return bool(self.precision or self.relative_precision)
+
+    @property
+    def least_paths(self) -> int:
+        return self.paths or (min(FIRST_ROUND, self.max_paths) if self.max_paths else DEFAULT_PATHS)
+
+    @property
+    def most_paths(self) -> int:
+        return self.max_paths or self.least_paths

@@ -1,0 +1,98 @@
+"""A whole question, checked: models, thresholds and settings."""
+
+import copy
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ruindist.errors import within
+from ruindist.model.spec import described
+from ruindist.study.grid import Grid, Label, Models
+from ruindist.study.settings import Settings
+from ruindist.study.thresholds import Thresholds
+
+Capital = ArrayLike | Mapping[str, ArrayLike]
+
+
+class Study:
+    """Everything that a study file says.
+
+    `model` is a `Model`, a function that makes one from `parameters`, or a mapping of case names to
+    either. A parameter given as a list becomes an axis. The other arguments are the keys of a study
+    file's `[ruin]`, `[compare]` and `[run]` tables.
+    """
+
+    def __init__(
+        self,
+        model: Models,
+        *,
+        capital: Capital | None = None,
+        horizon: ArrayLike | None = None,
+        events: ArrayLike | None = None,
+        kinds: Sequence[str] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        baseline: Mapping[str, Label] | None = None,
+        **run: Any,
+    ) -> None:
+        with within("run"):
+            self.settings = Settings.read(run)
+        self.grid = Grid.build(model, parameters, baseline)
+        self.lines = tuple(self.grid.cells[0].model.lines)
+        with within("ruin"):
+            self.thresholds = Thresholds.read(self.lines, capital, horizon, events, kinds)
+        self.text = ""  # of the file that it came from, if any
+        self._model = model
+        self._keys = {"capital": capital, "horizon": horizon, "events": events, "kinds": kinds}
+        self._keys |= {"parameters": parameters, "baseline": baseline}
+
+    def replace(self, **keys: Any) -> "Study":
+        """A study with some arguments changed."""
+        run = dict(self.settings) | {key: keys[key] for key in keys if key not in self._keys}
+        if self._keys.keys() & keys.keys():
+            return Study(self._model, **(self._keys | keys | run))
+        study = copy.copy(self)
+        with within("run"):
+            study.settings = Settings.read(run)
+        return study
+
+    @functools.cached_property
+    def model_tables(self) -> list[dict[str, Any]]:
+        return [cell.model.describe() for cell in self.grid.cells]
+
+    def describe(self) -> dict[str, Any]:
+        """Plain data from which every cell's model can be read back; see `cell_table`."""
+        first, *others = self.model_tables
+        return {
+            "axes": described(self.grid.axes),
+            "baseline": described(self.grid.baseline),
+            "ruin": self.thresholds.describe(),
+            "run": {key: value for key, value in self.settings if value is not None},
+            "model": first,
+            "changes": [[], *(changes(first, table) for table in others)],
+        }
+
+
+def changes(old: Any, new: Any, place: tuple[str | int, ...] = ()) -> list[list[Any]]:
+    """The [place, new value] pairs that turn one table into another."""
+    if old == new:
+        return []
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        return [pair for key in old for pair in changes(old[key], new[key], (*place, key))]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return [pair for k in range(len(old)) for pair in changes(old[k], new[k], (*place, k))]
+    return [[list(place), new]]
+
+
+def cell_table(description: Mapping[str, Any], cell: int) -> dict[str, Any]:
+    """One cell's model table, from what `Study.describe` returned."""
+    root = [description["model"]]
+    for place, value in description["changes"][cell]:
+        *outer, last = 0, *place
+        holder: Any = root
+        for key in outer:
+            holder[key] = copy.copy(holder[key])
+            holder = holder[key]
+        holder[last] = value
+    return root[0]
