@@ -1,23 +1,27 @@
 """Waits of which each, given the one before, is Marshall and Olkin's T2 given T1.
 
-Time is in units of 1 / (rate2 + rate12). The hazard is then `early` (below 1) until the last wait
-is reached, and 1 from there on; a wait that gets that far ends exactly there with chance `atom`.
-The first wait is exponential with mean `first_mean`.
+The hazard is `early` times its bound, rate2 + rate12, until the last wait is reached, and at the
+bound from there on; a wait that gets that far ends exactly there with chance `atom`.
+Time is in the units of `inverse.exponentials`, which stand for waits of the bound's rate; the first
+wait is `first_mean` times as long.
 """
 
 from typing import Any
 
-from ruindist.kernels.inverse import standard_exponential
-from ruindist.kernels.native import Kernel
-from ruindist.kernels.streams import OUT_OF_TURN, philox, tail, unit
-from ruindist.kernels.tiles import Batch, Doubles, Floats, Longs
+from ruindist.kernels.inverse import exponential
+from ruindist.kernels.native import Kernel, helper
+from ruindist.kernels.streams import OUT_OF_TURN, low_half, philox, tail
+from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs
 from ruindist.kernels.vector import (
     WIDTH,
     Vector,
     doubles,
+    floats,
     lane_bits,
     load,
+    lowest_bit,
     maximum,
+    read,
     store,
     traced,
     where,
@@ -49,22 +53,21 @@ def inverted_waits(
 
 @traced
 def _try_candidate(
-    wait: Vector, open_: Vector, gap: Vector, test: Vector, last: Vector, early: Any, atom: Any
+    wait: Vector, gap: Vector, test: Vector, last: Vector, early: Any, atom: Any
 ) -> tuple[Vector, Vector]:
-    """Move the lanes that are still open to their next candidate, and close those that accept.
+    """Move to the next candidate; and whether it is rejected.
 
     A candidate past the last wait is always accepted, so its test is free to decide on the atom.
     """
     candidate = wait + gap
     past = candidate >= last
-    moved = where(past & (test < atom), last, candidate)
-    return where(open_, moved, wait), open_ & ~past & (test >= early)
+    return where(past & (test < atom), last, candidate), ~past & (test >= early)
 
 
 @traced
-def _uniform(tails: Vector) -> Vector:
-    signed = doubles(tails)
-    return where(signed < 0, -signed, 1 - signed)
+def _candidate(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
+    first, second = philox(key, number, event, use)
+    return exponential(tail(low_half(first), first)), low_half(second)
 
 
 @Kernel
@@ -73,36 +76,59 @@ def thinned_waits(
     key: int,
     path: Longs,
     gaps: Floats,
-    tests: Floats,
+    tests: Ints,
     second_gaps: Floats,
-    second_tests: Floats,
+    second_tests: Ints,
     first_mean: float,
-    early: float,
-    atom: float,
+    early: int,
+    atom: int,
     last: Doubles,
-    out: Doubles,
+    out: Floats,
 ) -> None:
-    """Lewis and Shedler's thinning of unit-rate candidates, accepted with chance hazard / 1.
+    """Lewis and Shedler's thinning of candidates at the bound's rate, accepted with chance hazard / bound.
 
-    Candidate k of event n has its own random numbers, so cells stay in step however many they
-    reject. The first two come from tiles; the few later ones straight from Philox.
+    The two chances are given as the 32-bit integer that a test must be below. Candidate k of event
+    n has its own random numbers, so cells stay in step however many they reject. The first two come
+    from tiles; the few later ones straight from Philox.
     """
-    previous, number = load(last, batch.lane), load(path, batch.lane)
-    for at in range(0, batch.size, WIDTH):
-        gap = doubles(load(gaps, at))
-        if batch.done + at == 0:
-            wait = gap * first_mean
-        else:
-            test = _uniform(load(tests, at))
-            wait, open_ = _try_candidate(doubles(0), gap > 0, gap, test, previous, early, atom)
-            gap, test = doubles(load(second_gaps, at)), _uniform(load(second_tests, at))
-            wait, open_ = _try_candidate(wait, open_, gap, test, previous, early, atom)
-            use = OUT_OF_TURN
-            while lane_bits(open_):
-                first, second = philox(key, number, batch.done + at // WIDTH, use)
-                gap, test = doubles(standard_exponential(tail(first))), unit(second)
-                wait, open_ = _try_candidate(wait, open_, gap, test, previous, early, atom)
-                use += 1
+    previous, start = floats(load(last, batch.lane)), 0
+    if batch.done == 0:
+        previous, start = load(gaps, 0) * first_mean, WIDTH
+        store(out, 0, previous)
+    for at in range(start, batch.size, WIDTH):
+        first, again = _try_candidate(
+            floats(0), load(gaps, at), load(tests, at), previous, early, atom
+        )
+        second, still = _try_candidate(
+            first, load(second_gaps, at), load(second_tests, at), previous, early, atom
+        )
+        wait, rejected = where(again, second, first), lane_bits(again & still)
         store(out, at, wait)
+        if rejected:
+            store(out, batch.size, previous)
+            while rejected:
+                _finish(batch, key, path, at, lowest_bit(rejected), early, atom, out)
+                rejected &= rejected - 1
+            wait = load(out, at)
         previous = wait
-    store(last, batch.lane, previous)
+    store(last, batch.lane, doubles(previous))
+
+
+@traced
+def _one(array: Any, index: Any) -> Vector:
+    return read(array, index, 1)
+
+
+@helper
+def _finish(
+    batch: Batch, key: int, path: Longs, at: int, lane: int, early: int, atom: int, out: Floats
+) -> None:
+    """Go on in one lane until a candidate is accepted. Its last wait lies past the tile's end."""
+    wait, last, use = _one(out, at + lane), _one(out, batch.size + lane), OUT_OF_TURN
+    while True:
+        gap, test = _candidate(key, _one(path, batch.lane + lane), batch.done + at // WIDTH, use)
+        wait, rejected = _try_candidate(wait, gap, test, last, early, atom)
+        if not lane_bits(rejected):
+            store(out, at + lane, wait)
+            return
+        use += 1

@@ -1,8 +1,11 @@
 """Discrete draws, and amounts that depend on them. A larger uniform never picks an earlier one."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ruindist.kernels.native import Kernel, helper
-from ruindist.kernels.streams import OUT_OF_TURN, philox, unit
-from ruindist.kernels.tiles import Batch, Doubles, Ints, Longs
+from ruindist.kernels.streams import OUT_OF_TURN, fraction, low_half, more_bits, philox
+from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs, Reals
 from ruindist.kernels.vector import (
     WIDTH,
     Vector,
@@ -10,6 +13,7 @@ from ruindist.kernels.vector import (
     equal,
     gather,
     ints,
+    lane_bits,
     load,
     longs,
     maximum,
@@ -22,65 +26,126 @@ from ruindist.kernels.vector import (
 FEW = 6
 
 
+def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
+    """Where each outcome ends among the signed 32-bit integers: whole parts, and fractions.
+
+    A word decides unless it equals a whole part; then further bits do. So a chance of 1e-12 is as
+    true as a large one, wherever it is listed.
+    """
+    sums = np.cumsum(weights, axis=-1, dtype=float)
+    ends = sums / sums[..., -1:] * 2.0**32
+    wholes = np.minimum(np.floor(ends), 2.0**32 - 1)
+    return (wholes - 2**31).astype(np.int32), ends - wholes
+
+
 @helper
-def _outcome(uniform: Vector, cumulative: Doubles, start: int, count: int) -> Vector:
-    if count > 2 * FEW:
-        return _searched_outcome(uniform, cumulative, longs(start), count)
-    outcome = longs(0)
+def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
+    """The outcome, unless the word is tied; and -1 where it is."""
+    outcome, ties = ints(0), ints(0)
     for index in range(start, start + count - 1):
-        outcome = where(uniform > cumulative[index], outcome + 1, outcome)
-    return outcome
+        outcome -= ints(word > wholes[index])
+        ties |= ints(equal(word, wholes[index]))
+    return outcome, ties
 
 
 @helper
-def _searched_outcome(uniform: Vector, cumulative: Doubles, start: Vector, count: int) -> Vector:
+def _searched_outcome(
+    word: Vector, wholes: Ints, start: Vector, count: int
+) -> tuple[Vector, Vector]:
     place = start
     while count > 1:
         half = count >> 1
-        place = where(uniform > gather(cumulative, place + (half - 1)), place + half, place)
+        place = where(word > gather(wholes, place + (half - 1)), place + half, place)
         count -= half
-    return place - start
+    return place - start, ints(equal(word, gather(wholes, place)))
+
+
+@helper
+def _untied(word: Vector, more: Vector, wholes: Ints, fractions: Doubles, place: Vector) -> Vector:
+    """Move on past each end that the word's further bits put it beyond."""
+    while True:
+        beyond = equal(word, gather(wholes, place)) & (fraction(more) > gather(fractions, place))
+        if not lane_bits(beyond):
+            return place
+        place -= ints(beyond)
+
+
+@helper
+def _outcome(word: Vector, wholes: Ints, count: int) -> tuple[Vector, Vector]:
+    if count > 4 * FEW:
+        return _searched_outcome(word, wholes, ints(0), count)
+    return _listed_outcome(word, wholes, 0, count)
 
 
 @Kernel
-def choose(batch: Batch, uniforms: Doubles, count: int, cumulative: Doubles, out: Ints) -> None:
+def choose(
+    batch: Batch,
+    key: int,
+    path: Longs,
+    words: Ints,
+    count: int,
+    wholes: Ints,
+    fractions: Doubles,
+    out: Ints,
+) -> None:
     for at in range(0, batch.size, WIDTH):
-        store(out, at, ints(_outcome(load(uniforms, at), cumulative, 0, count)))
+        word = load(words, at)
+        outcome, ties = _outcome(word, wholes, count)
+        if lane_bits(ties < 0):
+            outcome = _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome)
+        store(out, at, outcome)
 
 
 @Kernel
 def first_states(
-    batch: Batch, key: int, path: Longs, count: int, cumulative: Doubles, state: Longs
+    batch: Batch, key: int, path: Longs, count: int, wholes: Ints, fractions: Doubles, state: Longs
 ) -> None:
     for lane in range(0, batch.paths, WIDTH):
-        word, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
-        store(state, lane, _outcome(unit(word), cumulative, 0, count))
+        bits, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
+        outcome, _ties = _outcome(low_half(bits), wholes, count)
+        store(state, lane, longs(_untied(low_half(bits), bits, wholes, fractions, outcome)))
 
 
 @Kernel
 def markov_chain(
     batch: Batch,
-    uniforms: Doubles,
+    key: int,
+    path: Longs,
+    words: Ints,
     count: int,
-    cumulative: Doubles,
+    wholes: Ints,
+    fractions: Doubles,
     state: Longs,
     left: Ints,
     transition: Ints,
 ) -> None:
     """For each event, the state that it leaves, and that state * count + the one it enters."""
-    current = load(state, batch.lane)
+    current = ints(load(state, batch.lane))
     for at in range(0, batch.size, WIDTH):
-        uniform, entered = load(uniforms, at), current
-        if count * count > 3 * FEW:
-            entered = _searched_outcome(uniform, cumulative, current * count, count)
+        word, row = load(words, at), current * count
+        if count > FEW:
+            entered, ties = _searched_outcome(word, wholes, row, count)
         else:
-            for origin in range(count):
-                outcome = _outcome(uniform, cumulative, origin * count, count)
-                entered = where(equal(current, origin), outcome, entered)
-        store(left, at, ints(current))
-        store(transition, at, ints(current) * count + ints(entered))
+            entered, ties = _listed_outcome(word, wholes, 0, count)
+            for origin in range(1, count):
+                outcome, more_ties = _listed_outcome(word, wholes, origin * count, count)
+                entered, ties = where(equal(current, origin), outcome, entered), ties | more_ties
+        if lane_bits(ties < 0):
+            entered = (
+                _untied(word, more_bits(batch, key, path, at), wholes, fractions, row + entered)
+                - row
+            )
+        store(left, at, current)
+        store(transition, at, row + entered)
         current = entered
-    store(state, batch.lane, current)
+    store(state, batch.lane, longs(current))
+
+
+@Kernel
+def keep(batch: Batch, outcomes: Ints, kept: int, values: Floats, out: Floats) -> None:
+    """Each value if bit 31 - outcome of `kept` is set, else 0."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, where((ints(kept) << load(outcomes, at)) < 0, load(values, at), 0))
 
 
 @Kernel
@@ -108,11 +173,11 @@ def _entry(table: Doubles, count: int, outcome: Vector) -> Vector:
 
 @Kernel
 def scale_by(
-    batch: Batch, outcomes: Ints, count: int, factors: Doubles, values: Doubles, out: Doubles
+    batch: Batch, outcomes: Ints, count: int, factors: Doubles, values: Reals, out: Doubles
 ) -> None:
     """Each value times the factor of its event's outcome."""
     for at in range(0, batch.size, WIDTH):
-        store(out, at, load(values, at) * _entry(factors, count, load(outcomes, at)))
+        store(out, at, doubles(load(values, at)) * _entry(factors, count, load(outcomes, at)))
 
 
 @Kernel
@@ -122,13 +187,13 @@ def layer_by(
     count: int,
     deductibles: Doubles,
     limits: Doubles,
-    values: Doubles,
+    values: Reals,
     scale: float,
     out: Doubles,
 ) -> None:
     for at in range(0, batch.size, WIDTH):
         outcome = load(outcomes, at)
-        excess = load(values, at) * scale - _entry(deductibles, count, outcome)
+        excess = doubles(load(values, at)) * scale - _entry(deductibles, count, outcome)
         store(out, at, minimum(maximum(excess, 0), _entry(limits, count, outcome)))
 
 

@@ -134,7 +134,8 @@ def to_module(function: Any, parameters: Sequence[Any], helpers: Sequence[Any]) 
     _registered.update(TRACED, helpers)
 
     compiled = numba.cfunc(types.void(*map(_parameter_type, parameters)), **OPTIONS)(function)
-    module = llvm.parse_assembly(compiled.inspect_llvm())
+    # Numba keeps a kernel out of line from its C wrapper, which would cost two calls a tile.
+    module = llvm.parse_assembly(compiled.inspect_llvm().replace("noinline", "alwaysinline"))
     module.link_in(_entry(compiled.native_name, parameters))
     _keep_only_entry(module)
     needed = [f.name for f in module.functions if f.is_declaration and "llvm." not in f.name]

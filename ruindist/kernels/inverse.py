@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ruindist.kernels.native import Kernel, helper
-from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs
+from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs, Reals
 from ruindist.kernels.vector import (
     F32,
+    I16,
     I32,
     WIDTH,
     Vector,
@@ -24,17 +25,23 @@ from ruindist.kernels.vector import (
     minimum,
     read,
     reinterpret,
+    saturating_difference,
     shuffle,
+    spread,
     store,
+    store_as,
     traced,
     where,
 )
 
-# (-log(1 - x) - x) / x^2 on [0, 1/2], fitted for the least relative error in the logarithm.
+# -log2(1 + x) / x on [-1/2, 0], fitted for the least relative error that is exact at -1/2.
 _LOG_SERIES = (
-    *(0.49999523, 0.3336321, 0.24368256, 0.26369128),
-    *(-0.18095386, 1.208718, -1.6395949, 1.4145504),
+    *(-1.4426948, 0.72141004, -0.47842845, 0.39736047),
+    *(-0.026371656, 1.2231181, 1.7002604, 1.7944226),
 )
+
+# What `exponentials` gives, times this, has mean 1.
+EXPONENTIAL_SCALE = 0.6931471805599453 / 2**23
 
 # A tail's *key* is an integer that rises with the uniform behind it, from 0 to LAST_KEY. Keys are
 # linear in the tail between powers of two, so equal runs of keys crowd towards both ends of a law.
@@ -46,48 +53,51 @@ ROWS = (LAST_KEY >> ROW_BITS) + 1
 
 
 @traced
-def standard_exponential(tail: Vector) -> Vector:
-    """-log(1 - U), to a relative error of 2e-7, and never falling as U rises."""
+def exponential(tail: Vector) -> Vector:
+    """-2 ** 23 log2(1 - U), to a relative error of 4e-7, and never falling as U rises."""
     bits = reinterpret(tail, I32)
-    halvings = 126 - (bits >> 23)
-    mantissa = reinterpret((bits & 0x7FFFFF) | HALF_BITS, F32)
-    below = where(bits < 0, tail, mantissa - 1)
-    series: Any = -_LOG_SERIES[-1]
-    for power in reversed(range(len(_LOG_SERIES) - 1)):
-        series = fma(series, below, _LOG_SERIES[power] * (-1) ** power)
-    logarithm = fma(series * below, below, -below)
-    return fma(floats(maximum(halvings, 0)), np.log(2), logarithm)
+    # Doublings that bring an upper tail into [1/2, 1), at the exponent's place; 0 for a lower one.
+    exponent, half = (
+        reinterpret(x, I16) for x in (bits & -(1 << 23), spread(HALF_BITS, I32, bits.width))
+    )
+    doublings = reinterpret(saturating_difference(half, exponent), I32)
+    below = where(bits < 0, tail, reinterpret(bits + doublings, F32) - 1)
+    series: Any = _LOG_SERIES[-1] * 2**23
+    for coefficient in _LOG_SERIES[-2::-1]:
+        series = fma(series, below, coefficient * 2**23)
+    return fma(series, below, floats(doublings))
 
 
 @traced
 def _two_exponentials(tails: Any, at: Any) -> Vector:
     # The series is a long chain; four registers' worth at once keeps the multipliers busy.
-    return standard_exponential(read(tails, at, 2 * WIDTH))
+    return exponential(read(tails, at, 2 * WIDTH))
 
 
 @Kernel
-def exponentials(batch: Batch, tails: Floats, out: Doubles) -> None:
+def exponentials(batch: Batch, tails: Floats, out: Reals) -> None:
     for at in range(0, batch.size, 2 * WIDTH):
-        store(out, at, doubles(_two_exponentials(tails, at)))
+        store_as(out, at, _two_exponentials(tails, at))
 
 
 @Kernel
-def single_exponentials(batch: Batch, tails: Floats, out: Floats) -> None:
-    for at in range(0, batch.size, 2 * WIDTH):
-        store(out, at, _two_exponentials(tails, at))
+def widen(batch: Batch, values: Floats, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store_as(out, at, load(values, at))
 
 
 @Kernel
-def earliest(batch: Batch, count: int, tiles: Longs, scales: Floats, out: Doubles) -> None:
+def earliest(batch: Batch, count: int, tiles: Longs, scales: Floats, out: Floats) -> None:
     """The least of several scaled tiles of single-precision numbers."""
     for at in range(0, batch.size, 2 * WIDTH):
-        even, odd = floats(np.inf), floats(np.inf)
-        for index in range(count):
+        tile, scale = floats_at(tiles[0]), scales[0]
+        even, odd = load(tile, at) * scale, load(tile, at + WIDTH) * scale
+        for index in range(1, count):
             tile, scale = floats_at(tiles[index]), scales[index]
             even = minimum(even, load(tile, at) * scale)
             odd = minimum(odd, load(tile, at + WIDTH) * scale)
-        store(out, at, doubles(even))
-        store(out, at + WIDTH, doubles(odd))
+        store(out, at, even)
+        store(out, at + WIDTH, odd)
 
 
 @traced
@@ -144,14 +154,14 @@ def tabulated(
     places: Ints,
     out: Doubles,
 ) -> None:
-    """Piecewise cubics of the key, from the one of several stacked tables that `table` names.
+    """Piecewise cubics of the key, from the table that starts at `table` among stacked ones.
 
     `rows` has a cubic for each run of 2 ** ROW_BITS keys, or NaN where one is not enough, as at a
     jump. There the cubic is among `pieces`; `starts` holds their number, then their first keys.
     """
     size = batch.size
     for at in range(0, size, WIDTH):
-        store(places, at, (load(table, at) * ROWS + (load(keys, at) >> ROW_BITS)) * 4)
+        store(places, at, load(table, at) + (load(keys, at) >> ROW_BITS << 2))
     for at in range(0, size, 8):
         store(out, at, _cubics(rows, places, keys, at))
         store(out, at + 4, _cubics(rows, places, keys, at + 4))
@@ -161,12 +171,12 @@ def tabulated(
         if lane_bits(is_nan(load(out, first))):
             for at in range(first, first + WIDTH):
                 if out[at] != out[at]:
-                    key = table[at] * (ROWS << ROW_BITS) + keys[at]
+                    key = (table[at] << (ROW_BITS - 2)) + keys[at]
                     out[at] = _from_pieces(key, starts, pieces)
 
 
 @Kernel
-def positive_keys(batch: Batch, values: Doubles, keys: Ints) -> None:
+def positive_keys(batch: Batch, values: Reals, keys: Ints) -> None:
     """Keys for tabulating a function of numbers between 2 ** -65 and 2 ** 63."""
     for at in range(0, batch.size, WIDTH):
         key = _bits(floats(load(values, at))) - LOWEST_BITS

@@ -15,6 +15,7 @@ import tempfile
 import threading
 import typing
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,49 +39,65 @@ def helper(function: Function) -> Function:
 
 
 class Kernel:
-    """A Numba function of arrays, ints and floats, whose annotations give its one signature."""
+    """A Numba function of arrays, ints and floats, whose annotations give its signature."""
 
     def __init__(self, function: Callable[..., None]) -> None:
         self.function = function
         self.name = f"{function.__module__}.{function.__name__}"
-        self._address = 0
-        self._engine: Any = None
+        self._engines: dict[tuple[Any, ...], Any] = {}
 
     @functools.cached_property
-    def parameters(self) -> list[Any]:
-        """For each parameter: int, float, or the dtype of an array."""
+    def _declared(self) -> list[Any]:
         hints = typing.get_type_hints(self.function)
         return [_kind(hints[name]) for name in inspect.signature(self.function).parameters]
 
-    @property
-    def address(self) -> int:
-        """The address of a C function that takes the address of `pack`'s result."""
+    def bind(self, arguments: Sequence[Any]) -> "Call":
+        """The caller keeps the arrays alive."""
+        signature, words = [], []
+        for kind, value in zip(self._declared, arguments, strict=True):
+            if kind is int:
+                words.append(int(value))
+            elif kind is float:
+                words.append(struct.unpack("q", struct.pack("d", value))[0])
+            else:
+                fits = value.dtype.kind == "f" if kind is np.floating else value.dtype == kind
+                if not (fits and value.flags.c_contiguous):
+                    raise TypeError(
+                        f"{self.name} takes a contiguous array of {kind}, not {value.dtype}"
+                    )
+                kind = value.dtype
+                words.append(value.ctypes.data)
+            signature.append(kind)
+        return Call(self, tuple(signature), np.array(words, np.int64))
+
+    def address(self, signature: tuple[Any, ...]) -> int:
+        """Of a C function that takes the address of one word for each argument."""
         with _loading:
-            if not self._address:
-                self._engine = _load(_machine_code(self))
-                self._address = self._engine.get_function_address("entry")
-        return self._address
-
-    def pack(self, arguments: Sequence[Any]) -> Longs:
-        """One word an argument. The caller keeps the arrays alive."""
-        pairs = zip(self.parameters, arguments, strict=True)
-        return np.array([self._word(kind, value) for kind, value in pairs], np.int64)
-
-    def _word(self, kind: Any, value: Any) -> int:
-        if kind is int:
-            return int(value)
-        if kind is float:
-            return struct.unpack("q", struct.pack("d", value))[0]
-        if value.dtype != kind or not value.flags.c_contiguous:
-            raise TypeError(f"{self.name} takes a contiguous array of {kind}, not {value.dtype}")
-        return value.ctypes.data
+            if signature not in self._engines:
+                self._engines[signature] = _load(_machine_code(self, signature))
+            return self._engines[signature].get_function_address("entry")
 
     def __call__(self, *arguments: Any) -> None:
-        words = self.pack(arguments)
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(words.ctypes.data)  # frees the GIL
+        self.bind(arguments).run()
 
     def __repr__(self) -> str:
         return self.name
+
+
+@dataclass(frozen=True)
+class Call:
+    kernel: Kernel
+    signature: tuple[Any, ...]  # for each parameter: int, float, or the dtype of an array
+    words: Longs
+
+    @functools.cached_property
+    def address(self) -> int:
+        return self.kernel.address(self.signature)
+
+    def run(self) -> None:
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(
+            self.words.ctypes.data
+        )  # frees the GIL
 
 
 def _kind(hint: Any) -> Any:
@@ -89,7 +106,8 @@ def _kind(hint: Any) -> Any:
     if hint in (int, float):
         return hint
     element = typing.get_args(hint)[-1]
-    return np.dtype(next(iter(typing.get_args(element)), element))
+    element = next(iter(typing.get_args(element)), element)
+    return element if element is np.floating else np.dtype(element)
 
 
 @functools.cache
@@ -121,8 +139,9 @@ def _cache_folder() -> Path:
     return Path(root, digest.hexdigest()[:24])
 
 
-def _machine_code(kernel: Kernel) -> bytes:
-    file = _cache_folder() / kernel.name
+def _machine_code(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
+    arrays = "".join(kind.char for kind in signature if isinstance(kind, np.dtype))
+    file = _cache_folder() / f"{kernel.name}.{arrays}"
     with contextlib.suppress(OSError):
         saved = file.read_bytes()
         if hashlib.sha256(saved[_DIGEST_BYTES:]).digest() == saved[:_DIGEST_BYTES]:
@@ -130,7 +149,7 @@ def _machine_code(kernel: Kernel) -> bytes:
 
     from ruindist.kernels.compiler import to_module
 
-    code = target_machine().emit_object(to_module(kernel.function, kernel.parameters, HELPERS))
+    code = target_machine().emit_object(to_module(kernel.function, signature, HELPERS))
     with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:

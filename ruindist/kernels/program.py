@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ruindist.kernels import streams
 from ruindist.kernels.driver import drive
-from ruindist.kernels.native import Kernel
-from ruindist.kernels.tiles import BATCH, TILE, Doubles, Floats, Longs
+from ruindist.kernels.native import Call, Kernel
+from ruindist.kernels.tiles import BATCH, TILE, Floats, Ints, Longs
 from ruindist.kernels.vector import WIDTH
 
 MAX_CELLS = 62  # each has a bit in a signed word
@@ -38,9 +38,8 @@ class NewRow:
 
 
 @dataclass
-class _Call:
-    kernel: Kernel
-    words: Longs
+class _Step:
+    call: Call
     outputs: list[NDArray[Any]]
     cells: int = 0
 
@@ -55,9 +54,9 @@ class Program:
         self._arrays: list[NDArray[Any]] = []
         self._rows: list[tuple[NDArray[Any], int]] = []
         self._shared: dict[Hashable, Any] = {}
-        self._starts: dict[Hashable, _Call] = {}
-        self._steps: dict[Hashable, _Call] = {}
-        self._ends: dict[Hashable, _Call] = {}
+        self._starts: dict[Hashable, _Step] = {}
+        self._steps: dict[Hashable, _Step] = {}
+        self._ends: dict[Hashable, _Step] = {}
         self.path: Longs = self.allocate(NewRow(0, np.int64))
         self.wanted: Longs = self.allocate(NewRow(0, np.int64))
 
@@ -108,14 +107,14 @@ class Program:
         return self.each_tile(kernel, *arguments, New(dtype))[-1]
 
     def _add(
-        self, calls: dict[Hashable, _Call], kernel: Kernel, arguments: Sequence[Any]
+        self, calls: dict[Hashable, _Step], kernel: Kernel, arguments: Sequence[Any]
     ) -> list[NDArray[Any]]:
         name = (kernel, *((id(x),) if isinstance(x, np.ndarray) else x for x in arguments))
         if name not in calls:
             filled = [self.allocate(x) if isinstance(x, New | NewRow) else x for x in arguments]
             outputs = [x for x, asked in zip(filled, arguments, strict=True) if x is not asked]
             self._arrays += [x for x in arguments if isinstance(x, np.ndarray)]
-            calls[name] = _Call(kernel, kernel.pack([self._batch, *filled]), outputs)
+            calls[name] = _Step(kernel.bind([self._batch, *filled]), outputs)
         calls[name].cells |= self.cell
         return calls[name].outputs
 
@@ -131,8 +130,9 @@ class Program:
         state = self._generator(purpose)
         return self.tile(streams.draw_tails, self.key(purpose), self.path, *state, dtype=np.float32)
 
-    def units(self, purpose: str) -> Doubles:
-        return self.tile(streams.draw_units, *self._generator(purpose))
+    def words(self, purpose: str) -> Ints:
+        """One uniform an event, for `choices`' kernels."""
+        return self.tile(streams.draw_words, *self._generator(purpose), dtype=np.int32)
 
     def load(self) -> None:
         """Compile or load the kernels. No call can be added after this."""
@@ -177,6 +177,6 @@ class Program:
             on_pause()
 
 
-def _listed(calls: dict[Hashable, _Call]) -> Longs:
-    words = [(c.kernel.address, c.words.ctypes.data, c.cells) for c in calls.values()]
+def _listed(calls: dict[Hashable, _Step]) -> Longs:
+    words = [(c.call.address, c.call.words.ctypes.data, c.cells) for c in calls.values()]
     return np.array([len(words), *(word for call in words for word in call)], np.int64)

@@ -1,18 +1,25 @@
 """Clocks and net losses (claims less premium), summed in double precision."""
 
+from typing import Any
+
 import numpy as np
 
-from ruindist.kernels.native import Kernel
-from ruindist.kernels.tiles import Batch, Doubles, Longs
+from ruindist.kernels.native import Kernel, helper
+from ruindist.kernels.tiles import Batch, Doubles, Longs, Reals
 from ruindist.kernels.vector import (
+    QUARTER,
     WIDTH,
+    Vector,
     doubles,
     doubles_at,
     fma,
+    lane_bits,
     load,
+    load_quarter,
     maximum,
     minimum,
     store,
+    traced,
     where,
 )
 
@@ -29,7 +36,7 @@ def event_times(batch: Batch, waits: Doubles, scale: float, clock: Doubles, out:
 @Kernel
 def net_losses(
     batch: Batch,
-    claims: Doubles,
+    claims: Reals,
     claim_scale: float,
     income: Doubles,
     income_scale: float,
@@ -39,35 +46,49 @@ def net_losses(
     """A line's net loss just after each event; past the tile's end, each lane's largest."""
     loss, peak = load(latest, batch.lane), doubles(-np.inf)
     for at in range(0, batch.size, WIDTH):
-        loss += fma(load(claims, at), claim_scale, load(income, at) * -income_scale)
+        loss += fma(doubles(load(claims, at)), claim_scale, load(income, at) * -income_scale)
         peak = maximum(peak, loss)
         store(out, at, loss)
     store(out, batch.size, peak)
     store(latest, batch.lane, loss)
 
 
-@Kernel
-def total_loss(batch: Batch, lines: int, losses: Longs, out: Doubles) -> None:
-    peak = doubles(-np.inf)
-    for at in range(0, batch.size, WIDTH):
-        total = load(doubles_at(losses[0]), at)
+@traced
+def _merged(is_total: Any, first: Vector, second: Vector) -> Vector:
+    return where(is_total > 0, first + second, minimum(first, second))
+
+
+@helper
+def _combine(
+    batch: Batch, is_total: int, lines: int, losses: Longs, barrier: Doubles, out: Doubles
+) -> None:
+    """Only in lanes whose lines' peaks leave room to pass the barrier; elsewhere, just that bound."""
+    size = batch.size
+    first, second = doubles_at(losses[0]), doubles_at(losses[1])
+    for lane in range(0, WIDTH, QUARTER):
+        peak = load_quarter(first, size + lane)
         for line in range(1, lines):
-            total += load(doubles_at(losses[line]), at)
-        peak = maximum(peak, total)
-        store(out, at, total)
-    store(out, batch.size, peak)
+            peak = _merged(is_total, peak, load_quarter(doubles_at(losses[line]), size + lane))
+        record = load_quarter(barrier, batch.lane + lane)
+        if lane_bits(peak > record):
+            peak = record
+            for at in range(lane, size, WIDTH):
+                loss = _merged(is_total, load_quarter(first, at), load_quarter(second, at))
+                for line in range(2, lines):
+                    loss = _merged(is_total, loss, load_quarter(doubles_at(losses[line]), at))
+                peak = maximum(peak, loss)
+                store(out, at, loss)
+        store(out, size + lane, peak)
 
 
 @Kernel
-def least_loss(batch: Batch, lines: int, losses: Longs, out: Doubles) -> None:
-    peak = doubles(-np.inf)
-    for at in range(0, batch.size, WIDTH):
-        least = load(doubles_at(losses[0]), at)
-        for line in range(1, lines):
-            least = minimum(least, load(doubles_at(losses[line]), at))
-        peak = maximum(peak, least)
-        store(out, at, least)
-    store(out, batch.size, peak)
+def total_loss(batch: Batch, lines: int, losses: Longs, barrier: Doubles, out: Doubles) -> None:
+    _combine(batch, 1, lines, losses, barrier, out)
+
+
+@Kernel
+def least_loss(batch: Batch, lines: int, losses: Longs, barrier: Doubles, out: Doubles) -> None:
+    _combine(batch, 0, lines, losses, barrier, out)
 
 
 @Kernel

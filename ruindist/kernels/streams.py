@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ruindist.kernels.native import Kernel, helper
-from ruindist.kernels.tiles import Batch, Doubles, Floats, Longs
+from ruindist.kernels.tiles import Batch, Floats, Ints, Longs
 from ruindist.kernels.vector import (
     F32,
     F64,
@@ -22,11 +22,8 @@ from ruindist.kernels.vector import (
     WIDTH,
     Vector,
     convert,
-    fma,
     lane_bits,
     load,
-    magnitude,
-    minimum,
     read,
     reinterpret,
     shuffle,
@@ -37,12 +34,18 @@ from ruindist.kernels.vector import (
 )
 
 # The last word of Philox's counter tells its uses within one stream apart.
-SEEDING, FAR_TAIL, OUT_OF_TURN = 0, 2, 3
+SEEDING, MORE_BITS, OUT_OF_TURN = 0, 2, 3
 
 # A tail probability below this gets 32 more bits, which takes it as far as 2 ** -65.
-FAR = 2.0**-14
+FAR = 2.0**-15
+
+# A 32-bit integer, as a float, is not far if it has both these bits of its exponent set. Unless it
+# is 0, flipping the bits of _RESCALE divides it by 2 ** 32. Both beat the arithmetic they replace.
+_NOT_FAR = 0b10010000 << 23
+_RESCALE = 0b11100000 << 23
 
 HALF = WIDTH // 2  # SFC64's state for more lanes would not fit AVX2's registers
+_SWAP = (0, 1, 4, 5, 2, 3, 6, 7)
 _LOW = 0xFFFFFFFF
 
 
@@ -73,34 +76,58 @@ def sfc64(a: Vector, b: Vector, c: Vector, count: Any) -> tuple[Vector, Vector, 
 
 
 @traced
-def unit(word: Vector) -> Vector:
-    """A uniform in (0, 1) from the top 52 bits."""
-    return reinterpret((word >> 12) | 0x3FF0000000000000, F64) - (1 - 2.0**-53)
-
-
-def _full_tail(leading: Vector, trailing: Vector) -> Vector:
-    """From a signed 32-bit integer and, below its point, the top half of a word."""
-    fraction = reinterpret(((trailing >> 32) << 20) | 0x3FF0000000000000, F64) - (1 - 2.0**-33)
-    return convert((convert(leading, F64) + fraction) * 2.0**-32, F32)
+def fraction(word: Vector) -> Vector:
+    """A uniform in (0, 1) from the top half of a word."""
+    return reinterpret(((word >> 32) << 20) | 0x3FF0000000000000, F64) - (1 - 2.0**-33)
 
 
 @traced
-def tail(word: Vector) -> Vector:
-    """A tail from all 64 bits of a word."""
-    return _full_tail(convert(word, I32), word)
+def low_half(word: Vector) -> Vector:
+    return convert(word, I32)
 
 
 @traced
-def _two_tails(word: Vector) -> tuple[Vector, Vector]:
-    halves = reinterpret(word, I32)
-    low, high = (convert(shuffle(halves, range(k, halves.width, 2)), F32) for k in (0, 1))
-    return fma(low, 2.0**-32, 2.0**-33), fma(high, 2.0**-32, 2.0**-33)
+def tail(leading: Vector, word: Vector) -> Vector:
+    """A tail from a signed 32-bit integer and, below its point, the top half of a word."""
+    return convert((convert(leading, F64) + fraction(word)) * 2.0**-32, F32)
 
 
 @traced
-def _refined(coarse: Vector, word: Vector) -> Vector:
-    leading = convert(fma(coarse, 2.0**32, -0.5), I32)
-    return where(magnitude(coarse) < FAR, _full_tail(leading, word), coarse)
+def _swapped(state: Vector) -> Vector:
+    """In this order of lanes, AVX2 splits words into halves with one instruction; it is its own inverse."""
+    return shuffle(state, _SWAP)
+
+
+@traced
+def _halves(word: Vector) -> tuple[Vector, Vector]:
+    low, high = (shuffle(reinterpret(word, I32), [2 * lane + k for lane in _SWAP]) for k in (0, 1))
+    return low, high
+
+
+@traced
+def _float_bits(integers: Vector) -> Vector:
+    return reinterpret(convert(integers, F32), I32)
+
+
+@traced
+def _coarse_tail(bits: Vector) -> Vector:
+    return reinterpret(bits ^ _RESCALE, F32)
+
+
+@traced
+def _is_far(bits: Vector) -> Vector:
+    return (bits & _NOT_FAR) < _NOT_FAR
+
+
+@traced
+def _unscaled(coarse: Vector) -> Vector:
+    return reinterpret(coarse, I32) ^ _RESCALE
+
+
+@traced
+def _refined(bits: Vector, word: Vector) -> Vector:
+    leading = convert(reinterpret(bits, F32), I32)
+    return where(_is_far(bits), tail(leading, word), _coarse_tail(bits))
 
 
 @traced
@@ -124,49 +151,62 @@ def seed_paths(batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs
 
 
 @helper
-def _refine_far_tails(batch: Batch, key: int, path: Longs, out: Floats) -> None:
-    for at in range(0, batch.size, WIDTH):
-        coarse = load(out, at)
-        if lane_bits(magnitude(coarse) < FAR):
-            word, _ = philox(key, load(path, batch.lane), batch.done + at // WIDTH, FAR_TAIL)
-            store(out, at, _refined(coarse, word))
+def more_bits(batch: Batch, key: int, path: Longs, at: int) -> Vector:
+    """A further word for the events at this place in the tile."""
+    return philox(key, load(path, batch.lane), batch.done + at // WIDTH, MORE_BITS)[0]
+
+
+@helper
+def _load_state(a: Longs, b: Longs, c: Longs, lane: int) -> tuple[Vector, Vector, Vector]:
+    return (
+        _swapped(_load_half(a, lane)),
+        _swapped(_load_half(b, lane)),
+        _swapped(_load_half(c, lane)),
+    )
+
+
+@helper
+def _store_state(a: Longs, b: Longs, c: Longs, lane: int, x: Vector, y: Vector, z: Vector) -> None:
+    store(a, lane, _swapped(x))
+    store(b, lane, _swapped(y))
+    store(c, lane, _swapped(z))
+
+
+@Kernel
+def draw_words(batch: Batch, a: Longs, b: Longs, c: Longs, out: Ints) -> None:
+    """Each output of SFC64 serves two events: its low half, then its high half."""
+    for half in range(0, WIDTH, HALF):
+        x, y, z = _load_state(a, b, c, batch.lane + half)
+        count = _half_of(batch.done // 2)
+        for at in range(half, batch.size, 2 * WIDTH):
+            word, x, y, z = sfc64(x, y, z, count)
+            count += 1
+            even, odd = _halves(word)
+            store(out, at, even)
+            store(out, at + WIDTH, odd)
+        _store_state(a, b, c, batch.lane + half, x, y, z)
 
 
 @Kernel
 def draw_tails(
     batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs, out: Floats
 ) -> None:
-    """One word serves two events: its low half, then its high half."""
-    smallest = _half_of(np.float32(1))
+    """What `draw_words` gives, as signed integers, over 2 ** 32."""
+    common = _half_of(np.int32(-1))
     for half in range(0, WIDTH, HALF):
-        lane = batch.lane + half
-        x, y, z = _load_half(a, lane), _load_half(b, lane), _load_half(c, lane)
+        x, y, z = _load_state(a, b, c, batch.lane + half)
         count = _half_of(batch.done // 2)
         for at in range(half, batch.size, 2 * WIDTH):
             word, x, y, z = sfc64(x, y, z, count)
             count += 1
-            even, odd = _two_tails(word)
-            store(out, at, even)
-            store(out, at + WIDTH, odd)
-            smallest = minimum(smallest, minimum(magnitude(even), magnitude(odd)))
-        store(a, lane, x)
-        store(b, lane, y)
-        store(c, lane, z)
-    if lane_bits(smallest < FAR):
-        _refine_far_tails(batch, key, path, out)
-
-
-@Kernel
-def draw_units(batch: Batch, a: Longs, b: Longs, c: Longs, out: Doubles) -> None:
-    """Uniforms of 52 bits, for choices in which a rare outcome may lie anywhere in (0, 1)."""
-    for half in range(0, WIDTH, HALF):
-        lane = batch.lane + half
-        x, y, z = _load_half(a, lane), _load_half(b, lane), _load_half(c, lane)
-        count = _half_of(batch.done)
-        for at in range(half, batch.size, WIDTH):
-            word, x, y, z = sfc64(x, y, z, count)
-            count += 1
-            store(out, at, unit(word))
-        store(a, lane, x)
-        store(b, lane, y)
-        store(c, lane, z)
+            even, odd = _halves(word)
+            even, odd = _float_bits(even), _float_bits(odd)
+            store(out, at, _coarse_tail(even))
+            store(out, at + WIDTH, _coarse_tail(odd))
+            common &= even & odd
+        _store_state(a, b, c, batch.lane + half, x, y, z)
+    if lane_bits(_is_far(common)):
+        for at in range(0, batch.size, WIDTH):
+            bits = _unscaled(load(out, at))
+            if lane_bits(_is_far(bits)):
+                store(out, at, _refined(bits, more_bits(batch, key, path, at)))

@@ -20,6 +20,7 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
+Reals = NDArray[np.floating]  # either precision; the kernel is compiled for each that it meets
 
 
 class Batch(Protocol):

@@ -19,6 +19,7 @@ from typing import Any, TypeVar
 from llvmlite import ir
 
 WIDTH = 16  # paths that advance together
+QUARTER = WIDTH // 4  # for work that only a lane or two need
 F32, F64 = ir.FloatType(), ir.DoubleType()
 I16, I32, I64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
 
@@ -172,6 +173,11 @@ def join(first: Vector, second: Vector) -> Vector:
     return shuffle(first, range(2 * first.width), second)
 
 
+def saturating_difference(first: Any, second: Vector) -> Vector:
+    """Of unsigned integers, or 0 where it would be negative."""
+    return _intrinsic("usub.sat", *_alike(first, second))
+
+
 def _intrinsic(name: str, *operands: Vector, flags: Sequence[Any] = ()) -> Vector:
     lead, builder = operands[0], _builder.get()
     suffix = (f"v{lead.width}" if lead.width else "") + lead.element.intrinsic_name
@@ -204,6 +210,17 @@ def store(array: Any, index: Any, value: Vector) -> None:
         raise TypeError(f"cannot store {value.ir.type} in an array of {array.element}")
     place = array.at(index, value.ir.type)
     _builder.get().store(value.ir, place, align=_bits(value.element) // 8)
+
+
+@traced
+def store_as(array: Any, index: Any, value: Vector) -> None:
+    """Store in the array's own precision."""
+    store(array, index, convert(value, array.element))
+
+
+@traced
+def load_quarter(array: Any, index: Any) -> Vector:
+    return read(array, index, QUARTER)
 
 
 def array_at(address: Any, element: Any) -> Any:

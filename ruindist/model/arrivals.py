@@ -7,10 +7,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ruindist.errors import within
-from ruindist.kernels import inverse
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.draws import Amounts, Outcomes, constant, draw_outcomes, one_outcome
+from ruindist.model.draws import (
+    Amounts,
+    Outcomes,
+    constant,
+    draw_outcomes,
+    exponentials,
+    one_outcome,
+)
 from ruindist.model.joint import Lines, Shocks, check_claims, check_shock_lines
 from ruindist.model.spec import NonNegative, Spec
 from ruindist.model.states import ByState, ByTransition
@@ -74,7 +80,8 @@ class Arrivals(Spec):
 def exponential_waits(program: Program, rate: float) -> Amounts:
     if not rate:
         return constant(program, 1e250)
-    return Amounts(program.tile(inverse.exponentials, program.tails(WAIT_STREAM)), 1 / rate)
+    unit = exponentials(program, program.tails(WAIT_STREAM), np.float64)
+    return Amounts(unit.tile, unit.scale * (1 / rate))
 
 
 class Poisson(Arrivals):

@@ -5,21 +5,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ruindist.kernels import choices, inverse
 from ruindist.kernels.program import Program
-from ruindist.kernels.tiles import TILE, Doubles, Floats, Ints
+from ruindist.kernels.tiles import TILE, Doubles, Floats, Ints, Longs, Reals
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant, Exponential
-from ruindist.model.tables import look_up, quantile_table
+from ruindist.model.tables import TABLE_SIZE, look_up, quantile_table
 
 
 @dataclass(frozen=True)
 class Amounts:
     """One amount an event: `tile * scale`. Cells that differ in scale alone share the tile."""
 
-    tile: Doubles
+    tile: Reals
     scale: float = 1.0
 
 
@@ -39,18 +39,34 @@ def constant(program: Program, value: float) -> Amounts:
     return Amounts(program.constant(np.ones(TILE)), value)
 
 
-def cumulative(weights: ArrayLike) -> Doubles:
-    """Running shares along the last axis, which reach exactly 1 at the last positive weight."""
-    sums = np.cumsum(weights, axis=-1, dtype=float)
-    return sums / sums[..., -1:]
+def cuts(program: Program, weights: ArrayLike) -> tuple[Ints, Doubles]:
+    wholes, fractions = choices.cuts(weights)
+    return program.constant(wholes, np.int32), program.constant(fractions)
+
+
+def words(program: Program, purpose: str) -> tuple[int, Longs, Ints]:
+    """The first arguments of a kernel that chooses."""
+    return program.key(purpose), program.path, program.words(purpose)
 
 
 def draw_outcomes(program: Program, purpose: str, weights: Sequence[float]) -> Outcomes:
     if len(weights) == 1:
         return one_outcome(program)
-    shares, uniforms = program.constant(cumulative(weights)), program.units(purpose)
-    tile = program.tile(choices.choose, uniforms, len(weights), shares, dtype=np.int32)
-    return Outcomes(tile, len(weights))
+    arguments = (*words(program, purpose), len(weights), *cuts(program, weights))
+    return Outcomes(program.tile(choices.choose, *arguments, dtype=np.int32), len(weights))
+
+
+def exponentials(program: Program, tails: Floats, dtype: DTypeLike = np.float32) -> Amounts:
+    """Of mean 1. The numbers are the same in either precision."""
+    return Amounts(
+        program.tile(inverse.exponentials, tails, dtype=dtype), inverse.EXPONENTIAL_SCALE
+    )
+
+
+def widened(program: Program, amounts: Amounts) -> Amounts:
+    if amounts.tile.dtype == np.float64:
+        return amounts
+    return Amounts(program.tile(inverse.widen, amounts.tile), amounts.scale)
 
 
 def scaled(program: Program, amounts: Amounts, outcomes: Outcomes, factors: ArrayLike) -> Amounts:
@@ -59,7 +75,12 @@ def scaled(program: Program, amounts: Amounts, outcomes: Outcomes, factors: Arra
     values = np.unique(factors)
     if values.size == 1:
         return Amounts(amounts.tile, amounts.scale * values[0])
-    common = values[1] if values.size == 2 and values[0] == 0 else 1.0  # leaves a mask to share
+    is_mask = values.size == 2 and values[0] == 0
+    common = values[1] if is_mask else 1.0  # leaves a tile that more cells can share
+    if is_mask and outcomes.count <= 32 and amounts.tile.dtype == np.float32:
+        kept = sum(1 << (31 - int(outcome)) for outcome in np.flatnonzero(factors))
+        tile = program.tile(choices.keep, outcomes.tile, kept, amounts.tile, dtype=np.float32)
+        return Amounts(tile, amounts.scale * common)
     table = program.constant(factors / common)
     tile = program.tile(choices.scale_by, outcomes.tile, outcomes.count, table, amounts.tile)
     return Amounts(tile, amounts.scale * common)
@@ -119,14 +140,16 @@ def _gross(program: Program, tails: Floats, outcomes: Outcomes, laws: Sequence[L
     fixed = np.array([isinstance(law, Constant) for law in standards])
     parts = [(constant(program, 1), fixed * scales)]
     if exponential.any():
-        parts.append((Amounts(program.tile(inverse.exponentials, tails)), exponential * scales))
+        parts.append((exponentials(program, tails), exponential * scales))
     if (tabulated := ~exponential & ~fixed).any():
         distinct = dict.fromkeys(
             law for law, used in zip(standards, tabulated, strict=True) if used
         )
         numbers, which = {law: number for number, law in enumerate(distinct)}, None
         if len(numbers) > 1:
-            labels = program.constant([numbers.get(law, 0) for law in standards], np.int32)
+            labels = program.constant(
+                [numbers.get(law, 0) * TABLE_SIZE for law in standards], np.int32
+            )
             which = program.tile(
                 choices.relabel, outcomes.tile, outcomes.count, labels, dtype=np.int32
             )

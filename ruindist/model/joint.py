@@ -9,7 +9,7 @@ import numpy as np
 from ruindist.errors import StudyError, unknown
 from ruindist.kernels import inverse
 from ruindist.kernels.program import Program
-from ruindist.model.draws import Amounts
+from ruindist.model.draws import Amounts, exponentials
 from ruindist.model.law import Distribution, Law
 from ruindist.model.mixtures import read_law
 from ruindist.model.spec import (
@@ -113,14 +113,15 @@ class MarshallOlkin(JointLaw):
         rates, sizes, claims = self.rates(), {}, []
         for hit in rates:
             tails = program.tails(claim_stream(*(lines[line] for line in hit)))
-            sizes[hit] = program.tile(inverse.single_exponentials, tails, dtype=np.float32)
+            sizes[hit] = exponentials(program, tails).tile
         for line in lines:
             own = [hit for hit in rates if line in hit]
             # A power of two keeps single precision in range, and changes no digit.
             unit = 2.0 ** -math.frexp(max(rates[hit] for hit in own))[1]
             means = program.constant(
-                [min(1 / (unit * rates[hit]), 1e36) for hit in own], np.float32
+                [min(1 / (unit * rates[hit]), 1e28) for hit in own], np.float32
             )
             tiles = program.addresses([sizes[hit] for hit in own])
-            claims.append(Amounts(program.tile(inverse.earliest, len(own), tiles, means), unit))
+            least = program.tile(inverse.earliest, len(own), tiles, means, dtype=np.float32)
+            claims.append(Amounts(least, unit * inverse.EXPONENTIAL_SCALE))
         return claims

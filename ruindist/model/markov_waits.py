@@ -12,7 +12,7 @@ from ruindist.kernels import bivariate, inverse
 from ruindist.kernels.program import NewRow, Program
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.arrivals import WAIT_STREAM, Arrivals, Events, exponential_waits
-from ruindist.model.draws import Amounts
+from ruindist.model.draws import Amounts, exponentials
 from ruindist.model.spec import NonNegative, Positive
 from ruindist.model.tables import look_up, power_table
 
@@ -84,19 +84,27 @@ class BVE(Arrivals):
 
     def draw(self, program: Program) -> Events:
         bound, first = self._bound, self.rate1 + self.rate12
-        shared = (bound / first, self.rate2 / bound)
+        first_mean, early, unit = bound / first, self.rate2 / bound, inverse.EXPONENTIAL_SCALE
         if self.sampler == "inversion":
-            jump = math.log(first / self.rate1) if self.rate1 else math.inf
+            jump = math.log(first / self.rate1) / unit if self.rate1 else math.inf
             hazards = exponential_waits(program, 1).tile
-            waits = program.tile(bivariate.inverted_waits, hazards, *shared, jump, NewRow())
+            waits = program.tile(
+                bivariate.inverted_waits, hazards, first_mean, early, jump, NewRow()
+            )
         else:
             stream = (program.key("thinning"), program.path, *_candidates(program))
-            atom = self.rate12 / first
-            waits = program.tile(bivariate.thinned_waits, *stream, *shared, atom, NewRow())
-        if self.power != 1:
-            keys = program.tile(inverse.positive_keys, waits, dtype=np.int32)
-            waits = look_up(program, [power_table(self.power)], keys)
-        return Events(Amounts(waits, bound**-self.power))
+            chances = (
+                min(round(p * 2**32), 2**32 - 1) - 2**31 for p in (early, self.rate12 / first)
+            )
+            waits = program.tile(
+                bivariate.thinned_waits, *stream, first_mean, *chances, NewRow(), dtype=np.float32
+            )
+        if self.power == 1:
+            return Events(Amounts(waits, unit / bound))
+        keys = program.tile(inverse.positive_keys, waits, dtype=np.int32)
+        return Events(
+            Amounts(look_up(program, [power_table(self.power)], keys), bound**-self.power)
+        )
 
 
 class BVW(BVE):
@@ -113,8 +121,7 @@ class BVW(BVE):
 def _candidates(program: Program) -> list[np.ndarray]:
     tiles = []
     for gap, test in ((WAIT_STREAM, "thinning test"), ("thinning gap 2", "thinning test 2")):
-        gaps = program.tile(inverse.single_exponentials, program.tails(gap), dtype=np.float32)
-        tiles += [gaps, program.tails(test)]
+        tiles += [exponentials(program, program.tails(gap)).tile, program.words(test)]
     return tiles
 
 

@@ -15,7 +15,7 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.model import markov_waits, semi_markov  # noqa: F401  (a study file may name them)
 from ruindist.model.arrivals import Arrivals, CommonShock
 from ruindist.model.claims import Regime, draw_claims
-from ruindist.model.draws import Amounts, constant, scaled
+from ruindist.model.draws import Amounts, constant, scaled, widened
 from ruindist.model.joint import Claims, Lines, check_claims, read_claims
 from ruindist.model.spec import (
     Names,
@@ -168,11 +168,11 @@ class Model(Spec):
         if self.arrivals.never:
             nothing = [constant(program, 0)] * len(self.lines)
             return Cashflows(events.waits, nothing, nothing)
-        states = events.outcomes_for(program, self.premium)
-        incomes = [scaled(program, events.waits, states, rates) for rates in self.premium_rates().T]
+        waits, states = widened(program, events.waits), events.outcomes_for(program, self.premium)
+        incomes = [scaled(program, waits, states, rates) for rates in self.premium_rates().T]
         outcomes = events.shock or events.outcomes_for(program, self.claims)
         claims = draw_claims(program, self.positions, outcomes, self.regimes())
-        return Cashflows(events.waits, incomes, claims)
+        return Cashflows(waits, incomes, claims)
 
 
 @functools.lru_cache(maxsize=256)

@@ -14,7 +14,7 @@ from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.model import spec
 from ruindist.model.arrivals import CHOICE_STREAM, WAIT_STREAM, Arrivals, Events
-from ruindist.model.draws import Outcomes, constant, cumulative, draw_by_outcome
+from ruindist.model.draws import Outcomes, constant, cuts, draw_by_outcome, words
 from ruindist.model.law import Law
 from ruindist.model.mixtures import read_law
 from ruindist.model.spec import Names, list_of, probabilities, read_by, require_length
@@ -74,12 +74,12 @@ class ArrivalsWithStates(Arrivals):
 
     def first_states(self, program: Program, *owner: Any) -> Longs:
         """A row that starts each path in its first state; a new one unless `owner` has one."""
-        shares = program.constant(cumulative(self.initial_law))
+        shares = cuts(program, self.initial_law)
         row = program.shared(
-            ("state", id(shares), *owner), lambda: program.allocate(NewRow(0, np.int64))
+            ("state", *map(id, shares), *owner), lambda: program.allocate(NewRow(0, np.int64))
         )
         key = program.key("first state")
-        program.at_start(choices.first_states, key, program.path, self.state_count, shares, row)
+        program.at_start(choices.first_states, key, program.path, self.state_count, *shares, row)
         return row
 
 
@@ -131,12 +131,12 @@ class SemiMarkov(ArrivalsWithStates):
         return horizon / shortest if shortest else math.inf
 
     def draw(self, program: Program) -> Events:
-        count, shares = self.state_count, program.constant(cumulative(self.transition))
+        count, shares = self.state_count, cuts(program, self.transition)
         chain = (
-            program.units(CHOICE_STREAM),
+            *words(program, CHOICE_STREAM),
             count,
-            shares,
-            self.first_states(program, id(shares)),
+            *shares,
+            self.first_states(program, *map(id, shares)),
         )
         left, moved = program.each_tile(choices.markov_chain, *chain, New(np.int32), New(np.int32))
         states = {"state": Outcomes(left, count), "transition": Outcomes(moved, count * count)}

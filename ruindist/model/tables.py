@@ -15,6 +15,7 @@ from ruindist.model.inversion import LARGEST, SMALLEST
 from ruindist.model.law import Law
 
 TOLERANCE = 5e-8  # relative; about the spacing of the single-precision tails
+TABLE_SIZE = 4 * ROWS
 _SPLIT = 8
 _MOST_PIECES = 2_000_000
 
@@ -48,7 +49,12 @@ def quantile_table(law: Law) -> Table:
 
 @functools.lru_cache(maxsize=64)
 def power_table(exponent: float) -> Table:
-    return _tabulate(lambda keys: np.clip(_float_of(keys) ** exponent, SMALLEST, LARGEST))
+    """Of numbers in the units of `inverse.exponentials`."""
+    return _tabulate(
+        lambda keys: np.clip(
+            (_float_of(keys) * inverse.EXPONENTIAL_SCALE) ** exponent, SMALLEST, LARGEST
+        )
+    )
 
 
 def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
@@ -106,7 +112,7 @@ def _rounded(values: Doubles) -> Doubles:
 def look_up(
     program: Program, tables: Sequence[Table], keys: Ints, which: Ints | None = None
 ) -> Doubles:
-    """Each key's value in the table that `which` names for its event."""
+    """Each key's value in the table whose position, times TABLE_SIZE, `which` holds for its event."""
 
     def stack() -> list[np.ndarray]:
         span = ROWS << ROW_BITS

@@ -113,15 +113,12 @@ class CellOutcomes:
         if kind in self._lines:
             return self._line_ranks(self._lines.index(kind))
         if kind == "sum":
-            return self._ranks(self._combined(scan.total_loss), layout.totals)
+            return self._ranks(scan.total_loss, layout.totals)
         if kind != "sim":
             return self._some_and_every[kind == "and"]
         if layout.is_common:
-            return self._ranks(self._combined(scan.least_loss), layout.by_line[0])
+            return self._ranks(scan.least_loss, layout.by_line[0])
         return self._joint_points()
-
-    def _combined(self, kernel: Kernel) -> Doubles:
-        return self._program.tile(kernel, len(self._losses), self._program.addresses(self._losses))
 
     def _line_ranks(self, line: int) -> Outcome:
         if line not in self._ranks_of_line:
@@ -140,13 +137,18 @@ class CellOutcomes:
                 tally.carry_forward, layout.times.size, layout.counts.size, words, values
             )
 
-    def _ranks(self, losses: Doubles, rungs: Rungs) -> Outcome:
+    def _ranks(self, source: Doubles | Kernel, rungs: Rungs) -> Outcome:
+        """For a line's losses, or for what a kernel makes of all lines'."""
         program, (capitals, lowest) = self._program, self._capitals(rungs)
-        barrier, passed = program.each_tile(
-            passages.note_passages,
-            *(program.path, losses, self._times, capitals, *self._spans),
-            *(NewRow(lowest), self._by_slot()),
-        )
+        inputs = (source, *map(id, self._losses)) if isinstance(source, Kernel) else (id(source),)
+        name = ("barrier", id(self._times), id(capitals), *inputs)
+        barrier = program.shared(name, lambda: program.allocate(NewRow(lowest)))
+        if isinstance(source, Kernel):
+            source = program.tile(
+                source, len(self._losses), program.addresses(self._losses), barrier
+            )
+        where = (program.path, source, self._times, capitals, *self._spans)
+        (passed,) = program.each_tile(passages.note_passages, *where, barrier, self._by_slot())
         self._settle(barrier, passed, 0)
         return Outcome(passed, rungs)
 
