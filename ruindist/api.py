@@ -1,15 +1,12 @@
 """The functions that Python users call."""
 
-import contextlib
 import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ruindist.errors import StudyError, within
-from ruindist.execution.pool import Pool
-from ruindist.model.spec import whole
+from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
@@ -38,6 +35,8 @@ def simulate(
     max_paths: int | None = None,
     workers: int | None = None,
     client: "distributed.Client | None" = None,
+    cluster: str | os.PathLike[str] | None = None,
+    wait: float | None = None,
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
@@ -62,6 +61,8 @@ def simulate(
         max_paths: Where to give up on a precision.
         workers: Threads to use; by default one a core.
         client: A dask cluster to use instead.
+        cluster: A file that describes a cluster to start or reach instead.
+        wait: How many seconds a cluster may be without workers.
         store: A folder or fsspec URL for the result. A run that it already holds is resumed.
         overwrite: Replace a result that `store` holds.
         progress: Whether to show a bar; by default, on a terminal.
@@ -72,20 +73,7 @@ def simulate(
     keys |= {"precision": precision, "relative_precision": relative_precision}
     given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
     study = model.replace(**given) if isinstance(model, Study) else Study(model, **given)
-    with within("workers"):
-        if workers is not None and client is not None:
-            raise StudyError("give either workers or a client, not both")
-        threads = None if workers is None else whole(1, 10_000)(workers, {})
-
-    def open_pool() -> contextlib.closing[Pool]:
-        if client is None:
-            from ruindist.execution.threads import ThreadPool
-
-            return contextlib.closing(ThreadPool(threads))
-        from ruindist.execution.cluster import ClusterPool
-
-        return contextlib.closing(ClusterPool(client))
-
+    open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
     return run_study(study, open_pool, store, overwrite, progress).to_xarray()
 
 

@@ -56,3 +56,9 @@ def unknown(what: str, name: object, known: Iterable[object]) -> str:
     return f"unknown {what} {name!r}; " + (
         f"expected one of: {listed}" if names else "there are none"
     )
+
+
+def missing_extra(extra: str, purpose: str) -> RuindistError:
+    return RuindistError(
+        f'{purpose} needs the "{extra}" extra; in ruindist\'s folder, run: pip install ".[{extra}]"'
+    )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ruindist.errors import StoreError
-from ruindist.execution.pool import Pool
+from ruindist.execution.pool import Pool, PoolSource
 from ruindist.results.cube import Cube, build_cube
 from ruindist.results.resume import stored_tallies
 from ruindist.simulation.schedule import Schedule
@@ -23,8 +23,6 @@ from ruindist.study.study import Study
 
 FIRST_CHECKPOINT_SECONDS = 0.75
 CHECKPOINT_SECONDS = 2.0
-
-PoolSource = Callable[[], contextlib.AbstractContextManager[Pool]]
 
 
 def run_study(

@@ -50,6 +50,7 @@ def _terminate(number: int, frame: Any) -> None:
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     signal.signal(signal.SIGINT, _terminate)  # a shell's background jobs start with it ignored
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # we say what went wrong
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     commands(prog_name="ruindist")

@@ -1,6 +1,5 @@
 """ruindist run"""
 
-import contextlib
 from typing import Any
 
 import click
@@ -50,16 +49,22 @@ def run(
     **settings: Any,
 ) -> None:
     """Simulate a study, store the result and print it."""
-    if sum(option is not None for option in (workers, scheduler, cluster)) > 1:
-        raise click.UsageError("give only one of --workers, --scheduler and --cluster.")
     if output == "":
         raise click.UsageError("--output is empty.")
     checked = read_study(study, **settings)
-    open_pool = _pool_source(workers, scheduler, cluster, wait, insecure)
 
+    from ruindist.execution.choice import pool_source
     from ruindist.results.table import format_cube
     from ruindist.runner import run_study
 
+    open_pool = pool_source(
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        wait=wait,
+        insecure=insecure,
+        tell=_tell,
+    )
     try:
         cube = run_study(checked, open_pool, output, overwrite, tell=_tell)
     except KeyboardInterrupt as interrupt:
@@ -71,24 +76,3 @@ def run(
 
 def _tell(message: str) -> None:
     click.echo(message, err=True)
-
-
-def _pool_source(
-    workers: int | None,
-    scheduler: str | None,
-    cluster: str | None,
-    wait: float | None,
-    insecure: bool,
-) -> Any:
-    if scheduler is None and cluster is None:
-        from ruindist.execution.threads import ThreadPool
-
-        return lambda: contextlib.closing(ThreadPool(workers))
-    from ruindist.execution import launch, recipes
-
-    recipe = (
-        recipes.load_recipe(cluster)
-        if cluster is not None
-        else recipes.running(scheduler, insecure)
-    )
-    return lambda: launch.open_pool(recipe, wait, _tell)

@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+from collections.abc import Callable
 from typing import Any, Protocol
 
 from ruindist.simulation.block import BlockResult
@@ -28,6 +29,9 @@ class Pool(Protocol):
 
     def close(self) -> None:
         """Abandon whatever is unfinished."""
+
+
+PoolSource = Callable[[], contextlib.AbstractContextManager[Pool]]
 
 
 def drain(finished: "queue.SimpleQueue[Any]", timeout: float) -> list[Any]:

@@ -15,7 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from ruindist.kernels.vector import F32, F64, I32, I64, TRACED, Pointer, Vector, emitting_to
 
 # Python's check for division by zero, and reference counts, would both need Numba's runtime.
-OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "forceinline": True}
 
 _SCALARS = {types.float32: F32, types.float64: F64, types.int32: I32, types.int64: I64}
 _NUMBA_SCALARS = {str(kind): scalar for scalar, kind in _SCALARS.items()}
@@ -115,7 +115,7 @@ def _entry(callee: str, parameters: Sequence[Any]) -> Any:
     """A module whose function `entry` unpacks one word a parameter and calls the kernel."""
     module = ir.Module()
     kinds = [I64 if p is int else F64 if p is float else I64.as_pointer() for p in parameters]
-    kernel = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), callee)
+    kernel = ir.Function(module, ir.FunctionType(I64.as_pointer(), kinds), callee)  # returns None
     entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [I64.as_pointer()]), "entry")
     builder = ir.IRBuilder(entry.append_basic_block())
     words = [builder.gep(entry.args[0], [I64(index)]) for index in range(len(kinds))]

@@ -139,17 +139,22 @@ def _cache_folder() -> Path:
     return Path(root, digest.hexdigest()[:24])
 
 
+def _compiled(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
+    from ruindist.kernels.compiler import to_module
+
+    return target_machine().emit_object(to_module(kernel.function, signature, HELPERS))
+
+
 def _machine_code(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
+    if not kernel.name.startswith(f"{__package__}."):  # the cache could not tell that it changed
+        return _compiled(kernel, signature)
     arrays = "".join(kind.char for kind in signature if isinstance(kind, np.dtype))
     file = _cache_folder() / f"{kernel.name}.{arrays}"
     with contextlib.suppress(OSError):
         saved = file.read_bytes()
         if hashlib.sha256(saved[_DIGEST_BYTES:]).digest() == saved[:_DIGEST_BYTES]:
             return saved[_DIGEST_BYTES:]
-
-    from ruindist.kernels.compiler import to_module
-
-    code = target_machine().emit_object(to_module(kernel.function, signature, HELPERS))
+    code = _compiled(kernel, signature)
     with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
         file.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=file.parent, delete=False) as draft:

@@ -1,8 +1,9 @@
 """Count a finished batch's ruined paths, for every slot and capital.
 
-A path's outcome is either a *rank* (how many of a rising list of capitals it passed) or, where
-capitals are vectors, a bit for each point. Counting the overlap of two outcomes serves paired
-comparisons, and with the same outcome twice gives the plain count.
+A path's outcome is a *rank*: how many of a rising list of capitals it passed. Where capitals are
+vectors, the joint kinds need more: for two lines a pair of ranks, or *stairs* (a rank for each of
+the first line's capitals); in general, a bit for each point. Counting the overlap of two outcomes
+serves paired comparisons, and with the same outcome twice gives the plain count.
 """
 
 from typing import Any
@@ -33,9 +34,10 @@ def clear(batch: Batch, size: int, outcomes: Ints) -> None:
 
 
 @Kernel
-def carry_forward(batch: Batch, rows: int, columns: int, words: int, outcomes: Ints) -> None:
-    """Ruin within a slot is ruin within all later ones. `words` is 0 for ranks."""
-    size = batch.lanes * max(words, 1)
+def carry_forward(
+    batch: Batch, rows: int, columns: int, size: int, are_bits: int, outcomes: Ints
+) -> None:
+    """Ruin within a slot is ruin within all later ones."""
     for row in range(rows):
         for column in range(0 if row else 1, columns):
             start = (row * columns + column) * size
@@ -43,7 +45,7 @@ def carry_forward(batch: Batch, rows: int, columns: int, words: int, outcomes: I
             for at in range(start, start + size, WIDTH):
                 own = load(outcomes, at)
                 first, second = load(outcomes, at - left), load(outcomes, at - above)
-                merged = own | first | second if words else maximum(own, maximum(first, second))
+                merged = own | first | second if are_bits else maximum(own, maximum(first, second))
                 store(outcomes, at, merged)
 
 
@@ -68,6 +70,58 @@ def count_ranks(batch: Batch, first: Ints, second: Ints, slots: int, counts: Lon
         for slot in range(slots):  # neighbours in this order never wait on the same counter
             at = slot * lanes + path
             counts[min(first[at], second[at]) * slots + slot] += 1
+
+
+@Kernel
+def count_pairs(
+    batch: Batch, ranks: Longs, either: int, slots: int, columns: int, counts: Longs
+) -> None:
+    """Two lines' `or` (if `either`) or `and`, as `counts[rank, other line's rank, slot]`.
+
+    `ranks` holds the two lines of one outcome, then those of the other. Unions overlap in what
+    both cover, less what either does.
+    """
+    one, other = ints_at(ranks[0]), ints_at(ranks[1])
+    second_one, second_other = ints_at(ranks[2]), ints_at(ranks[3])
+    is_paired = either and (ranks[0] != ranks[2] or ranks[1] != ranks[3])
+    for path in range(batch.paths):
+        for slot in range(slots):
+            at = slot * batch.lanes + path
+            a, b, c, d = one[at], other[at], second_one[at], second_other[at]
+            if is_paired:
+                counts[(a * columns + b) * slots + slot] += 1
+                counts[(c * columns + d) * slots + slot] += 1
+                counts[(max(a, c) * columns + max(b, d)) * slots + slot] -= 1
+            else:
+                counts[(min(a, c) * columns + min(b, d)) * slots + slot] += 1
+
+
+@Kernel
+def fill_stairs(batch: Batch, slots: int, rows: int, stairs: Ints) -> None:
+    """Past a capital of the first line is past all lower ones."""
+    lanes = batch.lanes
+    for slot in range(slots):
+        for path in range(0, batch.paths, WIDTH):
+            most = ints(0)
+            for row in range(rows):
+                at = ((slot + 1) * rows - 1 - row) * lanes + path
+                most = maximum(most, load(stairs, at))
+                store(stairs, at, most)
+
+
+@Kernel
+def count_stairs(
+    batch: Batch, first: Ints, second: Ints, slots: int, rows: int, counts: Longs
+) -> None:
+    """Add each path to `counts[rank, slot, row]`, where its rank is above 0."""
+    lanes = batch.lanes
+    for slot in range(slots):
+        for path in range(batch.paths):
+            for stair in range(slot * rows, (slot + 1) * rows):
+                rank = min(first[stair * lanes + path], second[stair * lanes + path])
+                if not rank:
+                    break
+                counts[rank * slots * rows + stair] += 1
 
 
 @Kernel

@@ -223,6 +223,11 @@ def load_quarter(array: Any, index: Any) -> Vector:
     return read(array, index, QUARTER)
 
 
+@traced
+def quarter_of(value: Any) -> Vector:
+    return spread(value, F64, QUARTER)
+
+
 def array_at(address: Any, element: Any) -> Any:
     return Pointer(_builder.get().inttoptr(address.ir, element.as_pointer()), element)
 
@@ -245,6 +250,11 @@ def ints_at(address: Any) -> Any:
 @traced
 def longs_at(address: Any) -> Any:
     return array_at(address, I64)
+
+
+@traced
+def as_longs(array: Any) -> Any:
+    return Pointer(array.at(0, I64), I64)
 
 
 @traced

@@ -1,6 +1,5 @@
 """The base of all laws of one amount, and what a line pays of such an amount."""
 
-import itertools
 import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -136,9 +135,14 @@ def _area(law: Law, start: float, stop: float) -> float:
     """The integral of the survival function, by Gauss's rule between quantiles and octaves."""
     levels = 2.0 ** -np.concatenate([np.arange(1, 8, 0.125), np.arange(8, 200)])
     with np.errstate(all="ignore"):
-        marks = [law.ppf(levels[levels > 1e-18]), law.isf(levels), law.atoms(), [start, stop]]
+        marks: list[Any] = [
+            law.ppf(levels[levels > 1e-18]),
+            law.isf(levels),
+            law.atoms(),
+            [start, stop],
+        ]
         octaves = 2.0 ** np.arange(-340, 670, 0.5)
-        points = np.unique(np.clip(list(itertools.chain(*marks, octaves)), start, stop))
+        points = np.unique(np.clip(np.concatenate([*marks, octaves]), start, stop))
         nodes, weights = np.polynomial.legendre.leggauss(12)
         half = np.diff(points)[:, None] / 2
         heights = law.sf((points[:-1, None] + half * (nodes + 1)).ravel())

@@ -71,7 +71,7 @@ class MixedErlang(InvertedLaw):
 
     def _mixed(self, function: Any, x: Doubles) -> Doubles:
         total = np.zeros_like(x)
-        for index in np.flatnonzero(self.weights):
+        for index in np.flatnonzero(self.weights).tolist():
             total += self.weights[index] * function(index + 1, x * self.rate)
         return total
 

@@ -140,7 +140,7 @@ class Model(Spec):
             return np.array([np.broadcast_to(rates, count) for rates in flattened(self.premium)])
         try:
             claims = self.claim_rates()
-            for line in np.flatnonzero(claims > limits.MAGNITUDE):
+            for line in np.flatnonzero(claims > limits.MAGNITUDE).tolist():
                 raise StudyError(f"the claims of {self.lines[line]!r} have no finite mean")
         except StudyError as error:
             raise StudyError(f"{error.cause}; give a premium instead", "loading") from None

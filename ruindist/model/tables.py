@@ -77,7 +77,7 @@ def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
 
 def _fit(
     function: Callable[[Longs], Doubles], starts: Longs, length: int
-) -> tuple[Doubles, Doubles]:
+) -> tuple[Doubles, np.ndarray]:
     """A cubic in (key - start) for each run of keys, and whether it is accurate and rising."""
     offsets = np.round(_POINTS * (length - 1)).astype(np.int64)
     with np.errstate(all="ignore"):

@@ -1,6 +1,7 @@
 """A study in brief, before it is run."""
 
 import math
+from typing import Any
 
 from ruindist.errors import StudyError
 from ruindist.model.model import Model
@@ -19,7 +20,7 @@ def describe_study(study: Study) -> str:
     events = [events_per_path(cell.model, thresholds) for cell in cells]
     seconds = settings.most_paths * sum(seconds_per_path(cell.model, thresholds) for cell in cells)
     header = [*study.grid.axes, "events a path", *(f"loading of {line}" for line in study.lines)]
-    rows = [
+    rows: list[list[Any]] = [
         [*cell.labels.values(), f"{count:,.0f}", *_loadings(cell.model)]
         for cell, count in zip(cells[:_ROWS], events, strict=False)
     ]

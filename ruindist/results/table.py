@@ -131,6 +131,6 @@ def _notes(cube: Cube) -> list[str]:
         and (short := (~cube.variables["converged"]).sum())
     ):
         notes.append(
-            f"{short:,} of {paths.size:,} estimates fell short of the precision at max_paths: see `converged`."
+            f"{short:,} of {paths.size:,} estimates fell short of the precision; see `converged`."
         )
     return notes

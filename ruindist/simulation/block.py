@@ -11,12 +11,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindist.kernels import tally
-from ruindist.kernels.program import New, Program
-from ruindist.kernels.tiles import STEP_MULTIPLE, STEPS, Longs
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import STEP_MULTIPLE, STEPS
 from ruindist.kernels.vector import WIDTH
 from ruindist.model.model import Model
-from ruindist.simulation.outcomes import CellOutcomes, Layout, Outcome
+from ruindist.simulation.outcomes import CellOutcomes, Layout
 from ruindist.simulation.work import events_per_path
 from ruindist.study.thresholds import Thresholds
 
@@ -58,7 +57,9 @@ class _Simulator:
         for own, cell, baseline in zip(pairs, job.cells, job.baselines, strict=False):
             own += [(baseline, baseline), (cell, baseline)]
         self._counters = {
-            (a, b): [self._counter(*both) for both in zip(outcomes[a], outcomes[b], strict=True)]
+            (a, b): [
+                x.counter(self.program, y) for x, y in zip(outcomes[a], outcomes[b], strict=True)
+            ]
             for own in pairs
             for a, b in own
         }
@@ -67,39 +68,8 @@ class _Simulator:
         self._schedule = _steps_by_round(max(events), max(job.thresholds.counts))
 
     def _lanes(self) -> int:
-        layout, job = self._layout, self._job
-        words = (
-            len(job.thresholds.capitals.lines) + 4 + (0 if layout.is_common else 3 * layout.words)
-        )
-        lanes = _OUTCOME_BYTES // (4 * words * (layout.slots + 1) * len(job.models))
+        lanes = _OUTCOME_BYTES // (4 * self._layout.words_per_path * len(self._job.models))
         return min(max(lanes // WIDTH, 1) * WIDTH, _LANES)
-
-    def _counter(self, first: Outcome, second: Outcome) -> np.ndarray:
-        slots, words = self._layout.slots, self._layout.words
-        if first.rungs:
-            counts = New(np.int64, (first.rungs.values.size + 1) * slots)
-            return self.program.at_end(
-                tally.count_ranks, first.values, second.values, slots, counts
-            )[0]
-        planes = New(np.int32, slots * words * tally.PLANES)
-        return self.program.at_end(
-            tally.count_points, first.values, second.values, slots, words, planes
-        )[0]
-
-    def _by_point(self, counter: np.ndarray, outcome: Outcome) -> Longs:
-        """Ruined paths as [slot, point]."""
-        slots = self._layout.slots
-        if outcome.rungs:
-            at_least = np.cumsum(counter.reshape(-1, slots)[::-1], axis=0)[::-1]
-            return at_least[outcome.rungs.of_point + 1].T
-        planes = counter.reshape(slots, -1, tally.PLANES, WIDTH)
-        total = np.zeros((slots, 32 * self._layout.words), np.int64)
-        for plane in np.flatnonzero(planes.any(axis=(0, 1, 3))):
-            packed = (
-                np.ascontiguousarray(planes[:, :, plane], "<i4").reshape(slots, -1).view(np.uint8)
-            )
-            total += np.unpackbits(packed, axis=1, bitorder="little").astype(np.int64) << plane
-        return total[:, : self._job.thresholds.capitals.size]
 
     def run(self, paths: range, on_pause: Callable[[], None]) -> NDArray[np.int32]:
         for counters in self._counters.values():
@@ -108,7 +78,9 @@ class _Simulator:
         self.program.run(paths, self._schedule, on_pause)
         thresholds = self._job.thresholds
         both = {
-            pair: np.array(list(map(self._by_point, counters, self._kinds)), np.int32)
+            pair: np.array(
+                [kind.by_point(x) for kind, x in zip(self._kinds, counters, strict=True)], np.int32
+            )
             for pair, counters in self._counters.items()
         }
         counts = np.array([[both[pair] for pair in own] for own in self._pairs])

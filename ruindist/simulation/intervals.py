@@ -33,7 +33,7 @@ def _upper_limit(here: Doubles, there: Doubles, n: Doubles, z: float) -> Doubles
     limit = np.empty(here.size)
     for start in range(0, here.size, 8192):  # pieces that stay in cache
         part = slice(start, start + 8192)
-        limit[part] = _solve(*(x.ravel()[part] for x in (here, there, n)), z)
+        limit[part] = _solve(here.flat[part], there.flat[part], n.flat[part], z)
     return limit.reshape(here.shape)
 
 

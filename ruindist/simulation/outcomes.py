@@ -3,44 +3,31 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ruindist.kernels import passages, scan, tally
-from ruindist.kernels.ladders import ladder
+from ruindist.kernels.ladders import pack_ladder
 from ruindist.kernels.native import Kernel
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import Doubles, Ints, Longs
+from ruindist.kernels.tiles import Doubles, Ints
 from ruindist.kernels.vector import WIDTH
 from ruindist.model.model import Model
+from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Rungs, Stairs
 from ruindist.study.thresholds import Thresholds
 
 # Sums of decimals miss exact ties by rounding: 0.1 + 0.1 + 0.1 > 0.3. Within this relative margin
 # a loss equals the capital (no ruin), and an event falls on the horizon (it counts).
 TIE = 1e-10
 
-GROUP_BITS = 32 * WIDTH
+_GROUP_BITS = 32 * WIDTH
+_MOST_PLANE_COUNTERS = 100_000
 
 
-@dataclass(frozen=True)
-class Rungs:
-    """Distinct capitals in rising order, and which of them each point has."""
-
-    values: Doubles
-    of_point: Longs
-
-    @classmethod
-    def of(cls, capitals: Doubles) -> "Rungs":
-        return cls(*np.unique(capitals, return_inverse=True))
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Each path's ruin by slot: a rank among `rungs` or, without them, a bit for each point."""
-
-    values: Ints
-    rungs: Rungs | None
+def _tidied(sums: Doubles) -> Doubles:
+    """Rounded to 44 bits, far within TIE, so that 0.1 + 0.2 and 0.3 + 0 are one threshold."""
+    mantissa, exponent = np.frexp(sums)
+    return np.ldexp(np.round(mantissa * 2.0**44), exponent - 44)
 
 
 class Layout:
@@ -49,17 +36,37 @@ class Layout:
     def __init__(self, thresholds: Thresholds) -> None:
         self.thresholds = thresholds
         self.times, self.counts = np.sort(thresholds.times) * (1 + TIE), np.sort(thresholds.counts)
-        self.spans = ladder(self.times), ladder(self.counts)
+        self.spans = pack_ladder(self.times), pack_ladder(self.counts)
         self.slots = self.times.size * self.counts.size
         capitals = thresholds.capitals
         self.is_common = bool(capitals.common)
-        self.words = math.ceil(capitals.size / GROUP_BITS) * WIDTH
+        self.words = math.ceil(capitals.size / _GROUP_BITS) * WIDTH
         if self.is_common:
             self.by_line = [Rungs.of(capitals.points[:, 0])] * len(capitals.lines)
-            self.totals = Rungs.of(capitals.points[:, 0] * len(capitals.lines))
+            self.totals = Rungs.of(_tidied(capitals.points[:, 0] * len(capitals.lines)))
         else:
             self.by_line = [Rungs.of(column) for column in capitals.points.T]
-            self.totals = Rungs.of(capitals.points.sum(axis=1))
+            self.totals = Rungs.of(_tidied(capitals.points.sum(axis=1)))
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the joint kinds can take the quicker ways that two lines allow."""
+        sizes = [rungs.values.size for rungs in self.by_line]
+        return len(sizes) == 2 and math.prod(sizes) <= max(
+            _MOST_PLANE_COUNTERS, self.by_line[0].of_point.size
+        )
+
+    @property
+    def words_per_path(self) -> int:
+        """Roughly what one cell's outcomes take."""
+        vectors = (
+            0
+            if self.is_common
+            else self.by_line[0].values.size
+            if self.is_planar
+            else 3 * self.words
+        )
+        return (len(self.by_line) + 4 + vectors) * (self.slots + 1)
 
     @functools.cached_property
     def point_tables(self) -> list[Ints]:
@@ -81,13 +88,13 @@ class CellOutcomes:
     def __init__(self, program: Program, layout: Layout, model: Model) -> None:
         self._program, self._layout, self._lines = program, layout, tuple(model.lines)
         self._grain = model.grain()
-        self._spans = layout.spans
         self._barriers: dict[int, Doubles] = {}
         self._ranks_of_line: dict[int, Outcome] = {}
         flows = model.draw(program)
         clock, self._times = program.each_tile(
             scan.event_times, flows.waits.tile, flows.waits.scale, NewRow(), New()
         )
+        self._when = (program.path, self._times, *layout.spans)
         self._losses = [
             program.tile(
                 scan.net_losses, claim.tile, claim.scale, income.tile, income.scale, NewRow()
@@ -104,7 +111,7 @@ class CellOutcomes:
 
         def pack() -> tuple[Doubles, float]:
             values = rungs.values + TIE * (rungs.values + self._grain)
-            return self._program.constant(ladder(values)), values[0]
+            return self._program.constant(pack_ladder(values)), values[0]
 
         return self._program.shared(("capitals", id(rungs), self._grain), pack)
 
@@ -118,7 +125,7 @@ class CellOutcomes:
             return self._some_and_every[kind == "and"]
         if layout.is_common:
             return self._ranks(scan.least_loss, layout.by_line[0])
-        return self._joint_points()
+        return self._stairs() if layout.is_planar else self._joint_points()
 
     def _line_ranks(self, line: int) -> Outcome:
         if line not in self._ranks_of_line:
@@ -128,13 +135,14 @@ class CellOutcomes:
     def _by_slot(self, words: int = 1) -> New:
         return New(np.int32, (self._layout.slots + 1) * self._program.lanes * words)
 
-    def _settle(self, barrier: Doubles, values: Ints, words: int) -> None:
+    def _settle(self, barrier: Doubles, values: Ints, are_bits: bool = False) -> None:
         program, layout = self._program, self._layout
         self._barriers[id(barrier)] = barrier
-        program.at_start(tally.clear, values.size * layout.slots // (layout.slots + 1), values)
+        size = values.size // (layout.slots + 1)
+        program.at_start(tally.clear, size * layout.slots, values)
         if layout.slots > 1:
             program.at_end(
-                tally.carry_forward, layout.times.size, layout.counts.size, words, values
+                tally.carry_forward, layout.times.size, layout.counts.size, size, are_bits, values
             )
 
     def _ranks(self, source: Doubles | Kernel, rungs: Rungs) -> Outcome:
@@ -147,34 +155,55 @@ class CellOutcomes:
             source = program.tile(
                 source, len(self._losses), program.addresses(self._losses), barrier
             )
-        where = (program.path, source, self._times, capitals, *self._spans)
-        (passed,) = program.each_tile(passages.note_passages, *where, barrier, self._by_slot())
-        self._settle(barrier, passed, 0)
-        return Outcome(passed, rungs)
+        (passed,) = program.each_tile(
+            passages.note_passages, *self._when, source, capitals, barrier, self._by_slot()
+        )
+        self._settle(barrier, passed)
+        return Ranks(passed, self._layout.slots, rungs)
 
     @functools.cached_property
     def _some_and_every(self) -> Sequence[Outcome]:
         program, layout, lines = self._program, self._layout, len(self._lines)
-        ranks = program.addresses([self._line_ranks(line).values for line in range(lines)])
-        size = layout.slots * program.lanes
+        by_line = [self._line_ranks(line).values for line in range(lines)]
+        if layout.is_planar and not layout.is_common:
+            rows, columns = layout.by_line
+            return [
+                Pairs(by_line[0], layout.slots, by_line[1], rows, columns, x) for x in (True, False)
+            ]
+        ranks, size = program.addresses(by_line), layout.slots * program.lanes
         if layout.is_common:
             both = program.at_end(tally.extreme_ranks, lines, ranks, size, *[self._by_slot()] * 2)
-            return [Outcome(values, layout.by_line[0]) for values in both]
+            return [Ranks(values, layout.slots, layout.by_line[0]) for values in both]
         tables, points = program.addresses(layout.point_tables), self._by_slot(layout.words)
         both = program.at_end(
             tally.ranks_to_points, lines, ranks, tables, size, layout.words, points, points
         )
-        return [Outcome(values, None) for values in both]
+        return [
+            Points(values, layout.slots, layout.words, layout.thresholds.capitals.size)
+            for values in both
+        ]
 
     def _joint_points(self) -> Outcome:
         program, layout, lines = self._program, self._layout, len(self._lines)
         capitals = program.addresses([self._capitals(rungs)[0] for rungs in layout.by_line])
         corners = program.addresses([program.allocate(NewRow(-np.inf)) for _ in range(lines)])
         best, _, ruined = program.each_tile(
-            passages.note_joint_passages,
-            *(program.path, lines, program.addresses(self._losses), self._times, capitals),
-            *(program.addresses(layout.point_tables), *self._spans, corners, NewRow()),
-            *(layout.words, New(np.int64, lines), self._by_slot(layout.words)),
+            passages.note_points,
+            *(*self._when, lines, program.addresses(self._losses), capitals),
+            *(program.addresses(layout.point_tables), corners, layout.words),
+            *(NewRow(), New(np.int64, lines), self._by_slot(layout.words)),
         )
-        self._settle(best, ruined, layout.words)
-        return Outcome(ruined, None)
+        self._settle(best, ruined, are_bits=True)
+        return Points(ruined, layout.slots, layout.words, layout.thresholds.capitals.size)
+
+    def _stairs(self) -> Outcome:
+        program, layout = self._program, self._layout
+        rows, columns = layout.by_line
+        barrier, stairs = program.each_tile(
+            passages.note_stairs,
+            *(*self._when, *self._losses, self._capitals(rows)[0], self._capitals(columns)[0]),
+            *(NewRow(), self._by_slot(rows.values.size)),
+        )
+        self._settle(barrier, stairs)
+        program.at_end(tally.fill_stairs, layout.slots, rows.values.size, stairs)
+        return Stairs(stairs, layout.slots, rows, columns)

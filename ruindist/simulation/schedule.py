@@ -42,11 +42,16 @@ class _Track:
     # Blocks that came back ahead of an earlier one, by first path, merged where they touch.
     early: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
 
+    @property
+    def seconds_left(self) -> float:
+        return (self.goal - self.issued) * self.seconds_per_path
+
 
 @dataclass(frozen=True)
 class Block:
     track: _Track
     paths: range
+    work_left: float  # core-seconds of the run, roughly
 
     @property
     def job(self) -> Job:
@@ -64,6 +69,7 @@ class Schedule:
             self._families.setdefault(head, []).append(index)
         self.goals = tallies.paths.copy()
         self._waiting: deque[_Track] = deque()
+        self._waiting_seconds = 0.0
         self._turns: deque[_Track] = deque()
         self._plan(self._families)
 
@@ -91,7 +97,9 @@ class Schedule:
                 if (done := int(self.tallies.paths[cell])) < goal:
                     spans.setdefault((done, goal), []).append(cell)
         for (done, goal), cells in spans.items():
-            self._waiting += (self._track(group, done, goal) for group in self._groups(cells))
+            tracks = [self._track(group, done, goal) for group in self._groups(cells)]
+            self._waiting += tracks
+            self._waiting_seconds += sum(track.seconds_left for track in tracks)
 
     def _groups(self, cells: list[int]) -> Iterator[list[int]]:
         by_lines = _LINES_PER_JOB // len(self.study.lines)
@@ -115,12 +123,11 @@ class Schedule:
         """A block of about so many seconds, or shorter where that keeps all workers busy."""
         while self._waiting and len(self._turns) < ROTATION:
             self._turns.append(self._waiting.popleft())
+            self._waiting_seconds -= self._turns[-1].seconds_left
         if not self._turns:
             return None
+        left = sum(track.seconds_left for track in self._turns)
         if not self._waiting:
-            left = sum(
-                (track.goal - track.issued) * track.seconds_per_path for track in self._turns
-            )
             seconds = min(seconds, max(left / (2 * workers), _SHORTEST_BLOCK, seconds / 10))
         track = self._turns.popleft()
         size = min(math.ceil(seconds / track.seconds_per_path / 16) * 16, MOST_PATHS)
@@ -128,7 +135,7 @@ class Schedule:
         track.issued = paths.stop
         if track.issued < track.goal:
             self._turns.append(track)
-        return Block(track, paths)
+        return Block(track, paths, left + self._waiting_seconds)
 
     def record(self, block: Block, result: BlockResult) -> None:
         track, (start, stop) = block.track, (block.paths.start, block.paths.stop)

@@ -26,12 +26,15 @@ def chunk_key(name: str, axes: int, separator: str) -> str:
 
 def encode(cube: Cube, separator: str) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The root's metadata, which holds that of every array, and the chunks by key."""
-    arrays = {name: ((axis,), labels) for name, (axis, labels) in cube.coordinates.items()}
+    arrays: dict[str, Any] = {
+        name: ((axis,), labels) for name, (axis, labels) in cube.coordinates.items()
+    }
     arrays |= {name: (cube.axes, values) for name, values in cube.variables.items()}
     others = " ".join(
         name for name in cube.coordinates if name not in cube.axes and " " not in name
     )
-    listed, chunks = {}, {}
+    listed = {}
+    chunks: dict[str, bytes] = {}
     for name, (axes, values) in arrays.items():
         attributes = {"long_name": long_name(name)}
         if name in cube.variables and others:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from ruindist.errors import StoreError
+from ruindist.errors import StoreError, missing_extra
 
 
 class Folder(Protocol):
@@ -38,11 +38,12 @@ def open_folder(location: str | os.PathLike[str]) -> Folder:
 @contextlib.contextmanager
 def explained(action: str, folder: Folder) -> Iterator[None]:
     """Each kind of file system raises errors of its own."""
+    faults = OSError if isinstance(folder, LocalFolder) else Exception
     try:
         yield
     except StoreError:
         raise
-    except OSError if isinstance(folder, LocalFolder) else Exception as error:
+    except faults as error:
         cause = getattr(error, "strerror", None) or error
         raise StoreError(f"cannot {action} {folder.location}: {cause}") from error
 
@@ -109,6 +110,8 @@ class RemoteFolder:
         try:
             self._files, root = fsspec.core.url_to_fs(location, use_listings_cache=False)
         except (ImportError, ValueError) as error:
+            if location.startswith("s3://") and isinstance(error, ImportError):
+                raise missing_extra("s3", "a store on S3") from None
             raise StoreError(f"cannot open {location}: {error}") from error
         self._root = root.rstrip("/")
 

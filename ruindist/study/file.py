@@ -1,8 +1,6 @@
 """Read a study file."""
 
-import codecs
 import os
-import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,54 +11,21 @@ from ruindist.model.model import Model
 from ruindist.model.spec import brief, is_list
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
+from ruindist.text_files import read_toml
 
 _TABLES = ("parameters", "model", "cases", "ruin", "compare", "run")
-_LARGEST_FILE = 100 * 2**20
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a TOML study file."""
-    text = _read_text(Path(path))
-    try:
-        tables = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise StudyError(f"{path} is not valid TOML: {error}") from None
+    text, tables = read_toml(Path(path))
     try:
         study = _read_tables(tables)
     except RecursionError:
         raise StudyError(f"{path} is nested too deeply") from None
     study.text = text
     return study
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_LARGEST_FILE + 1)
-    except OSError as error:
-        raise StudyError(f"cannot read {path}: {error.strerror}") from None
-    if len(raw) > _LARGEST_FILE:
-        raise StudyError(f"{path} is larger than {_LARGEST_FILE >> 20} MB")
-    text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = "utf-8"
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    # Only names and comments hold other letters than ASCII's, so the wrong code page alters no number.
-    for attempt in (encoding, "cp1252") if encoding == "utf-8" else (encoding,):
-        try:
-            return raw.decode(attempt)
-        except UnicodeDecodeError:
-            continue
-    raise StudyError(f"{path} is not text in a known encoding; save it as UTF-8")
 
 
 def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
@@ -113,7 +78,7 @@ def _check_parameters(parameters: Mapping[str, Any]) -> None:
 
 def _check_used(study: Study, tables: Any) -> None:
     """An axis that no expression uses would give equal cells, and look like a finding."""
-    used = set()
+    used: set[str] = set()
     for text in _strings(tables):
         try:
             used |= expressions.names_in(text)

@@ -10,6 +10,7 @@ from ruindist.model.spec import Spec, number, optional, read_by, whole
 
 DEFAULT_PATHS = 100_000
 FIRST_ROUND = 10_000
+DEFAULT_MAX_PATHS = 100_000_000
 
 _Paths = Annotated[int | None, read_by(optional(whole(1, limits.PATHS)))]
 _Precision = Annotated[float | None, read_by(optional(number(0, 1, above=True)))]
@@ -30,10 +31,6 @@ class Settings(Spec):
     def _check(self) -> Self:
         if self.confidence > 1 - 1e-15:
             raise StudyError("must be below 1", "confidence")
-        if self.is_sequential and self.max_paths is None:
-            raise StudyError("a precision needs it, as some cells may never reach one", "max_paths")
-        if self.max_paths and not self.is_sequential:
-            raise StudyError("needs a precision or relative_precision; or give paths", "max_paths")
         if self.max_paths and self.paths and self.paths > self.max_paths:
             raise StudyError(f"{self.paths:,} is above max_paths, {self.max_paths:,}", "paths")
         return self
@@ -44,8 +41,11 @@ class Settings(Spec):
 
     @property
     def least_paths(self) -> int:
-        return self.paths or (min(FIRST_ROUND, self.max_paths) if self.max_paths else DEFAULT_PATHS)
+        usual = FIRST_ROUND if self.is_sequential else DEFAULT_PATHS
+        return self.paths or min(usual, self.max_paths or usual)
 
     @property
     def most_paths(self) -> int:
-        return self.max_paths or self.least_paths
+        if not self.is_sequential:
+            return self.least_paths
+        return self.max_paths or max(DEFAULT_MAX_PATHS, self.least_paths)

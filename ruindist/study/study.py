@@ -89,7 +89,7 @@ def cell_table(description: Mapping[str, Any], cell: int) -> dict[str, Any]:
     """One cell's model table, from what `Study.describe` returned."""
     root = [description["model"]]
     for place, value in description["changes"][cell]:
-        *outer, last = 0, *place
+        *outer, last = [0, *place]
         holder: Any = root
         for key in outer:
             holder[key] = copy.copy(holder[key])

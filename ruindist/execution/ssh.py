@@ -1,0 +1,72 @@
+"""Workers started over ssh. Their key goes through ssh's input, so no file or command line holds it."""
+
+import contextlib
+import json
+import os
+import shlex
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+
+@contextlib.contextmanager
+def worker(
+    host: str, options: Sequence[str], python: str, scheduler: str, security: Any, threads: int
+) -> Iterator[None]:
+    home, path = ("~/", python[2:]) if python.startswith("~/") else ("", python)
+    remote = f"{home}{shlex.quote(path)} -m ruindist.execution.ssh"
+    command = ["ssh", "-T", "-o", "BatchMode=yes", *options, "--", host, remote]
+    keys = {
+        key: getattr(security, key) for key in ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
+    }
+    orders = {"scheduler": scheduler, "keys": keys, "threads": threads}
+    # In a session of its own, so that Ctrl-C reaches only the driver.
+    process = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0, start_new_session=True
+    )
+    assert process.stdin is not None
+    try:
+        with contextlib.suppress(BrokenPipeError):  # ssh has said why
+            process.stdin.write(json.dumps(orders).encode() + b"\n")
+        yield
+    finally:
+        process.stdin.close()
+        try:
+            process.wait(2)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _exit_with_the_driver() -> None:
+    sys.stdin.read()
+    os._exit(0)
+
+
+def _serve() -> None:
+    orders = json.loads(sys.stdin.readline())
+    threading.Thread(target=_exit_with_the_driver, daemon=True).start()
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+
+    import asyncio
+
+    import distributed
+
+    async def work() -> None:
+        async with distributed.Worker(
+            orders["scheduler"],
+            security=distributed.Security(require_encryption=True, **orders["keys"]),
+            nthreads=orders["threads"] or None,
+            dashboard_address="127.0.0.1:0",
+            death_timeout=60,
+        ) as running:
+            await running.finished()
+
+    asyncio.run(work())
+
+
+if __name__ == "__main__":
+    _serve()
+    os._exit(0)

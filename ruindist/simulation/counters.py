@@ -1,0 +1,119 @@
+"""The forms that a batch's outcomes take (see `kernels.tally`), and how each is counted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.kernels import tally
+from ruindist.kernels.program import New, Program
+from ruindist.kernels.tiles import Doubles, Ints, Longs
+from ruindist.kernels.vector import WIDTH
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """Distinct capitals in rising order, and which of them each point has."""
+
+    values: Doubles
+    of_point: Longs
+
+    @classmethod
+    def of(cls, capitals: Doubles) -> "Rungs":
+        return cls(*np.unique(capitals, return_inverse=True))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each path's ruin of one kind, by slot."""
+
+    values: Ints
+    slots: int
+
+    def counter(self, program: Program, other: "Outcome") -> np.ndarray:
+        """An array that counts the paths ruined both here and in the other."""
+        raise NotImplementedError
+
+    def by_point(self, counter: np.ndarray) -> Longs:
+        """What a counter says, as [slot, point]."""
+        raise NotImplementedError
+
+
+def _at_least(by_rank: Longs) -> Longs:
+    return np.cumsum(by_rank[::-1], axis=0)[::-1]
+
+
+@dataclass(frozen=True)
+class Ranks(Outcome):
+    rungs: Rungs
+
+    def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        counts = New(np.int64, (self.rungs.values.size + 1) * self.slots)
+        return program.at_end(tally.count_ranks, self.values, other.values, self.slots, counts)[0]
+
+    def by_point(self, counter: np.ndarray) -> Longs:
+        return _at_least(counter.reshape(-1, self.slots))[self.rungs.of_point + 1].T
+
+
+@dataclass(frozen=True)
+class Stairs(Outcome):
+    rows: Rungs
+    columns: Rungs
+
+    def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        rows = self.rows.values.size
+        counts = New(np.int64, (self.columns.values.size + 1) * self.slots * rows)
+        return program.at_end(
+            tally.count_stairs, self.values, other.values, self.slots, rows, counts
+        )[0]
+
+    def by_point(self, counter: np.ndarray) -> Longs:
+        counts = _at_least(counter.reshape(-1, self.slots, self.rows.values.size))
+        return counts[self.columns.of_point + 1, :, self.rows.of_point].T
+
+
+@dataclass(frozen=True)
+class Pairs(Outcome):
+    other_values: Ints
+    rows: Rungs
+    columns: Rungs
+    either: bool
+
+    def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        assert isinstance(other, Pairs)
+        ranks = program.addresses(
+            [self.values, self.other_values, other.values, other.other_values]
+        )
+        columns = self.columns.values.size + 1
+        counts = New(np.int64, (self.rows.values.size + 1) * columns * self.slots)
+        return program.at_end(tally.count_pairs, ranks, self.either, self.slots, columns, counts)[0]
+
+    def by_point(self, counter: np.ndarray) -> Longs:
+        by_ranks = counter.reshape(self.rows.values.size + 1, -1, self.slots)
+        both = _at_least(_at_least(by_ranks).swapaxes(0, 1)).swapaxes(0, 1)
+        row, column = self.rows.of_point + 1, self.columns.of_point + 1
+        return (
+            both[row, 0] + both[0, column] - both[row, column] if self.either else both[row, column]
+        ).T
+
+
+@dataclass(frozen=True)
+class Points(Outcome):
+    words: int
+    points: int
+
+    def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        planes = New(np.int32, self.slots * self.words * tally.PLANES)
+        return program.at_end(
+            tally.count_points, self.values, other.values, self.slots, self.words, planes
+        )[0]
+
+    def by_point(self, counter: np.ndarray) -> Longs:
+        planes = counter.reshape(self.slots, -1, tally.PLANES, WIDTH)
+        total = np.zeros((self.slots, 32 * self.words), np.int64)
+        for plane in np.flatnonzero(planes.any(axis=(0, 1, 3))):
+            packed = np.ascontiguousarray(planes[:, :, plane], "<i4").reshape(self.slots, -1)
+            total += (
+                np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little").astype(np.int64)
+                << plane
+            )
+        return total[:, : self.points]
