@@ -55,7 +55,7 @@ def write(path, text):
 
 def command(*arguments, **options):
     words = [COMMAND, *map(str, arguments)]
-    return subprocess.run(words, capture_output=True, text=True, timeout=300, **options)
+    return subprocess.run(words, capture_output=True, text=True, timeout=150, **options)
 
 
 def start(*arguments, **options):
@@ -72,7 +72,7 @@ def assert_refused(done, *phrases):
         assert phrase in done.stderr
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"

@@ -1,6 +1,7 @@
 """The `ruindist` command. Each subcommand imports what it needs only when it runs."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -50,7 +51,7 @@ def _terminate(number: int, frame: Any) -> None:
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     signal.signal(signal.SIGINT, _terminate)  # a shell's background jobs start with it ignored
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")  # we say what went wrong
+    logging.disable(logging.ERROR)  # dask logs tracebacks of faults that we report ourselves
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     commands(prog_name="ruindist")

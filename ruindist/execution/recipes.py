@@ -212,8 +212,11 @@ class _Batch(_OwnScheduler):
             async def target(self) -> int:
                 return max(math.ceil(work_left() / threads / _SHORTEST_JOB), len(self.observed))
 
-        cluster.scale(jobs=1)
-        cluster.sync(cluster._correct_state)  # so that a refused job is an error now
+        async def submit_one() -> None:
+            cluster.scale(jobs=1)
+            await cluster  # so that a refused job is an error now
+
+        cluster.sync(submit_one)
         cluster.adapt(Adaptive=ByWorkLeft, minimum_jobs=1, maximum_jobs=self.max_jobs)
         return _client(cleanup, cluster)
 

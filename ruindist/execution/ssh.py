@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import shlex
 import subprocess
@@ -48,7 +49,7 @@ def _exit_with_the_driver() -> None:
 def _serve() -> None:
     orders = json.loads(sys.stdin.readline())
     threading.Thread(target=_exit_with_the_driver, daemon=True).start()
-    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
+    logging.disable(logging.ERROR)  # it would land on the driver's terminal
 
     import asyncio
 

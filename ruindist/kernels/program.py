@@ -35,6 +35,7 @@ class NewRow:
 
     initial: float = 0.0
     dtype: DTypeLike = np.float64
+    owner: Hashable = None  # calls that differ in nothing else still get a row each
 
 
 @dataclass
@@ -121,18 +122,20 @@ class Program:
     def key(self, purpose: str) -> int:
         return streams.stream_key(self.seed, purpose)
 
-    def _generator(self, purpose: str) -> list[Longs]:
-        state = [NewRow(0, np.int64)] * 3
+    def _generator(self, purpose: str, user: Kernel) -> list[Longs]:
+        state = [NewRow(0, np.int64, user)] * 3
         return self.at_start(streams.seed_paths, self.key(purpose), self.path, *state)
 
     def tails(self, purpose: str) -> Floats:
         """One uniform an event, for `inverse`'s kernels, from the stream of this purpose."""
-        state = self._generator(purpose)
+        state = self._generator(purpose, streams.draw_tails)
         return self.tile(streams.draw_tails, self.key(purpose), self.path, *state, dtype=np.float32)
 
     def words(self, purpose: str) -> Ints:
         """One uniform an event, for `choices`' kernels."""
-        return self.tile(streams.draw_words, *self._generator(purpose), dtype=np.int32)
+        return self.tile(
+            streams.draw_words, *self._generator(purpose, streams.draw_words), dtype=np.int32
+        )
 
     def load(self) -> None:
         """Compile or load the kernels. No call can be added after this."""

@@ -73,14 +73,10 @@ class ArrivalsWithStates(Arrivals):
         return law
 
     def first_states(self, program: Program, *owner: Any) -> Longs:
-        """A row that starts each path in its first state; a new one unless `owner` has one."""
-        shares = cuts(program, self.initial_law)
-        row = program.shared(
-            ("state", *map(id, shares), *owner), lambda: program.allocate(NewRow(0, np.int64))
-        )
-        key = program.key("first state")
-        program.at_start(choices.first_states, key, program.path, self.state_count, *shares, row)
-        return row
+        """A row that starts each path in its first state, for the chain that `owner` stands for."""
+        stream, shares = (program.key("first state"), program.path), cuts(program, self.initial_law)
+        row = NewRow(0, np.int64, owner)
+        return program.at_start(choices.first_states, *stream, self.state_count, *shares, row)[0]
 
 
 def check_wait(wait: Any) -> None:

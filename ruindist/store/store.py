@@ -104,7 +104,8 @@ class StoreWriter:
 
     def save(self, cube: Cube) -> None:
         with explained("write to", self._folder):
-            if self.stored and self.stored.attributes == cube.attributes:
+            is_stored = self.stored and self.stored.attributes == cube.attributes
+            if is_stored and self._separator() == USUAL:
                 self._remove_spares(cube)
                 return
             self.stored = None

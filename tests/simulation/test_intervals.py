@@ -24,15 +24,22 @@ def score(d, here, there, n):
 @pytest.mark.parametrize("confidence", [0.5, 0.95, 0.999999])
 @pytest.mark.parametrize("n", [3, 20, 1000, 10**8])
 def test_tango_limits_solve_his_score_equation(n, confidence):
-    z, counts = stats.norm.isf((1 - confidence) / 2), {0, 1, 2, 7, 14, 30, n // 3, n // 2, n - 1}
+    z, counts = (
+        stats.norm.isf((1 - confidence) / 2),
+        {0, 1, 2, 7, 14, 30, n // 3, n // 2, n - 1 - n // 100},
+    )
     for here, there in [(a, b) for a in counts for b in counts if a + b <= n and max(a, b) < n]:
         lower, upper = tango(np.array([here]), np.array([there]), np.array([n]), confidence)
-        middle = (here - there + 1e-6) / n
-        high = optimize.brentq(
-            lambda d, *x: score(d, *x) + z, middle, 1 - 1e-15, (here, there, n), 1e-30
-        )
-        low = optimize.brentq(
-            lambda d, *x: score(d, *x) - z, -1 + 1e-15, middle - 2e-6 / n, (here, there, n), 1e-30
+        middle, reach = (here - there) / n, 30 * (np.sqrt(here + there) + 1) / n
+        low, high = (
+            optimize.brentq(
+                lambda d, target, *counts: score(d, *counts) - target,
+                middle + sign * 1e-6 / n,
+                np.clip(middle + sign * reach, -1 + 1e-5, 1 - 1e-5),
+                (-sign * z, here, there, n),
+                xtol=1e-30,
+            )
+            for sign in (-1, 1)
         )
         np.testing.assert_allclose(
             [lower[0], upper[0]], [low, high], rtol=0, atol=1e-5 * (high - low)

@@ -1,0 +1,175 @@
+"""The files in cluster/. SSH and SLURM run for real where RUINDIST_TEST_SYSTEM=1 allows installing them."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import kubernetes_validate
+import psutil
+import pytest
+import yaml
+from distributed.cli import dask_scheduler, dask_worker
+from processes import free_port, listening_on
+from support import ROOT, assert_refused, command, stored_paths, wait_for, write
+from xarray.testing import assert_equal
+
+import ruindist as rd
+from ruindist.cli.run import run
+from ruindist.execution.recipes import Scheduler, load_recipe
+
+CLUSTER = ROOT / "cluster"
+opt_in = pytest.mark.skipif(
+    os.environ.get("RUINDIST_TEST_SYSTEM") != "1", reason="installs system packages"
+)
+
+
+def local(name, tmp_path, *replacements):
+    text = 'host = "127.0.0.1"\n' + (CLUSTER / name).read_text()
+    for old, new in replacements:
+        assert old in text
+        text = text.replace(old, new)
+    return write(tmp_path / name, text)
+
+
+@pytest.mark.parametrize(
+    ("name", "directive"),
+    [("slurm.toml", "#SBATCH --cpus-per-task=16"), ("pbs.toml", "#PBS -l select=1:ncpus=16")],
+)
+def test_a_batch_recipe_gives_a_job_script_whose_worker_uses_tls(
+    tmp_path, monkeypatch, name, directive
+):
+    monkeypatch.chdir(tmp_path)
+    with load_recipe(local(name, tmp_path)).cluster() as cluster:
+        script = cluster.job_script()
+        assert listening_on(os.getpid()) == {"127.0.0.1"}
+        words = shlex.split(script.strip().splitlines()[-1])
+        worker = dask_worker.main.make_context("worker", words[3:]).params
+        assert os.stat(worker["tls_key"]).st_mode & 0o077 == 0
+    assert directive in script
+    assert subprocess.run(["bash", "-n"], input=script, text=True).returncode == 0
+    assert worker["scheduler"].startswith("tls://127.0.0.1")
+    assert (worker["nthreads"], worker["dashboard_address"]) == (16, "127.0.0.1:0")
+
+
+def test_the_kubernetes_manifest_is_valid_and_its_commands_parse():
+    commands = {
+        "dask scheduler": dask_scheduler.main,
+        "dask worker": dask_worker.main,
+        "ruindist run": run,
+    }
+    for resource in yaml.safe_load_all((CLUSTER / "kubernetes" / "cluster.yaml").read_text()):
+        kubernetes_validate.validate(resource, "1.33", strict=True)
+        for container in (
+            resource.get("spec", {}).get("template", {}).get("spec", {}).get("containers", [])
+        ):
+            words = container["command"]
+            options, *_ = (
+                commands.pop(" ".join(words[:2]))
+                .make_parser(run.make_context("run", ["x"]))
+                .parse_args(words[2:])
+            )
+            assert options.get("cluster") or (
+                options["tls_key"] and "127.0.0.1" in options["dashboard_address"]
+            )
+        if "data" in resource:
+            recipe = tomllib.loads(resource["data"]["cluster.toml"])
+            assert recipe.keys() - {"type"} <= Scheduler.model_fields.keys()
+    assert not commands
+
+
+def test_another_machine_needs_tls_unless_that_is_waived():
+    address = "tcp://scheduler.example.org:8786"  # only checked, never contacted
+    with pytest.raises(rd.StudyError, match="without TLS"):
+        Scheduler(address=address)
+    assert Scheduler(address=address, insecure=True).insecure
+
+
+def test_mistakes_in_a_cluster_file(tmp_path, study):
+    misspelt = local("slurm.toml", tmp_path, ("max_jobs", "max_job"))
+    assert_refused(
+        command("run", study, "--cluster", misspelt), "slurm.toml", "did you mean 'max_jobs'"
+    )
+    assert_refused(command("run", study, "--cluster", misspelt, "--workers", 2), "only one of")
+    if not shutil.which("qsub"):
+        assert_refused(
+            command("run", study, "--cluster", local("pbs.toml", tmp_path), cwd=tmp_path), "qsub"
+        )
+
+
+def install(program, *packages):
+    if not shutil.which(program):
+        subprocess.run(["apt-get", "update"], check=True)
+        subprocess.run(["apt-get", "install", "--yes", *packages], check=True)
+
+
+@opt_in
+def test_ssh_workers_run_and_end_with_the_driver(tmp_path, processes, endless_run, uninterrupted):
+    install("sshd", "openssh-server")
+    os.makedirs("/run/sshd", exist_ok=True)
+    key, port = tmp_path / "key", free_port()
+    subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", key], check=True)
+    settings = [
+        f"ListenAddress=127.0.0.1:{port}",
+        f"AuthorizedKeysFile={key}.pub",
+        "StrictModes=no",
+        "PidFile=none",
+    ]
+    server = processes.start(
+        shutil.which("sshd"), "-De", "-f", "/dev/null", "-h", key, *(f"-o{x}" for x in settings)
+    )
+    wait_for(lambda: listening_on(server.pid))
+    known = write(tmp_path / "known", f"[127.0.0.1]:{port} {key.with_suffix('.pub').read_text()}")
+    recipe = local(
+        "ssh.toml",
+        tmp_path,
+        ('"node1.example.org", "node2.example.org"', '"127.0.0.1", "127.0.0.1"'),
+        ("~/ruindist/.venv/bin/python", sys.executable),
+        (
+            "# threads = 8",
+            f'threads = 1\nssh_options = ["-p{port}", "-i{key}", "-oUserKnownHostsFile={known}"]',
+        ),
+    )
+    running = endless_run(tmp_path / "out", "--cluster", recipe)
+    wait_for(lambda: stored_paths(tmp_path / "out"))
+    assert listening_on(running.pid) | listening_on(server.pid) == {"127.0.0.1"}
+    workers = [
+        p for p in psutil.Process(server.pid).children(True) if "ruindist" in " ".join(p.cmdline())
+    ]
+    running.kill()
+    assert len(workers) >= 2
+    assert psutil.wait_procs(workers, 60)[1] == []
+    assert_equal(rd.open_result(tmp_path / "out"), uninterrupted(stored_paths(tmp_path / "out")))
+
+
+@opt_in
+def test_slurm_runs_the_driver_and_replaces_a_cancelled_job(tmp_path, study, uninterrupted):
+    install("slurmctld", "slurmctld", "slurmd", "slurm-client", "munge", "iproute2")
+    local(
+        "slurm.toml",
+        tmp_path,
+        ("cores = 16", "cores = 1"),
+        ("max_jobs = 20", "max_jobs = 2"),
+        ("4GB", "1GB"),
+    )
+    paths, script = 200_000_000, ROOT / "tests" / "cluster" / "one-node-slurm.sh"
+    environment = os.environ | {"PATH": f"{os.path.dirname(sys.executable)}:{os.environ['PATH']}"}
+    words = [
+        "unshare",
+        "--net",
+        "--pid",
+        "--fork",
+        "--kill-child",
+        "--mount-proc",
+        "bash",
+        script,
+        CLUSTER / "driver.sbatch",
+        str(paths),
+    ]
+    done = subprocess.run(
+        words, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=900
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert_equal(rd.open_result(tmp_path / "out"), uninterrupted(paths))

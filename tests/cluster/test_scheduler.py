@@ -1,0 +1,164 @@
+"""Against real `dask scheduler` and `dask worker` processes."""
+
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import distributed
+import pytest
+from processes import free_port
+from support import ROOT, assert_refused, classical, command, stored_paths, wait_for, write
+from xarray.testing import assert_equal, assert_identical
+
+import ruindist as rd
+
+
+def assert_advances(store):
+    done = stored_paths(store)
+    wait_for(lambda: stored_paths(store) > done)
+
+
+def test_workers_die_and_join_then_the_scheduler_dies_and_the_run_resumes(
+    tmp_path, study, processes, endless_run, uninterrupted
+):
+    out, (scheduler, address) = tmp_path / "out", processes.scheduler()
+    workers = [processes.worker(address), processes.worker(address)]
+    running = endless_run(out, "--scheduler", address)
+    assert_advances(out)
+    for worker in workers:
+        worker.kill()
+    newcomer = processes.worker(address)
+    assert_advances(out)
+    assert_advances(out)
+    scheduler.kill()
+    _, said = running.communicate(timeout=120)
+    assert (running.returncode, "Traceback" in said, "scheduler" in said) == (2, False, True), said
+    newcomer.kill()
+
+    paths, (_, address) = stored_paths(out) + 100_001, processes.scheduler()
+    processes.worker(address, "--nthreads", 2)
+    done = command("run", study, "-o", out, "--paths", paths, "--scheduler", address)
+    assert "resuming" in done.stderr
+    assert_identical(rd.open_result(out), uninterrupted(paths))
+
+
+def test_a_client_gives_the_bits_of_threads_and_is_left_clean(processes):
+    _, address = processes.scheduler()
+    processes.worker(address), processes.worker(address)
+    keys = {
+        "parameters": {"premium": [1.1, 1.3]},
+        "capital": range(20_000),
+        "horizon": 30,
+        "precision": 0.003,
+    }
+    keys |= {
+        "capital": [k / 10**4 for k in keys["capital"]]
+    }  # a job too large to send with each block
+    with distributed.Client(address, set_as_default=False) as client:
+        assert_identical(
+            rd.simulate(classical, **keys, client=client), rd.simulate(classical, **keys)
+        )
+        wait_for(
+            lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 0
+        )
+
+
+def test_a_vast_study_keeps_few_tasks_in_flight_and_stops_on_ctrl_c(
+    tmp_path, study, processes, endless_run
+):
+    write(
+        study,
+        study.read_text().replace(
+            "[1.05, 1.1, 1.2]", str([k / 10**4 for k in range(10**4, 2 * 10**4)])
+        ),
+    )
+    _, address = processes.scheduler()
+    processes.worker(address)
+    running, tasks = endless_run(tmp_path / "out", "--scheduler", address, "--paths", 10**8), []
+    with distributed.Client(address, set_as_default=False) as client:
+
+        def has_saved():
+            tasks.append(client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+            return (tmp_path / "out" / "zarr.json").exists()
+
+        wait_for(has_saved)
+    assert 1 <= max(tasks) <= 6
+    running.send_signal(signal.SIGINT)
+    assert running.wait(60) == 130
+    cube = rd.open_result(tmp_path / "out")
+    assert 0 < (cube.paths > 0).mean() < 0.1
+    assert (cube.upper.isnull() == (cube.paths == 0)).all()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("STREAM_VERSION = ", "STREAM_VERSION = 70 + ", "stream version 7"),
+        ('PACKAGE_VERSION = "', 'PACKAGE_VERSION = "9.', "version 9."),
+        ("import hashlib", "import hashlib  # edited", "code"),
+    ],
+)
+def test_a_late_worker_with_other_code_is_refused_by_name(
+    tmp_path, processes, endless_run, uninterrupted, old, new, named
+):
+    copy = shutil.copytree(Path(rd.__file__).parent, tmp_path / "other" / "ruindist")
+    write(copy / "versions.py", (copy / "versions.py").read_text().replace(old, new, 1))
+    _, address = processes.scheduler()
+    processes.worker(address)
+    running = endless_run(tmp_path / "out", "--scheduler", address)
+    assert_advances(tmp_path / "out")
+    processes.worker(address, "--name", "stale-one", PYTHONPATH=str(copy.parent))
+    _, said = running.communicate(timeout=120)
+    assert (running.returncode, "stale-one" in said, named in said) == (2, True, True), said
+    assert_equal(rd.open_result(tmp_path / "out"), uninterrupted(stored_paths(tmp_path / "out")))
+
+
+def test_an_unreachable_scheduler_and_an_empty_cluster_give_a_message(tmp_path, study, processes):
+    nobody = f"tcp://127.0.0.1:{free_port()}"
+    assert_refused(
+        command("run", study, "-o", tmp_path / "out", "--scheduler", nobody),
+        "cannot connect",
+        nobody,
+    )
+    done = command(
+        "run", study, "-o", tmp_path / "out", "--scheduler", processes.scheduler()[1], "--wait", 1
+    )
+    assert_refused(done, "no workers for 1 s")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_only_a_client_with_the_certificate_joins_a_tls_cluster(
+    tmp_path, study, processes, uninterrupted
+):
+    for name in ("tls", "forged"):
+        subprocess.run(
+            [ROOT / "cluster" / "make-certificate.sh", tmp_path / name],
+            check=True,
+            capture_output=True,
+        )
+    certificate, key = tmp_path / "tls" / "tls.crt", tmp_path / "tls" / "tls.key"
+    files = ["--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key]
+    _, address = processes.scheduler("--protocol", "tls", *files)
+    processes.worker(address, *files)
+    recipe = (
+        (ROOT / "cluster" / "scheduler.toml")
+        .read_text()
+        .replace("tls://scheduler.example.org:8786", address)
+    )
+    cube = rd.simulate(
+        rd.load_study(study), paths=5000, cluster=write(tmp_path / "good.toml", recipe)
+    )
+    assert_identical(cube, uninterrupted(5000))
+
+    forged = recipe.replace('cert = "tls/', 'cert = "forged/').replace(
+        'key = "tls/', 'key = "forged/'
+    )
+    assert_refused(
+        command("run", study, "--cluster", write(tmp_path / "bad.toml", forged)), "cannot connect"
+    )
+    assert_refused(command("run", study, "--scheduler", address), "certificates")
+    assert_refused(
+        command("run", study, "--scheduler", address.replace("tls", "tcp")), "cannot connect"
+    )

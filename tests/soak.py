@@ -1,0 +1,67 @@
+"""Kill a run's driver at random moments, and check its store after each.
+
+    python tests/soak.py [KILLS]
+
+Half the kills are aimed at a checkpoint that is being written.
+"""
+
+import collections
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from support import start, study_text, write
+
+import ruindist as rd
+
+
+def soak(folder, kills, seed):
+    rng, seen = np.random.default_rng(seed), collections.Counter()
+    file = write(folder / "study.toml", study_text())
+    study, done = rd.load_study(file), 0
+    for kill in range(kills):
+        out = folder / f"out-{kill // 5}"
+        done *= kill % 5 > 0
+        running = start("run", file, "-o", out, "--paths", 10**11, "--workers", 1)
+        if kill % 2:
+            seen["while writing"] += _wait_for_a_write(out, running)
+            time.sleep(rng.uniform(0, 0.02))
+        else:
+            time.sleep(rng.uniform(0.2, 5))
+        assert running.poll() is None, running.communicate()
+        running.kill()
+        running.communicate()
+        seen["kills"] += 1
+        if not (out / "zarr.json").exists():
+            assert done == 0
+            seen["before the first checkpoint"] += 1
+            continue
+        ours = rd.open_result(out)
+        assert ours.paths.max() >= done
+        done = int(ours.paths.max())
+        xr.testing.assert_equal(ours, xr.open_zarr(out))
+        xr.testing.assert_equal(ours, rd.simulate(study, paths=done))
+        if kill % 5 == 4:
+            resumed = rd.simulate(study, paths=done + 5000, store=out)
+            xr.testing.assert_identical(resumed, rd.simulate(study, paths=done + 5000))
+            seen["resumed to the end"] += 1
+    return dict(seen)
+
+
+def _wait_for_a_write(out, running):
+    def stamps():
+        places = (out / "ruin", out / "ruin" / "c")
+        return [place.stat().st_mtime_ns for place in places if place.exists()]
+
+    before = stamps()
+    while stamps() == before and running.poll() is None:
+        time.sleep(0.001)
+    return 1
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print(soak(Path(scratch), int(sys.argv[1]) if sys.argv[1:] else 100, seed=0))
