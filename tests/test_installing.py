@@ -18,6 +18,8 @@ def run(*words, **options):
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installed_copy_runs_an_example(tmp_path, route):
+    if route == "git" and not shutil.which("git"):
+        pytest.skip("needs git")
     source = tmp_path / "source"
     shutil.copytree(ROOT / "ruindist", source / "ruindist")
     for name in ("pyproject.toml", "README.md", ".gitignore"):

@@ -54,11 +54,14 @@ def _serve() -> None:
     import asyncio
 
     import distributed
+    from distributed.comm import addressing
 
     async def work() -> None:
         async with distributed.Worker(
             orders["scheduler"],
             security=distributed.Security(require_encryption=True, **orders["keys"]),
+            host=distributed.utils.get_ip(addressing.get_address_host(orders["scheduler"])),
+            protocol="tls",
             nthreads=orders["threads"] or None,
             dashboard_address="127.0.0.1:0",
             death_timeout=60,

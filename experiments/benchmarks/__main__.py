@@ -1,0 +1,31 @@
+"""Measure the figures of docs/performance.md: python experiments/benchmarks [PART ...]
+
+Run it on an idle machine. It stops at the first wrong answer.
+"""
+
+import os
+import sys
+
+import command_line
+import llvmlite.binding
+import rivals
+import scaling
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(rivals.scalar_loops, rivals.floor, rivals.aggregate),
+        *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
+        *(command_line.start_up, command_line.memory, command_line.ctrl_c),
+    )
+}
+
+if __name__ == "__main__":
+    if not set(sys.argv[1:]) <= PARTS.keys():
+        sys.exit(f"the parts are: {' '.join(PARTS)}")
+    print(
+        f"{os.cpu_count()} cores ({llvmlite.binding.get_host_cpu_name()}), Python {sys.version.split()[0]}\n"
+    )
+    print("| Measure | Figure |\n|---|---|")
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
