@@ -10,6 +10,7 @@ from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
+from ruindist.study.penalties import Penalty
 from ruindist.study.study import Capital, Study
 
 if TYPE_CHECKING:
@@ -26,10 +27,13 @@ def simulate(
     kinds: Sequence[str] | None = None,
     parameters: Mapping[str, Any] | None = None,
     baseline: Mapping[str, Label] | None = None,
+    penalties: Mapping[str, Penalty | Mapping[str, Any]] | None = None,
+    capital_law: Any = None,
     paths: int | None = None,
     seed: int | None = None,
     confidence: float | None = None,
     method: str | None = None,
+    truncation: float | None = None,
     precision: float | None = None,
     relative_precision: float | None = None,
     max_paths: int | None = None,
@@ -47,15 +51,18 @@ def simulate(
         model: A `Model`; a function that makes one from `parameters`; a mapping of case names to
             either; or a `Study`, whose settings the other arguments then replace.
         capital: Numbers that every line gets, vectors of one a line, or lists by line name.
-        horizon: Times within which ruin counts.
+        horizon: Times within which ruin counts; with no `events` either, ruin at any time.
         events: Numbers of claim events within which ruin counts.
         kinds: Some of "or", "and", "sim", "sum" and the lines' names; by default all.
         parameters: Values by name. Each list becomes an axis.
         baseline: Coordinates of the cells that the others are compared with.
+        penalties: Gerber-Shiu functions by name.
+        capital_law: The law of a random initial capital, to average the result over.
         paths: How many a cell (100,000); with a precision, the least.
         seed: The same seed (0) gives the same bits on any workers.
         confidence: The level of the intervals (0.95).
         method: "crude", plain Monte Carlo.
+        truncation: With no horizon, the most ruin that stopping paths may miss (1e-6).
         precision: Run until each interval's half-width is at most this.
         relative_precision: The same, as a share of the estimate.
         max_paths: Where to give up on a precision.
@@ -71,6 +78,7 @@ def simulate(
     keys |= {"parameters": parameters, "baseline": baseline, "paths": paths, "seed": seed}
     keys |= {"confidence": confidence, "method": method, "max_paths": max_paths}
     keys |= {"precision": precision, "relative_precision": relative_precision}
+    keys |= {"penalties": penalties, "capital_law": capital_law, "truncation": truncation}
     given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
     study = model.replace(**given) if isinstance(model, Study) else Study(model, **given)
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)

@@ -43,7 +43,9 @@ def within(*place: str | int, cell: str = "") -> Iterator[None]:
     try:
         yield
     except StudyError as error:
-        raise StudyError(error.cause, *place, *error.place, cell=error.cell or cell) from None
+        raise StudyError(
+            error.cause, *place, *error.place, cell=", ".join(filter(None, (cell, error.cell)))
+        ) from None
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> str:

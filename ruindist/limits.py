@@ -5,6 +5,11 @@ EXPRESSION_LENGTH = 2_000
 LINES = 1_000
 STATES = 1_000
 MIXED_ERLANG_ORDERS = 2_000
+PHASES = 1_000
+SHAPES = 4_000  # laws in one model that need a table each, such as a shape that depends on n
+NUMBERED_EVENTS = 1_000_000  # on one path, where anything depends on n
+RATE_PIECES = 4_000_000  # of a rate that depends on t
+PENALTY_PATHS = 8 * 10**12
 
 CELLS = 100_000
 PARAMETER_AXES = 12

@@ -17,7 +17,7 @@ from ruindist.results.cube import Cube, build_cube
 from ruindist.results.resume import stored_tallies
 from ruindist.simulation.schedule import Schedule
 from ruindist.simulation.tallies import Tallies
-from ruindist.simulation.work import check_work
+from ruindist.simulation.work import plan_of
 from ruindist.store.store import Location, StoreWriter
 from ruindist.study.study import Study
 
@@ -34,7 +34,7 @@ def run_study(
     tell: Callable[[str], None] = lambda message: None,
 ) -> Cube:
     """The pool is opened last, and only if there is work, since a cluster is costly to start."""
-    check_work(study)
+    plan_of(study)
     with StoreWriter(store, overwrite) if store is not None else contextlib.nullcontext() as writer:
         schedule = Schedule(study, _starting_tallies(study, writer))
         if writer and writer.stored:

@@ -7,19 +7,19 @@ from typing import Any
 
 from ruindist.errors import StudyError
 
-_LARGEST_FILE = 100 * 2**20
+_LARGEST_FILE = 1000 * 2**20
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text, and its tables."""
-    text = _read_text(path)
+    text = read_text(path)
     try:
         return text, tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise StudyError(f"{path} is not valid TOML: {error}") from None
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE + 1)

@@ -5,23 +5,10 @@ import numpy as np
 from ruindist.kernels import scan
 from ruindist.kernels.native import Kernel
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import BATCH, TILE, Batch, Doubles, Floats, Ints, Longs, Reals
+from ruindist.kernels.records import as_doubles, copy_out
+from ruindist.kernels.tiles import BATCH, TILE, Batch, Floats, Longs
 from ruindist.kernels.vector import WIDTH
 from ruindist.model import draws
-
-
-@Kernel
-def copy_out(batch: Batch, path: Longs, first: int, events: int, tile: Reals, out: Doubles) -> None:
-    for at in range(batch.size):
-        lane, event = batch.lane + at % WIDTH, batch.done + at // WIDTH
-        if lane < batch.live and event < events:
-            out[(path[lane] - first) * events + event] = tile[at]
-
-
-@Kernel
-def as_doubles(batch: Batch, tile: Ints, out: Doubles) -> None:
-    for at in range(batch.size):
-        out[at] = tile[at]
 
 
 @Kernel
@@ -34,12 +21,18 @@ def record(build, paths, events, seed=1, schedule=(32,)):
     """`build(program)` gives tiles or Amounts; each comes back as [path, event]."""
     paths = range(paths) if isinstance(paths, int) else paths
     program, outputs = Program(seed, 64), []
+    program.events = program.versions = events
     for item in build(program):
         tile, scale = (item.tile, item.scale) if isinstance(item, draws.Amounts) else (item, 1)
         tile = program.tile(as_doubles, tile) if tile.dtype == np.int32 else tile
         room = New(size=len(paths) * events)
         outputs.append(
-            (program.each_tile(copy_out, program.path, paths.start, events, tile, room)[0], scale)
+            (
+                program.each_tile(
+                    copy_out, program.path, np.array([paths.start]), events, tile, room
+                )[0],
+                scale,
+            )
         )
     clock = program.allocate(NewRow())
     program.each_tile(

@@ -82,7 +82,10 @@ def tenfold():
 
 
 def _cluster(workers):
-    return distributed.LocalCluster(workers, 1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return distributed.Client(
+        n_workers=workers, threads_per_worker=1, set_as_default=False, **local
+    )
 
 
 def cores():
@@ -91,12 +94,7 @@ def cores():
             rd.simulate, lines(), capital=[10, 80], horizon=500, paths=3_000_000, **where
         )
 
-    with (
-        _cluster(1) as small,
-        _cluster(2) as large,
-        small.get_client() as one,
-        large.get_client() as two,
-    ):
+    with _cluster(1) as one, _cluster(2) as two:
         seconds, cubes = best_times(
             simulate(workers=1),
             simulate(workers=2),
@@ -121,7 +119,7 @@ def driver():
         capital=[5, 10],
         horizon=200,
     )
-    with _cluster(2) as cluster, cluster.get_client() as client:
+    with _cluster(2) as client:
         job(client=client)
         ClusterPool.block_seconds = 0.01
         ClusterPool.submit = lambda pool, block, *more: (

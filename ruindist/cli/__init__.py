@@ -11,6 +11,7 @@ import click
 
 from ruindist.cli.check import check
 from ruindist.cli.example import example
+from ruindist.cli.path import path
 from ruindist.cli.run import run
 from ruindist.cli.show import show
 from ruindist.errors import RuindistError
@@ -33,7 +34,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, check, show, example],
+    commands=[run, check, show, path, example],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(PACKAGE_VERSION, prog_name="ruindist")

@@ -2,12 +2,13 @@
 
 import click
 
-from ruindist.cli.options import Count, read_study
+from ruindist.cli.options import Count, plugin_option, read_study
 
 
 @click.command()
 @click.argument("study")
 @click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
+@plugin_option
 def check(study: str, paths: int | None) -> None:
     """Validate a study, and give its size, loadings and work."""
     checked = read_study(study, paths=paths)

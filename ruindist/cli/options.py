@@ -21,6 +21,29 @@ class Count(click.ParamType):
         return int(number)
 
 
+def _load_plugins(context: Any, parameter: Any, names: tuple[str, ...]) -> None:
+    for name in names:
+        from ruindist.extending import load_plugin
+
+        load_plugin(name)
+
+
+plugin_option = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="FILE.py",
+    expose_value=False,
+    callback=_load_plugins,
+    help="A file or module with laws or arrivals of your own.",
+)
+
+
+def conditions(where: tuple[str, ...]) -> dict[str, str]:
+    if not all("=" in condition for condition in where):
+        raise click.UsageError("--where takes AXIS=VALUE, such as premium=1.1.")
+    return dict(condition.split("=", 1) for condition in where)
+
+
 def read_study(path: str, **settings: Any) -> "Study":
     """The study file, with the settings that the command line gave put in."""
     from ruindist.study.file import load_study

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ruindist.cli.options import Count, read_study
+from ruindist.cli.options import Count, plugin_option, read_study
 
 
 @click.command()
@@ -37,6 +37,7 @@ from ruindist.cli.options import Count, read_study
     help="How long a cluster may be without workers.",
 )
 @click.option("--insecure", is_flag=True, help="Allow a scheduler on another machine without TLS.")
+@plugin_option
 def run(
     study: str,
     output: str | None,

@@ -16,7 +16,7 @@ def guarded_task() -> Callable[..., Any]:
     """The task, which first compares the worker's ruindist with ours, so late joiners too.
 
     As a nested function it travels by value, and so runs whatever ruindist the worker has, if any.
-    It returns a block's counts and seconds, or the reason why the worker is refused.
+    It returns what a block found and its seconds, or the reason why the worker is refused.
     """
     ours = (versions.PACKAGE_VERSION, versions.STREAM_VERSION, versions.source_digest())
 
@@ -52,4 +52,4 @@ def run_block(job: bytes, start: int, stop: int) -> tuple[Any, float]:
             raise CancelledError
 
     result = simulate_block(_unpickled(job), range(start, stop), stop_if_cancelled)
-    return result.counts, result.seconds
+    return result.found, result.seconds

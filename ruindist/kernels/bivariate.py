@@ -8,9 +8,9 @@ wait is `first_mean` times as long.
 
 from typing import Any
 
-from ruindist.kernels.inverse import exponential
+from ruindist.kernels.inverse import exponential_and_word
 from ruindist.kernels.native import Kernel, helper
-from ruindist.kernels.streams import OUT_OF_TURN, low_half, philox, tail
+from ruindist.kernels.streams import OUT_OF_TURN
 from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs
 from ruindist.kernels.vector import (
     WIDTH,
@@ -19,9 +19,9 @@ from ruindist.kernels.vector import (
     floats,
     lane_bits,
     load,
+    load_one,
     lowest_bit,
     maximum,
-    read,
     store,
     traced,
     where,
@@ -62,12 +62,6 @@ def _try_candidate(
     candidate = wait + gap
     past = candidate >= last
     return where(past & (test < atom), last, candidate), ~past & (test >= early)
-
-
-@traced
-def _candidate(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
-    first, second = philox(key, number, event, use)
-    return exponential(tail(low_half(first), first)), low_half(second)
 
 
 @Kernel
@@ -114,19 +108,16 @@ def thinned_waits(
     store(last, batch.lane, doubles(previous))
 
 
-@traced
-def _one(array: Any, index: Any) -> Vector:
-    return read(array, index, 1)
-
-
 @helper
 def _finish(
     batch: Batch, key: int, path: Longs, at: int, lane: int, early: int, atom: int, out: Floats
 ) -> None:
     """Go on in one lane until a candidate is accepted. Its last wait lies past the tile's end."""
-    wait, last, use = _one(out, at + lane), _one(out, batch.size + lane), OUT_OF_TURN
+    wait, last, use = load_one(out, at + lane), load_one(out, batch.size + lane), OUT_OF_TURN
     while True:
-        gap, test = _candidate(key, _one(path, batch.lane + lane), batch.done + at // WIDTH, use)
+        gap, test = exponential_and_word(
+            key, load_one(path, batch.lane + lane), batch.done + at // WIDTH, use
+        )
         wait, rejected = _try_candidate(wait, gap, test, last, early, atom)
         if not lane_bits(rejected):
             store(out, at + lane, wait)

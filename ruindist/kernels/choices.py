@@ -39,6 +39,25 @@ def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
 
 
 @helper
+def version(batch: Batch, at: int, versions: int) -> int:
+    """Which of a table's versions, one for each n from 1, serves this step. The last serves on."""
+    return min(batch.done + (at >> 4), versions - 1)
+
+
+@Kernel
+def number_outcomes(batch: Batch, outcomes: Ints, count: int, versions: int, out: Ints) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, load(outcomes, at) + count * version(batch, at, versions))
+
+
+@Kernel
+def any_row(batch: Batch, words: Ints, count: int, out: Ints) -> None:
+    """Equally likely outcomes, to within count / 2 ** 32 of their chance."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, ints((doubles(load(words, at)) + (2.0**31 + 0.5)) * (count * 2.0**-32)))
+
+
+@helper
 def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
     """The outcome, unless the word is tied; and -1 where it is."""
     outcome, ties = ints(0), ints(0)
@@ -71,10 +90,10 @@ def _untied(word: Vector, more: Vector, wholes: Ints, fractions: Doubles, place:
 
 
 @helper
-def _outcome(word: Vector, wholes: Ints, count: int) -> tuple[Vector, Vector]:
+def _outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
     if count > 4 * FEW:
-        return _searched_outcome(word, wholes, ints(0), count)
-    return _listed_outcome(word, wholes, 0, count)
+        return _searched_outcome(word, wholes, ints(start), count)
+    return _listed_outcome(word, wholes, start, count)
 
 
 @Kernel
@@ -84,15 +103,19 @@ def choose(
     path: Longs,
     words: Ints,
     count: int,
+    versions: int,
     wholes: Ints,
     fractions: Doubles,
     out: Ints,
 ) -> None:
     for at in range(0, batch.size, WIDTH):
-        word = load(words, at)
-        outcome, ties = _outcome(word, wholes, count)
+        word, start = load(words, at), version(batch, at, versions) * count
+        outcome, ties = _outcome(word, wholes, start, count)
         if lane_bits(ties < 0):
-            outcome = _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome)
+            outcome = (
+                _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome + start)
+                - start
+            )
         store(out, at, outcome)
 
 
@@ -102,7 +125,7 @@ def first_states(
 ) -> None:
     for lane in range(0, batch.paths, WIDTH):
         bits, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
-        outcome, _ties = _outcome(low_half(bits), wholes, count)
+        outcome, _ties = _outcome(low_half(bits), wholes, 0, count)
         store(state, lane, longs(_untied(low_half(bits), bits, wholes, fractions, outcome)))
 
 
@@ -113,6 +136,7 @@ def markov_chain(
     path: Longs,
     words: Ints,
     count: int,
+    versions: int,
     wholes: Ints,
     fractions: Doubles,
     state: Longs,
@@ -122,13 +146,14 @@ def markov_chain(
     """For each event, the state that it leaves, and that state * count + the one it enters."""
     current = ints(load(state, batch.lane))
     for at in range(0, batch.size, WIDTH):
-        word, row = load(words, at), current * count
+        start = version(batch, at, versions) * count * count
+        word, row = load(words, at), current * count + start
         if count > FEW:
             entered, ties = _searched_outcome(word, wholes, row, count)
         else:
-            entered, ties = _listed_outcome(word, wholes, 0, count)
+            entered, ties = _listed_outcome(word, wholes, start, count)
             for origin in range(1, count):
-                outcome, more_ties = _listed_outcome(word, wholes, origin * count, count)
+                outcome, more_ties = _listed_outcome(word, wholes, start + origin * count, count)
                 entered, ties = where(equal(current, origin), outcome, entered), ties | more_ties
         if lane_bits(ties < 0):
             entered = (
@@ -136,7 +161,7 @@ def markov_chain(
                 - row
             )
         store(left, at, current)
-        store(transition, at, row + entered)
+        store(transition, at, row + entered - start)
         current = entered
     store(state, batch.lane, longs(current))
 

@@ -19,7 +19,7 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "forceinline":
 
 _SCALARS = {types.float32: F32, types.float64: F64, types.int32: I32, types.int64: I64}
 _NUMBA_SCALARS = {str(kind): scalar for scalar, kind in _SCALARS.items()}
-_BINARY = ("add", "sub", "mul", "and", "or", "xor", "lshift", "rshift")
+_BINARY = ("add", "sub", "mul", "truediv", "and", "or", "xor", "lshift", "rshift")
 _registered: set[Callable[..., Any]] = set()
 
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ruindist.kernels.choices import version
 from ruindist.kernels.native import Kernel, helper
+from ruindist.kernels.streams import low_half, philox, tail
 from ruindist.kernels.tiles import Batch, Doubles, Floats, Ints, Longs, Reals
 from ruindist.kernels.vector import (
     F32,
@@ -16,11 +18,14 @@ from ruindist.kernels.vector import (
     floats,
     floats_at,
     fma,
+    gather,
     ints,
     is_nan,
     join,
     lane_bits,
     load,
+    longs,
+    magnitude,
     maximum,
     minimum,
     read,
@@ -69,6 +74,13 @@ def exponential(tail: Vector) -> Vector:
 
 
 @traced
+def exponential_and_word(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
+    """Two draws out of turn, straight from Philox."""
+    first, second = philox(key, number, event, use)
+    return exponential(tail(low_half(first), first)), low_half(second)
+
+
+@traced
 def _two_exponentials(tails: Any, at: Any) -> Vector:
     # The series is a long chain; four registers' worth at once keeps the multipliers busy.
     return exponential(read(tails, at, 2 * WIDTH))
@@ -87,17 +99,32 @@ def widen(batch: Batch, values: Floats, out: Doubles) -> None:
 
 
 @Kernel
-def earliest(batch: Batch, count: int, tiles: Longs, scales: Floats, out: Floats) -> None:
+def earliest(
+    batch: Batch, count: int, tiles: Longs, versions: int, scales: Floats, out: Floats
+) -> None:
     """The least of several scaled tiles of single-precision numbers."""
     for at in range(0, batch.size, 2 * WIDTH):
-        tile, scale = floats_at(tiles[0]), scales[0]
-        even, odd = load(tile, at) * scale, load(tile, at + WIDTH) * scale
+        one, other = (
+            version(batch, at, versions) * count,
+            version(batch, at + WIDTH, versions) * count,
+        )
+        tile = floats_at(tiles[0])
+        even, odd = load(tile, at) * scales[one], load(tile, at + WIDTH) * scales[other]
         for index in range(1, count):
-            tile, scale = floats_at(tiles[index]), scales[index]
-            even = minimum(even, load(tile, at) * scale)
-            odd = minimum(odd, load(tile, at + WIDTH) * scale)
+            tile = floats_at(tiles[index])
+            even = minimum(even, load(tile, at) * scales[one + index])
+            odd = minimum(odd, load(tile, at + WIDTH) * scales[other + index])
         store(out, at, even)
         store(out, at + WIDTH, odd)
+
+
+@Kernel
+def resampled(batch: Batch, tails: Floats, count: int, values: Doubles, out: Doubles) -> None:
+    """One of some rising values, all equally likely."""
+    for at in range(0, batch.size, WIDTH):
+        signed = doubles(load(tails, at))
+        from_end = longs(magnitude(signed) * count)
+        store(out, at, gather(values, where(signed < 0, from_end, count - 1 - from_end)))
 
 
 @traced

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruindist.kernels.native import helper
-from ruindist.kernels.tiles import Doubles
+from ruindist.kernels.tiles import END_OF_TIME, Doubles
 from ruindist.kernels.vector import as_longs
 
 Ladder = tuple[Any, ...]  # a packed ladder with its header read into registers
@@ -18,7 +18,7 @@ def pack_ladder(thresholds: ArrayLike) -> Doubles:
     """Rising, non-negative thresholds, with a guide: where to start for each of some equal bins."""
     rungs = np.asarray(thresholds, float)
     last_bin = 4 * rungs.size
-    scale = (last_bin - 1) / max(rungs[np.isfinite(rungs)].max(initial=0), 1e-290)
+    scale = (last_bin - 1) / max(rungs[rungs < END_OF_TIME].max(initial=0), 1e-290)
     bins = np.minimum(rungs * scale, last_bin).astype(np.int64)
     guide = np.searchsorted(bins, np.arange(last_bin + 1)).astype(np.int64)
     reach = 1 << int(np.bincount(bins).max()).bit_length()

@@ -80,6 +80,10 @@ class Kernel:
     def __call__(self, *arguments: Any) -> None:
         self.bind(arguments).run()
 
+    def __reduce__(self) -> Any:
+        """Only a user's own kernel is ever pickled, and it is compiled afresh where it arrives."""
+        return Kernel, (self.function,)
+
     def __repr__(self) -> str:
         return self.name
 

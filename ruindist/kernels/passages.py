@@ -41,7 +41,7 @@ _STRIDE = STEP_MULTIPLE * WIDTH
 
 
 @helper
-def _live_lanes(batch: Batch) -> int:
+def live_lanes(batch: Batch) -> int:
     return (1 << min(batch.live - batch.lane, WIDTH)) - 1
 
 
@@ -111,7 +111,7 @@ def note_passages(
 ) -> None:
     """Keep in `passed[slot, path]` how many capitals are passed, and in `barrier` the next."""
     size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
-    flagged = lane_bits(load(losses, size) > load(barrier, lane)) & _live_lanes(batch)
+    flagged = lane_bits(load(losses, size) > load(barrier, lane)) & live_lanes(batch)
     if not flagged:
         return
     horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
@@ -183,7 +183,7 @@ def note_stairs(
     floor, other_floor = rung(rows, 0), rung(columns, 0)
     first_end = rung(horizons, 0) if done + size // WIDTH <= rung(counts, 0) else -1.0
     open_ = (load(ones, size) > floor) & (load(others, size) > other_floor)
-    flagged = lane_bits(open_ & (load(barrier, lane) < np.inf)) & _live_lanes(batch)
+    flagged = lane_bits(open_ & (load(barrier, lane) < np.inf)) & live_lanes(batch)
     while flagged:
         quarter, wanted, flagged = _next_quarter(flagged)
         # A later event can stand in for an earlier one only where both are in the first slot.
@@ -236,7 +236,7 @@ def note_points(
     """
     size, lane = batch.size, batch.lane
     horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
-    flagged, beyond = _live_lanes(batch), 0
+    flagged, beyond = live_lanes(batch) & lane_bits(load(best, lane) < np.inf), 0
     for line in range(lines):
         peak = load(doubles_at(losses[line]), size)
         flagged &= lane_bits(peak > rung(_ladder_at(capitals, line), 0))

@@ -4,6 +4,8 @@ Each cell asks for everything it needs. A call that another cell has already ask
 once, so cells share whatever they have in common: random numbers always, and often much more.
 """
 
+import math
+import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +20,7 @@ from ruindist.kernels.tiles import BATCH, TILE, Floats, Ints, Longs
 from ruindist.kernels.vector import WIDTH
 
 MAX_CELLS = 62  # each has a bit in a signed word
-_CALLS_BETWEEN_PAUSES = 200_000  # a few hundredths of a second
+_PAUSE_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,10 @@ class _Step:
 class Program:
     def __init__(self, seed: int, lanes: int) -> None:
         self.seed, self.lanes = seed, lanes
-        self.cell = 1  # the bit of the cell that is being added
+        # Of the cell that is being added: its bit, and how far its paths may go.
+        self.cell, self.horizon, self.events = 1, math.inf, math.inf
+        self.versions = 1  # for how many claim numbers, from n = 1, to tabulate what depends on n
+        self._budget = 1
         self.size = 0  # in bytes, once loaded
         self._driver_arguments: list[Any] = []
         self._batch = np.zeros(1, BATCH)
@@ -166,17 +171,17 @@ class Program:
         `on_pause` is called many times a second, and may raise.
         """
         self.load()
-        steps, budget = (
-            np.array([len(schedule), *schedule]),
-            _CALLS_BETWEEN_PAUSES // len(self._steps) + 1,
-        )
+        steps = np.array([len(schedule), *schedule])
         batch = self._batch[0]
         batch["lanes"], batch["live"] = self.lanes, 0
         batch["first"], batch["end"] = paths.start, paths.stop
         while True:
-            drive(self._batch, *self._driver_arguments, steps, budget)
+            start = time.perf_counter()
+            drive(self._batch, *self._driver_arguments, steps, self._budget)
             if batch["first"] >= paths.stop:
                 return
+            if time.perf_counter() - start < _PAUSE_SECONDS:
+                self._budget *= 2
             on_pause()
 
 

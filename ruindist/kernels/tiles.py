@@ -16,6 +16,9 @@ STEPS = 32
 STEP_MULTIPLE = 4
 TILE = STEPS * WIDTH
 
+# The mean wait for an event that never comes. Any wait drawn with it ends after END_OF_TIME.
+NEVER, END_OF_TIME = 1e280, 1e250
+
 Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]

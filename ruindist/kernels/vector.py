@@ -82,6 +82,7 @@ class Vector:
     __add__ = __radd__ = _operator("add", "fadd")
     __mul__ = __rmul__ = _operator("mul", "fmul")
     __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", swap=True)
+    __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", swap=True)
     __and__ = __rand__ = _operator("and_")
     __or__ = __ror__ = _operator("or_")
     __xor__ = __rxor__ = _operator("xor")
@@ -311,6 +312,22 @@ def minimum(first: Any, second: Any) -> Vector:
 @traced
 def magnitude(value: Vector) -> Vector:
     return _intrinsic("fabs", value)
+
+
+@traced
+def square_root(value: Vector) -> Vector:
+    return _intrinsic("sqrt", value)
+
+
+@traced
+def load_one(array: Any, index: Any) -> Vector:
+    """A vector of one lane, so that scalar code can use traced functions."""
+    return read(array, index, 1)
+
+
+@traced
+def only_lane(value: Vector) -> Any:
+    return Vector(_builder.get().extract_element(value.ir, I32(0)))
 
 
 @traced

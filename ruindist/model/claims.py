@@ -1,13 +1,21 @@
 """Which law each line's claim has, for each shock, state or transition."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ruindist.kernels.program import Program
 from ruindist.model.draws import Amounts, Outcomes, draw_by_outcome, either
-from ruindist.model.joint import Claims, JointLaw, Lines, claim_stream
+from ruindist.model.joint import (
+    Claims,
+    JointLaw,
+    Lines,
+    claim_stream,
+    claims_mgf,
+    draw_paid,
+    paid_marginals,
+)
 from ruindist.model.law import Law
 
 
@@ -27,11 +35,19 @@ class Regime:
             return self.claims
         return self.claims[list(self.lines).index(line)]
 
+    def marginals(self) -> dict[str, Law]:
+        """Of the lines that are hit."""
+        laws = zip(self.lines, paid_marginals(self.claims, self.lines), strict=True)
+        return {line: law for line, law in laws if line in self.hit}
+
     def expectations(self, lines: Sequence[str]) -> list[float]:
-        if isinstance(self.claims, JointLaw):
-            means = dict(zip(self.lines, self.claims.expectations(self.lines), strict=True))
-            return [means[line] if line in self.hit else 0.0 for line in lines]
-        return [law.paid.expectation() if (law := self.own_law(line)) else 0.0 for line in lines]
+        laws = self.marginals()
+        return [laws[line].paid.expectation() if line in laws else 0.0 for line in lines]
+
+    def mgf(self, lines: Collection[str], theta: float) -> float:
+        """At least E exp(theta * what these lines pay in all)."""
+        weights = [theta * (line in lines and line in self.hit) for line in self.lines]
+        return claims_mgf(self.claims, self.lines, weights)
 
 
 def draw_claims(
@@ -49,7 +65,7 @@ def draw_claims(
         (r.claims, tuple(r.lines)) if isinstance(r.claims, JointLaw) else None for r in regimes
     ]
     for law, names in dict.fromkeys(filter(None, joint)):
-        drawn = law.draw(program, {line: lines[line] for line in names})
+        drawn = draw_paid(program, law, {line: lines[line] for line in names})
         for line, amounts in zip(names, drawn, strict=True):
             applies = [
                 x == (law, names) and line in r.hit for x, r in zip(joint, regimes, strict=True)

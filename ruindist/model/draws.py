@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from ruindist import limits
+from ruindist.errors import StudyError
 from ruindist.kernels import choices, inverse
-from ruindist.kernels.program import Program
+from ruindist.kernels.program import NewRow, Program
 from ruindist.kernels.tiles import TILE, Doubles, Floats, Ints, Longs, Reals
 from ruindist.model.law import Law
-from ruindist.model.laws import Constant, Exponential
+from ruindist.model.laws import Constant
+from ruindist.model.numbering import varies, versions
 from ruindist.model.tables import TABLE_SIZE, look_up, quantile_table
 
 
@@ -39,21 +43,47 @@ def constant(program: Program, value: float) -> Amounts:
     return Amounts(program.constant(np.ones(TILE)), value)
 
 
+def numbered(
+    program: Program, outcomes: Outcomes, items: Sequence[Any]
+) -> tuple[Outcomes, list[Any]]:
+    """Where the outcomes' items depend on n, outcomes that tell each n apart too, and their items."""
+    if not varies(tuple(items)):
+        return outcomes, list(items)
+    by_number = versions(tuple(items), program.versions)
+    tile = program.tile(
+        choices.number_outcomes, outcomes.tile, outcomes.count, len(by_number), dtype=np.int32
+    )
+    return Outcomes(tile, outcomes.count * len(by_number)), [
+        item for row in by_number for item in row
+    ]
+
+
 def cuts(program: Program, weights: ArrayLike) -> tuple[Ints, Doubles]:
     wholes, fractions = choices.cuts(weights)
     return program.constant(wholes, np.int32), program.constant(fractions)
 
 
-def words(program: Program, purpose: str) -> tuple[int, Longs, Ints]:
-    """The first arguments of a kernel that chooses."""
-    return program.key(purpose), program.path, program.words(purpose)
+def choosing(program: Program, purpose: str, weights: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The first arguments of a kernel that chooses by these weights, or by rows of them."""
+    by_number = np.array(versions(weights, program.versions))
+    by_number[~by_number.any(axis=-1)] = 1  # where no event can happen, any outcome will do
+    stream = program.key(purpose), program.path, program.words(purpose)
+    return *stream, len(weights), len(by_number), *cuts(program, by_number)
 
 
 def draw_outcomes(program: Program, purpose: str, weights: Sequence[float]) -> Outcomes:
     if len(weights) == 1:
         return one_outcome(program)
-    arguments = (*words(program, purpose), len(weights), *cuts(program, weights))
+    arguments = choosing(program, purpose, tuple(weights))
     return Outcomes(program.tile(choices.choose, *arguments, dtype=np.int32), len(weights))
+
+
+def first_states(program: Program, purpose: str, law: ArrayLike, *owner: Any) -> Longs:
+    """A row that starts each path in a state of this law, for the chain that `owner` stands for."""
+    stream, row = (program.key(purpose), program.path), NewRow(0, np.int64, owner)
+    return program.at_start(choices.first_states, *stream, np.size(law), *cuts(program, law), row)[
+        0
+    ]
 
 
 def exponentials(program: Program, tails: Floats, dtype: DTypeLike = np.float32) -> Amounts:
@@ -67,6 +97,16 @@ def widened(program: Program, amounts: Amounts) -> Amounts:
     if amounts.tile.dtype == np.float64:
         return amounts
     return Amounts(program.tile(inverse.widen, amounts.tile), amounts.scale)
+
+
+def as_doubles(program: Program, amounts: Amounts) -> Doubles:
+    """With the scale multiplied in."""
+    if amounts.scale == 1 and amounts.tile.dtype == np.float64:
+        return amounts.tile
+    only = one_outcome(program)
+    return program.tile(
+        choices.scale_by, only.tile, 1, program.constant([amounts.scale]), amounts.tile
+    )
 
 
 def scaled(program: Program, amounts: Amounts, outcomes: Outcomes, factors: ArrayLike) -> Amounts:
@@ -113,47 +153,87 @@ def draw_by_outcome(
 ) -> Amounts:
     """What is paid under each event's law, all by inversion of one uniform."""
     if all(isinstance(law, Constant) for law in laws):
-        values = [law.paid.expectation() if law.is_layered else law.expectation() for law in laws]
+        outcomes, laws = numbered(program, outcomes, laws)
+        values = [law.paid.of(law.expectation()) for law in laws]
         return scaled(program, constant(program, 1), outcomes, values)
     return invert(program, program.tails(purpose), outcomes, laws)
 
 
 def invert(program: Program, tails: Floats, outcomes: Outcomes, laws: Sequence[Law]) -> Amounts:
-    amounts = _gross(program, tails, outcomes, laws)
-    deductibles, limits = [law.deductible for law in laws], [law.limit for law in laws]
-    if any(deductibles) or min(limits) < math.inf:
+    outcomes, laws = numbered(program, outcomes, laws)
+    layers = (
+        [law.deductible for law in laws],
+        [law.limit for law in laws],
+        [law.share for law in laws],
+    )
+    return layered(program, _gross(program, tails, outcomes, laws), outcomes, *layers)
+
+
+def layered(
+    program: Program,
+    amounts: Amounts,
+    outcomes: Outcomes,
+    deductibles: Sequence[float],
+    caps: Sequence[float],
+    shares: Sequence[float],
+) -> Amounts:
+    if any(deductibles) or min(caps) < math.inf:
         layers = (
             outcomes.tile,
             outcomes.count,
             program.constant(deductibles),
-            program.constant(limits),
+            program.constant(caps),
         )
         amounts = Amounts(program.tile(choices.layer_by, *layers, amounts.tile, amounts.scale))
-    return scaled(program, amounts, outcomes, [law.share for law in laws])
+    return scaled(program, amounts, outcomes, shares)
 
 
 def _gross(program: Program, tails: Floats, outcomes: Outcomes, laws: Sequence[Law]) -> Amounts:
-    """A law gives the same numbers whatever laws the other outcomes have."""
-    forms = {law: law.standardised() for law in set(laws)}
-    standards, scales = zip(*(forms[law] for law in laws), strict=True)
-    exponential = np.array([isinstance(law, Exponential) for law in standards])
-    fixed = np.array([isinstance(law, Constant) for law in standards])
-    parts = [(constant(program, 1), fixed * scales)]
-    if exponential.any():
-        parts.append((exponentials(program, tails), exponential * scales))
-    if (tabulated := ~exponential & ~fixed).any():
-        distinct = dict.fromkeys(
-            law for law, used in zip(standards, tabulated, strict=True) if used
-        )
-        numbers, which = {law: number for number, law in enumerate(distinct)}, None
-        if len(numbers) > 1:
-            labels = program.constant(
-                [numbers.get(law, 0) * TABLE_SIZE for law in standards], np.int32
-            )
-            which = program.tile(
-                choices.relabel, outcomes.tile, outcomes.count, labels, dtype=np.int32
-            )
-        keys = program.tile(inverse.tail_keys, tails, dtype=np.int32)
-        tile = look_up(program, [quantile_table(law) for law in numbers], keys, which)
-        parts.append((Amounts(tile), tabulated * scales))
+    """A law gives the same numbers, but for the last bit, whatever laws the other outcomes have."""
+    forms = {law: law.standardised() for law in dict.fromkeys(laws)}
+    numbers = {
+        law: number for number, law in enumerate(dict.fromkeys(law for law, _ in forms.values()))
+    }
+    which = np.array([numbers[forms[law][0]] for law in laws])
+    scales, parts, tabulated = np.array([forms[law][1] for law in laws]), [], []
+    for law, number in numbers.items():
+        if own := law.draw_standard(program, tails):
+            parts.append((Amounts(*own), scales * (which == number)))
+        else:
+            tabulated.append(law)
+    if tabulated:
+        places = np.full(len(numbers), -1)
+        places[[numbers[law] for law in tabulated]] = np.arange(len(tabulated))
+        parts.append(_tabulated(program, tails, outcomes, tabulated, places[which], scales))
     return either(program, outcomes, parts)
+
+
+def _tabulated(
+    program: Program,
+    tails: Floats,
+    outcomes: Outcomes,
+    laws: Sequence[Law],
+    which: Longs,
+    scales: Doubles,
+) -> tuple[Amounts, Doubles]:
+    """`which` has each outcome's law, or -1."""
+    if len(laws) > limits.SHAPES:
+        raise StudyError(
+            f"the model has {len(laws):,} laws of different shapes; the limit is {limits.SHAPES:,}"
+        )
+    keys, tables = (
+        program.tile(inverse.tail_keys, tails, dtype=np.int32),
+        [*map(quantile_table, laws)],
+    )
+    used = which >= 0
+    if len(laws) == 1:
+        return Amounts(look_up(program, tables, keys)), scales * used
+    labels = program.constant(np.maximum(which, 0) * TABLE_SIZE, np.int32)
+    chosen = program.tile(choices.relabel, outcomes.tile, outcomes.count, labels, dtype=np.int32)
+    own = dict(zip(which[used].tolist(), scales[used].tolist(), strict=True))
+    if [own[law] for law in which[used]] != scales[used].tolist():
+        return Amounts(look_up(program, tables, keys, chosen)), scales * used
+    # Each table has one scale, which it can take in.
+    return Amounts(
+        look_up(program, tables, keys, chosen, [own[k] for k in range(len(laws))])
+    ), 1.0 * used

@@ -1,13 +1,14 @@
 """Arithmetic written as text. It reaches no attribute, import or builtin, and always finishes."""
 
 import ast
+import copy
 import functools
 import keyword
 import math
-import operator
+import numbers
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ RESERVED = {*FUNCTIONS, *CONSTANTS, "n", "t"}
 
 
 def _indicator(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    return lambda left, right: compare(left, right) * np.float64(1)
+    return lambda left, right: np.multiply(compare(left, right), 1.0)
 
 
 # All numbers are floats, so that 9 ** 9 ** 9 overflows at once instead of filling the memory.
@@ -45,12 +46,12 @@ _OPERATORS = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Lt: _indicator(operator.lt),
-    ast.LtE: _indicator(operator.le),
-    ast.Gt: _indicator(operator.gt),
-    ast.GtE: _indicator(operator.ge),
-    ast.Eq: _indicator(operator.eq),
-    ast.NotEq: _indicator(operator.ne),
+    ast.Lt: _indicator(np.less),
+    ast.LtE: _indicator(np.less_equal),
+    ast.Gt: _indicator(np.greater),
+    ast.GtE: _indicator(np.greater_equal),
+    ast.Eq: _indicator(np.equal),
+    ast.NotEq: _indicator(np.not_equal),
 }
 _NODES = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.Name, ast.Constant, ast.Load)
 _KEYWORD = re.compile(rf"\b({'|'.join(keyword.kwlist)})\b")
@@ -120,17 +121,45 @@ def names_in(text: str) -> frozenset[str]:
     return _parse(text)[1].difference(CONSTANTS)
 
 
-def evaluate(text: str, values: Mapping[str, Any]) -> Any:
-    """The expression's value: a float, or an array where `values` holds arrays."""
-    tree, used = _parse(text)
+def _known(text: str, values: Mapping[str, Any], free: Collection[str] = ()) -> dict[str, Any]:
     known = {**CONSTANTS, **{plain_name(name): value for name, value in values.items()}}
-    for name in sorted(used - known.keys()):
-        raise StudyError(f"in {text!r}: {unknown('parameter', name, values)}")
-    evaluator = simpleeval.SimpleEval(
-        _OPERATORS, FUNCTIONS, lambda node: np.asarray(known[plain_name(node.id)], float)[()]
-    )
+    for name in sorted(_parse(text)[1] - known.keys() - set(free)):
+        raise StudyError(f"in {text!r}: {unknown('parameter', name, [*values, *free])}")
+    return known
+
+
+def substituted(text: str, values: Mapping[str, Any], free: Collection[str]) -> str:
+    """The same expression with numbers in place of all names but the free ones."""
+    known = _known(text, values, free)
+
+    class Fill(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.AST:
+            if (name := plain_name(node.id)) in (*free, *FUNCTIONS, *CONSTANTS):
+                return node
+            size = ast.Constant(abs(float(known[name])))
+            return ast.UnaryOp(ast.USub(), size) if known[name] < 0 else size
+
     try:
-        with np.errstate(all="raise", under="ignore"):
+        filled = ast.unparse(Fill().visit(copy.deepcopy(_parse(text)[0])))
+    except RecursionError:
+        raise StudyError("the expression is nested too deeply") from None
+    return re.sub(r"(?<=\d)\.0\b", "", filled)
+
+
+def evaluate(text: str, values: Mapping[str, Any], strict: bool = True) -> Any:
+    """The expression's value: a float, or an array where `values` holds arrays.
+
+    Unless `strict`, a fault such as division by zero gives NaN or infinity rather than an error.
+    """
+    tree, known = _parse(text)[0], _known(text, values)
+
+    def look_up(node: ast.Name) -> Any:
+        value = known[plain_name(node.id)]
+        return float(value) if isinstance(value, numbers.Real) else value
+
+    evaluator = simpleeval.SimpleEval(_OPERATORS, FUNCTIONS, look_up)
+    try:
+        with np.errstate(all="raise" if strict else "ignore", under="ignore"):
             return evaluator.eval(text, previously_parsed=tree)
     except FloatingPointError as error:
         reason = str(error).split(" encountered")[0].replace("divide", "division")

@@ -1,15 +1,23 @@
 """The base of all laws of one amount, and what a line pays of such an amount."""
 
+import functools
 import math
+from collections.abc import Container
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import Doubles, Floats, Reals
 from ruindist.model.spec import NonNegative, Spec, number, read_by
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
+
+
+class _Every:
+    def __contains__(self, key: object) -> bool:
+        return True
 
 
 class Distribution(Spec):
@@ -23,6 +31,9 @@ class Law(Distribution):
     The methods describe X itself, take and return arrays, and are named as in `scipy.stats`.
     `paid` describes the payment.
     """
+
+    keys_in_n: ClassVar[Container[str]] = _Every()
+    resolution: ClassVar[float] = 0.0  # the error in `cdf` and `sf`, if it is not a relative one
 
     deductible: NonNegative = 0.0
     limit: Annotated[float, read_by(number(0, math.inf))] = math.inf
@@ -51,6 +62,18 @@ class Law(Distribution):
     def atoms(self) -> tuple[float, ...]:
         """The values that X takes with positive probability."""
         return ()
+
+    def is_light(self) -> bool:
+        """Whether E exp(theta X) is known to be finite for some theta > 0."""
+        return False
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        """Its initial law and sub-generator, if it is of phase type."""
+        return None
+
+    def draw_standard(self, program: Program, tails: Floats) -> tuple[Reals, float] | None:
+        """A tile and its scale, from a kernel of the law's own; by default its quantiles are tabulated."""
+        return None
 
     def standardised(self) -> tuple["Law", float]:
         """A law without layers, and the factor that turns it into X.
@@ -124,6 +147,44 @@ class Payment:
             excess = _area(law, law.deductible, 1e200)
         return law.share * excess
 
+    def is_light(self) -> bool:
+        return math.isfinite(self._most) or self.law.is_light()
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        law = self.law
+        if (
+            law.deductible
+            or not law.share
+            or law.limit < math.inf
+            or not (form := law.phase_type())
+        ):
+            return None
+        return form[0], form[1] / law.share
+
+    def is_constant(self) -> bool:
+        with np.errstate(all="ignore"):
+            return bool(self.ppf(np.array([1e-300])) == self.isf(np.array([1e-300])))
+
+    def mgf(self, theta: float) -> float:
+        """E exp(theta X), never too low by more than rounding; infinite where that is not known."""
+        if not (theta and self._most):
+            return 1.0
+        if theta > 0 and not self.is_light():
+            return math.inf
+        points, weights = _survival_rule(self.law)
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = np.exp(np.log(weights) + theta * self.law.share * points) * self.law.share
+            if (
+                theta > 0
+                and terms.size
+                and weights[-1] < 1e-200
+                and not terms[-1] < 1e-20 * terms.sum()
+            ):
+                return (
+                    math.inf
+                )  # the integrand has not died out where the survival function underflows
+            return float(1 + theta * terms.sum() + 1e-14)
+
     def rough_mean_below(self, cap: float) -> float:
         """E min(X, cap) to within a tenth: quick, and enough to estimate work."""
         points = cap * np.concatenate([[0], 2.0 ** (np.arange(-320, 1) / 4)])
@@ -131,9 +192,11 @@ class Payment:
             return float(np.diff(points) @ self.sf((points[1:] + points[:-1]) / 2))
 
 
-def _area(law: Law, start: float, stop: float) -> float:
-    """The integral of the survival function, by Gauss's rule between quantiles and octaves."""
-    levels = 2.0 ** -np.concatenate([np.arange(1, 8, 0.125), np.arange(8, 200)])
+def panels(law: Law, start: float, stop: float) -> Doubles:
+    """Points between which the survival function is smooth: atoms, quantiles and half octaves."""
+    levels = 2.0 ** -np.concatenate(
+        [np.arange(1, 8, 0.125), np.arange(8, 200), np.arange(200, 990, 4)]
+    )
     with np.errstate(all="ignore"):
         marks: list[Any] = [
             law.ppf(levels[levels > 1e-18]),
@@ -141,9 +204,27 @@ def _area(law: Law, start: float, stop: float) -> float:
             law.atoms(),
             [start, stop],
         ]
-        octaves = 2.0 ** np.arange(-340, 670, 0.5)
-        points = np.unique(np.clip(np.concatenate([*marks, octaves]), start, stop))
-        nodes, weights = np.polynomial.legendre.leggauss(12)
-        half = np.diff(points)[:, None] / 2
-        heights = law.sf((points[:-1, None] + half * (nodes + 1)).ravel())
-    return float(np.sum(half * weights * heights.reshape(-1, nodes.size)))
+    points = np.concatenate([*marks, 2.0 ** np.arange(-340, 670, 0.5)])
+    return np.unique(np.clip(points[~np.isnan(points)], start, stop))
+
+
+def gauss_rule(law: Law, starts: Doubles, stops: Doubles) -> tuple[Doubles, Doubles]:
+    """For each stretch, points and their weights times the survival function there."""
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half = (stops - starts)[:, None] / 2
+    points = starts[:, None] + half * (nodes + 1)
+    with np.errstate(all="ignore"):
+        return points, half * weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
+
+
+def _area(law: Law, start: float, stop: float) -> float:
+    edges = panels(law, start, stop)
+    return float(gauss_rule(law, edges[:-1], edges[1:])[1].sum())
+
+
+@functools.lru_cache(maxsize=256)
+def _survival_rule(law: Law) -> tuple[Doubles, Doubles]:
+    """For integrals over the layer against the survival function, before the share is applied."""
+    edges = panels(law, law.deductible, min(law.deductible + law.limit, 1e200))
+    points, weights = gauss_rule(law, edges[:-1], edges[1:])
+    return points[weights > 0] - law.deductible, weights[weights > 0]

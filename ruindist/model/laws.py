@@ -1,12 +1,17 @@
 """Laws whose quantiles have a formula."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from ruindist.kernels.tiles import Doubles
+from ruindist import limits
+from ruindist.errors import StudyError
+from ruindist.kernels import inverse
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import TILE, Doubles, Floats, Reals
 from ruindist.model.law import Law
 from ruindist.model.spec import (
     NonNegative,
@@ -27,6 +32,12 @@ def special() -> Any:
 
 def _exp(exponent: float) -> float:
     return math.exp(exponent) if exponent < 709 else math.inf
+
+
+def erlang_phases(weights: Sequence[float], rate: float) -> tuple[Doubles, Doubles]:
+    """Erlang laws of orders 1, 2, ... as one chain of phases, entered at different places."""
+    count = len(weights)
+    return np.array(weights[::-1], float), rate * (np.eye(count, k=1) - np.eye(count))
 
 
 class HazardLaw(Law):
@@ -75,6 +86,17 @@ class Exponential(HazardLaw):
     def standardised(self) -> tuple[Law, float]:
         return Exponential(mean=1), self.expectation()
 
+    def is_light(self) -> bool:
+        return True
+
+    def phase_type(self) -> tuple[Doubles, Doubles]:
+        return erlang_phases([1], 1 / self.expectation())
+
+    def draw_standard(self, program: Program, tails: Floats) -> tuple[Reals, float]:
+        return program.tile(
+            inverse.exponentials, tails, dtype=np.float32
+        ), inverse.EXPONENTIAL_SCALE
+
 
 class Weibull(HazardLaw):
     """Survival exp(-(x / scale) ** shape)."""
@@ -96,6 +118,12 @@ class Weibull(HazardLaw):
         standard = Exponential(mean=1) if self.shape == 1 else Weibull(shape=self.shape, scale=1)
         return standard, self.scale
 
+    def is_light(self) -> bool:
+        return self.shape >= 1
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        return erlang_phases([1], 1 / self.scale) if self.shape == 1 else None
+
 
 class Pareto(HazardLaw):
     """Survival (scale / (scale + x)) ** shape; also called Lomax."""
@@ -115,6 +143,61 @@ class Pareto(HazardLaw):
 
     def standardised(self) -> tuple[Law, float]:
         return Pareto(shape=self.shape, scale=1), self.scale
+
+
+class Pareto1(HazardLaw):
+    """Survival (min / x) ** shape, from `min` on."""
+
+    type: ClassVar[str] = "pareto1"
+    shape: Positive
+    min: Positive
+
+    def expectation(self) -> float:
+        return self.min * self.shape / (self.shape - 1) if self.shape > 1 else math.inf
+
+    def hazard(self, x: Doubles) -> Doubles:
+        return self.shape * np.log(np.maximum(x / self.min, 1))
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        return self.min * np.exp(hazard / self.shape)
+
+    def standardised(self) -> tuple[Law, float]:
+        return Pareto1(shape=self.shape, min=1), self.min
+
+
+class Uniform(Law):
+    """Anywhere from `min` to `max`."""
+
+    type: ClassVar[str] = "uniform"
+    min: NonNegative
+    max: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.max <= self.min:
+            raise StudyError(f"must be above min, {self.min:g}, not {self.max:g}", "max")
+        return self
+
+    def expectation(self) -> float:
+        return (self.min + self.max) / 2
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.clip((x - self.min) / (self.max - self.min), 0, 1)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.clip((self.max - x) / (self.max - self.min), 0, 1)
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self.min + p * (self.max - self.min)
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self.max - p * (self.max - self.min)
+
+    def is_light(self) -> bool:
+        return True
+
+    def standardised(self) -> tuple[Law, float]:
+        return Uniform(min=self.min / self.max, max=1), self.max
 
 
 class Gamma(Law):
@@ -152,6 +235,14 @@ class Gamma(Law):
     def standardised(self) -> tuple[Law, float]:
         standard = Exponential(mean=1) if self.shape == 1 else Gamma(shape=self.shape, scale=1)
         return standard, self._scale
+
+    def is_light(self) -> bool:
+        return True
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        if not self.shape.is_integer() or self.shape > limits.PHASES:
+            return None
+        return erlang_phases([0] * int(self.shape - 1) + [1], 1 / self._scale)
 
 
 class Lognormal(Law):
@@ -205,3 +296,9 @@ class Constant(Law):
 
     def standardised(self) -> tuple[Law, float]:
         return Constant(value=1), self.value
+
+    def is_light(self) -> bool:
+        return True
+
+    def draw_standard(self, program: Program, tails: Floats) -> tuple[Reals, float]:
+        return program.constant(np.ones(TILE)), self.value

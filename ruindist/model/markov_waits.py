@@ -16,6 +16,7 @@ from ruindist.model.draws import Amounts, exponentials
 from ruindist.model.spec import NonNegative, Positive
 from ruindist.model.tables import look_up, power_table
 
+_GRID = 20_000
 _WIDEST_RATIO = 1e6  # of the two marginal rates; thinning's cost grows with it
 
 
@@ -82,12 +83,20 @@ class BVE(Arrivals):
         gap = 1 - self.power
         return math.exp(min(math.log1p(gap * reach) / gap if gap else reach, 700))
 
+    def has_random_waits(self) -> bool:
+        return bool(self.rate1 or self.rate2)
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        rates = self.rate1 / self._bound, self.rate2 / self._bound
+        drain = drains.item() * self._bound**-self.power
+        return _spread(*rates, self.power, drain, gains.item()) if self.rate1 else math.inf
+
     def draw(self, program: Program) -> Events:
         bound, first = self._bound, self.rate1 + self.rate12
         first_mean, early, unit = bound / first, self.rate2 / bound, inverse.EXPONENTIAL_SCALE
         if self.sampler == "inversion":
             jump = math.log(first / self.rate1) / unit if self.rate1 else math.inf
-            hazards = exponential_waits(program, 1).tile
+            hazards = exponential_waits(program, (1,)).tile
             waits = program.tile(
                 bivariate.inverted_waits, hazards, first_mean, early, jump, NewRow()
             )
@@ -137,3 +146,28 @@ def _stationary_moment(rate1: float, rate2: float, power: float) -> float:
     w = np.exp(logs)
     bend = np.log1p((1 - rate2) / rate1 * -np.expm1(-rate2 * w))
     return float(power * step * np.exp(power * logs - w + (rate1 / rate2 - 1) * bend).sum())
+
+
+def _spread(rate1: float, rate2: float, power: float, drain: float, gain: float) -> float:
+    """`states.spread_of` for the chain of waits rounded down to a grid, where rate2 + rate12 = 1.
+
+    A longer wait makes the next one stochastically longer, so the rounded chain earns less on every
+    path, and its bound holds for the true one. Any h will do if it passes the last test.
+    """
+    if not math.isfinite(gain):
+        return math.inf
+    common, top = 1 - rate2, min(25 / max(rate2, 1e-9) ** 0.5, 600)
+    grid = top * np.linspace(0, 1, _GRID) ** 3
+    early, late = np.exp(-rate2 * grid), rate1 / (rate1 + common) * np.exp(-grid)
+    worth, growth, h = gain * np.exp(-drain * grid**power), np.exp(common * grid), np.ones(_GRID)
+    for _ in range(300):
+        steps = np.diff(worth * h, prepend=0)
+        beyond = np.append(np.cumsum((late * steps)[:0:-1])[::-1], 0)
+        image = np.cumsum(early * steps) + growth * beyond + 1e-13 * gain
+        ratios = image / h
+        if ratios.max() < 1 - 1e-12:
+            return float(h.max() / h.min())
+        if not 0 < ratios.min() < 1:
+            break
+        h = np.maximum(image / image.max(), 1e-6)
+    return math.inf

@@ -1,7 +1,7 @@
 """Mixtures. They are drawn by their own inverse, not by picking a component, so that any two that
 are stochastically ordered are ordered path by path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -11,24 +11,23 @@ from ruindist import limits
 from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.inversion import InvertedLaw
-from ruindist.model.law import Distribution, Law, Payment
-from ruindist.model.laws import Gamma, special
-from ruindist.model.spec import Positive, Probabilities, list_of, read_by, require_length, typed
-
-
-def read_law(value: Any, parameters: Any) -> Law:
-    law = typed(Distribution, "a law", value, parameters)
-    if not isinstance(law, Law):
-        raise StudyError(f"must be the law of one amount, but {law.type} is a joint law")
-    return law
+from ruindist.model.joint_mixture import JointMixture, holds_joint_laws
+from ruindist.model.law import Law, Payment
+from ruindist.model.laws import Gamma, erlang_phases, special
+from ruindist.model.reading import read_law
+from ruindist.model.spec import Positive, Probabilities, list_of, read_by, require_length
 
 
 class Mixture(InvertedLaw):
-    """One of `laws`, chosen with these `weights`."""
+    """One of `laws`, chosen with these `weights`. Of joint laws it makes a joint law."""
 
     type: ClassVar[str] = "mixture"
     weights: Probabilities
     laws: Annotated[Sequence[Law], read_by(list_of(read_law))]
+
+    @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> Any:
+        return JointMixture if holds_joint_laws(keys.get("laws")) else cls
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -47,6 +46,19 @@ class Mixture(InvertedLaw):
 
     def expectation(self) -> float:
         return sum(weight * part.expectation() for weight, part in self._parts)
+
+    def is_light(self) -> bool:
+        return all(part.is_light() for _, part in self._parts)
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        from scipy.linalg import block_diag
+
+        forms = [(w, form) for w, part in self._parts if (form := part.phase_type())]
+        if len(forms) < len(self._parts):
+            return None
+        return np.concatenate([w * form[0] for w, form in forms]), block_diag(
+            *(form[1] for _, form in forms)
+        )
 
     def atoms(self) -> tuple[float, ...]:
         return tuple(sorted({atom for _, part in self._parts for atom in part.atoms()}))
@@ -89,3 +101,9 @@ class MixedErlang(InvertedLaw):
         if orders.size == 1:
             return Gamma(shape=orders[0], rate=self.rate).standardised()
         return MixedErlang(weights=self.weights[: orders[-1]], rate=1), 1 / self.rate
+
+    def is_light(self) -> bool:
+        return True
+
+    def phase_type(self) -> tuple[Doubles, Doubles]:
+        return erlang_phases(self.weights, self.rate)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,11 +12,13 @@ from ruindist import limits
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles
-from ruindist.model import markov_waits, semi_markov  # noqa: F401  (a study file may name them)
-from ruindist.model.arrivals import Arrivals, CommonShock
+from ruindist.model import catalogue  # noqa: F401
+from ruindist.model.arrivals import Arrivals, CommonShock, Events
 from ruindist.model.claims import Regime, draw_claims
-from ruindist.model.draws import Amounts, constant, scaled, widened
+from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
 from ruindist.model.joint import Claims, Lines, check_claims, read_claims
+from ruindist.model.markov_modulated import MarkovModulated
+from ruindist.model.numbering import first_fault, first_negative, varies
 from ruindist.model.spec import (
     Names,
     Spec,
@@ -51,6 +53,7 @@ class Cashflows:
     waits: Amounts
     incomes: list[Amounts]
     claims: list[Amounts]
+    state: Outcomes | None
 
 
 def _read_arrivals(value: Any, parameters: Any) -> Arrivals:
@@ -63,6 +66,8 @@ class Model(Spec):
     `claims` is one law (drawn for each line independently), a list of one a line, or a joint law.
     A loading sets the premium to (1 + loading) times a line's long-run claims per unit time.
     """
+
+    keys_in_n: ClassVar[tuple[str, ...]] = ("premium",)
 
     lines: Names = ("total",)
     arrivals: Annotated[Arrivals, read_by(_read_arrivals)]
@@ -88,6 +93,17 @@ class Model(Spec):
         shocks = self.arrivals.shocks if isinstance(self.arrivals, CommonShock) else [None]
         if self.claims is None and not all(shock and shock.claims for shock in shocks):
             raise StudyError("this key is required", "claims")
+        if isinstance(self.arrivals, MarkovModulated):
+            if isinstance(self.claims, ByTransition):
+                raise StudyError(
+                    "here the state changes between claims, so use by_state",
+                    "claims",
+                    "by_transition",
+                )
+            if isinstance(self.premium, ByState) and varies(self.premium):
+                raise StudyError(
+                    "cannot depend on both n and a state that changes between claims", "premium"
+                )
         if self.loading is not None:
             self.premium_rates()
         return self
@@ -106,7 +122,7 @@ class Model(Spec):
         for place, item in entries(value):
             with within(*place):
                 if key == "claims" and item is not None:
-                    check_claims(item, self.positions)
+                    check_claims(item, self.positions, is_only_law=not place)
                 elif isinstance(item, tuple):
                     require_length(item, len(self.lines), "lines")
 
@@ -131,6 +147,8 @@ class Model(Spec):
 
     def claim_rates(self) -> Doubles:
         """Each line's expected claims per unit time in the long run; a StudyError if there is none."""
+        if varies((self.arrivals, self.claims)):
+            raise StudyError("claims or waits that depend on n have no long-run mean")
         return _claim_rates(self.model_copy(update={"premium": None, "loading": None}))
 
     def premium_rates(self) -> Doubles:
@@ -148,6 +166,8 @@ class Model(Spec):
 
     def loadings(self) -> Doubles:
         """Each line's long-run premium over its long-run claims, less 1."""
+        if varies(self.premium):
+            raise StudyError("the premium depends on n")
         rates = self.premium_rates()
         shares = self.arrivals.time_shares() if len(rates) > 1 else np.ones(1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -157,22 +177,42 @@ class Model(Spec):
         """The size of the smallest claim that occurs exactly, or 0: the scale of ties."""
         sizes = [
             min(atom, law.paid.rough_mean_below(atom))
-            for law in {regime.own_law(line) for regime in self.regimes() for line in regime.hit}
-            if law
+            for law in {law for regime in self.regimes() for law in regime.marginals().values()}
             for atom in [x for x in law.paid.atoms() if x][:1]
         ]
         return min(filter(None, sizes), default=0.0)
 
+    def valid_numbers(self, count: int) -> tuple[int, StudyError | None]:
+        """For how many claim numbers, up to `count`, the model makes sense, and why no further."""
+        faults = [first_fault(getattr(self, key), count, key) for key in ("arrivals", "claims")]
+        for place, rates in entries(self.premium):
+            for line, rate in enumerate(rates if isinstance(rates, tuple) else [rates]):
+                inner = (line,) if isinstance(rates, tuple) else ()
+                faults.append(first_negative(rate, count, "premium", *place, *inner))
+        return min(faults, key=lambda fault: fault[0])
+
+    def _incomes(self, program: Program, events: Events, waits: Amounts) -> list[Amounts]:
+        states = events.outcomes_for(program, self.premium)
+        if not varies(self.premium):
+            rates = self.premium_rates().T
+            if events.income and isinstance(self.premium, ByState):
+                return [events.income(by_state) for by_state in rates]
+            return [scaled(program, waits, states, by_state) for by_state in rates]
+        table = [
+            x if isinstance(x, tuple) else (x,) * len(self.lines) for x in flattened(self.premium)
+        ]
+        columns = (numbered(program, states, by_state) for by_state in zip(*table, strict=True))
+        return [
+            scaled(program, waits, outcomes, np.maximum(rates, 0)) for outcomes, rates in columns
+        ]
+
     def draw(self, program: Program) -> Cashflows:
         events = self.arrivals.draw(program)
-        if self.arrivals.never:
-            nothing = [constant(program, 0)] * len(self.lines)
-            return Cashflows(events.waits, nothing, nothing)
-        waits, states = widened(program, events.waits), events.outcomes_for(program, self.premium)
-        incomes = [scaled(program, waits, states, rates) for rates in self.premium_rates().T]
+        waits = widened(program, events.waits)
+        incomes = self._incomes(program, events, waits)
         outcomes = events.shock or events.outcomes_for(program, self.claims)
         claims = draw_claims(program, self.positions, outcomes, self.regimes())
-        return Cashflows(waits, incomes, claims)
+        return Cashflows(waits, incomes, claims, events.state)
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,21 +10,35 @@ from pydantic import model_validator
 from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels import choices
-from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.kernels.program import New, Program
+from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
-from ruindist.model.arrivals import CHOICE_STREAM, WAIT_STREAM, Arrivals, Events
-from ruindist.model.draws import Outcomes, constant, cuts, draw_by_outcome, words
+from ruindist.model.arrivals import CHOICE_STREAM, WAIT_STREAM, Arrivals, Events, check_wait
+from ruindist.model.draws import (
+    Outcomes,
+    choosing,
+    constant,
+    draw_by_outcome,
+    first_states,
+)
 from ruindist.model.law import Law
-from ruindist.model.mixtures import read_law
-from ruindist.model.spec import Names, list_of, probabilities, read_by, require_length
+from ruindist.model.reading import read_law
+from ruindist.model.spec import (
+    Names,
+    list_of,
+    probabilities,
+    read_by,
+    require_length,
+    require_square,
+)
 from ruindist.model.states import (
     ByState,
     ByTransition,
     check_states,
-    entries,
     flattened,
+    reachable,
     shares_of,
+    spread_of,
     stationary_laws,
     varying,
     weighted_sum,
@@ -59,11 +73,6 @@ class ArrivalsWithStates(Arrivals):
             return np.array([state == self.initial for state in self.states], float)
         return np.array(self.initial)
 
-    def require_square(self, key: str) -> None:
-        require_length(getattr(self, key), self.state_count, "states", key)
-        for origin, row in enumerate(getattr(self, key)):
-            require_length(row, self.state_count, "states", key, origin)
-
     def only_stationary_law(self, moves: Doubles) -> Doubles:
         law, *others = stationary_laws(moves, self.initial_law)
         if others:
@@ -72,29 +81,21 @@ class ArrivalsWithStates(Arrivals):
             )
         return law
 
-    def first_states(self, program: Program, *owner: Any) -> Longs:
-        """A row that starts each path in its first state, for the chain that `owner` stands for."""
-        stream, shares = (program.key("first state"), program.path), cuts(program, self.initial_law)
-        row = NewRow(0, np.int64, owner)
-        return program.at_start(choices.first_states, *stream, self.state_count, *shares, row)[0]
-
-
-def check_wait(wait: Any) -> None:
-    for place, law in entries(wait):
-        if law.is_layered:
-            raise StudyError("a wait has no deductible, limit or share", "wait", *place)
+    def reached(self, moves: Doubles) -> np.ndarray:
+        return reachable(moves)[self.initial_law > 0].any(axis=0)
 
 
 class SemiMarkov(ArrivalsWithStates):
     """The state moves by `transition` at each claim; `wait` is the law of the time before it."""
 
     type: ClassVar[str] = "semi_markov"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("transition",)
     transition: Annotated[Sequence[Sequence[float]], read_by(list_of(probabilities))]
     wait: Annotated[Law | ByState[Law] | ByTransition[Law], read_by(varying(read_law))]
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.require_square("transition")
+        require_square(self.transition, self.state_count, "states", "transition")
         check_wait(self.wait)
         with within("wait"):
             check_states(self.wait, self.state_count)
@@ -116,8 +117,6 @@ class SemiMarkov(ArrivalsWithStates):
         return (flows * means).sum(axis=1)
 
     def expected_events(self, horizon: float) -> float:
-        if not horizon:
-            horizon = 1 / limits.MAGNITUDE
         moves, waits = np.array(self.transition), flattened(self.wait)
         means = {law: law.paid.rough_mean_below(horizon) for law in set(waits)}
         shortest = min(
@@ -126,13 +125,25 @@ class SemiMarkov(ArrivalsWithStates):
         )
         return horizon / shortest if shortest else math.inf
 
+    def has_random_waits(self) -> bool:
+        return not any(law.paid.is_constant() for law in flattened(self.wait))
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        moves, count = np.array(self.transition), self.state_count
+        waits = np.empty(len(flattened(self.wait)), object)
+        waits[:] = [law.paid for law in flattened(self.wait)]
+        pairs = np.broadcast(waits.reshape(min(waits.size, count), -1), drains.reshape(-1, 1))
+        kept = np.reshape([wait.mgf(-drain) for wait, drain in pairs], pairs.shape)
+        used = self.reached(moves)
+        return spread_of((moves * kept * np.where(moves > 0, gains, 0))[np.ix_(used, used)])
+
     def draw(self, program: Program) -> Events:
-        count, shares = self.state_count, cuts(program, self.transition)
+        count, moves = self.state_count, choosing(program, CHOICE_STREAM, tuple(self.transition))
         chain = (
-            *words(program, CHOICE_STREAM),
-            count,
-            *shares,
-            self.first_states(program, *map(id, shares)),
+            *moves,
+            first_states(
+                program, "first state", self.initial_law, self.transition, program.versions
+            ),
         )
         left, moved = program.each_tile(choices.markov_chain, *chain, New(np.int32), New(np.int32))
         states = {"state": Outcomes(left, count), "transition": Outcomes(moved, count * count)}

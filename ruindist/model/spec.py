@@ -1,8 +1,9 @@
 """The base of everything that a user describes: frozen, checked, and read from plain tables."""
 
+import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model.expressions import evaluate
+from ruindist.model.expressions import evaluate, names_in, substituted
 
 Item = TypeVar("Item")
 Reader = Callable[[Any, Any], Any]  # (what the user wrote, the parameters) -> its checked form
@@ -35,8 +36,48 @@ def _translated(error: pydantic.ValidationError) -> StudyError:
     return StudyError(f"{message}, not {brief(first['input'])}", *first["loc"])
 
 
+class InN(float):
+    """A number that depends on the claim number n. As a float, it is the value at n = 1."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> Self:
+        self = super().__new__(cls, value)
+        self.text = text
+        return self
+
+    def __reduce__(self) -> Any:
+        return InN, (float(self), self.text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, InN) and other.text == self.text
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+    def describe(self) -> str:
+        return self.text
+
+
+def _holds_n(value: Any) -> bool:
+    """Itself, rather than through a table inside it."""
+    if isinstance(value, tuple):
+        return any(map(_holds_n, value))
+    return isinstance(value, InN) or (
+        dataclasses.is_dataclass(value) and _holds_n(getattr(value, "values", None))
+    )
+
+
 class _SpecType(_PydanticType):
-    def __call__(cls, *arguments: Any, **keys: Any) -> Any:
+    def __call__(cls: Any, *arguments: Any, **keys: Any) -> Any:
+        if (chosen := cls.class_for(keys)) is not cls:
+            return chosen(*arguments, **keys)
         try:
             return super().__call__(*arguments, **keys)
         except pydantic.ValidationError as error:
@@ -47,6 +88,24 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
     model_config = pydantic.ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
     type: ClassVar[str] = ""  # its name in a study file, where there is a choice
+    keys_in_n: ClassVar[Container[str]] = ()  # those that may depend on the claim number
+
+    @classmethod
+    def other_keys(cls) -> tuple[str, ...]:
+        """Those that a validator turns into fields."""
+        return ()
+
+    @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> Any:
+        """Where one `type` covers several classes, the one that these keys call for."""
+        return cls
+
+    @pydantic.model_validator(mode="after")
+    def _refuse_n(self) -> Self:
+        for key, value in self:
+            if key not in self.keys_in_n and _holds_n(value):
+                raise StudyError("cannot depend on n", key)
+        return self
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -57,7 +116,9 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
             )
         for key in table:
             if key not in cls.model_fields:
-                raise StudyError(unknown("key", key, cls.model_fields), str(key))
+                raise StudyError(
+                    unknown("key", key, [*cls.model_fields, *cls.other_keys()]), str(key)
+                )
         return table
 
     @classmethod
@@ -66,7 +127,8 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
         if isinstance(table, cls):
             return table
         try:
-            return cls.model_validate(table, context=parameters or {})
+            chosen = cls.class_for(table) if isinstance(table, Mapping) else cls
+            return chosen.model_validate(table, context=parameters or {})
         except pydantic.ValidationError as error:
             raise _translated(error) from None
 
@@ -112,7 +174,7 @@ def read_list(value: Any, parameters: Any, read_item: Reader) -> tuple[Any, ...]
         try:
             items.append(read_item(item, parameters))
         except StudyError as error:
-            raise StudyError(error.cause, index, *error.place) from None
+            raise StudyError(error.cause, index, *error.place, cell=error.cell) from None
     return tuple(items)
 
 
@@ -144,6 +206,10 @@ def number(low: float = -math.inf, high: float = limits.MAGNITUDE, above: bool =
     """Reads a number or an expression from `low` (or from just above it) to `high`."""
 
     def read(value: Any, parameters: Any) -> float:
+        if isinstance(value, InN) or (isinstance(value, str) and "n" in names_in(value)):
+            text = value.text if isinstance(value, InN) else substituted(value, parameters, ["n"])
+            with within(cell="n = 1"):
+                return InN(read(substituted(text, {"n": 1}, []), {}), text)
         if isinstance(value, str):
             result = float(evaluate(value, parameters))
             # 1 - 0.7 - 0.3 is meant as 0, whatever rounding makes of it.
@@ -188,7 +254,11 @@ def probabilities(value: Any, parameters: Any) -> tuple[float, ...]:
     total = math.fsum(weights)
     if abs(total - 1) > SUM_TOLERANCE:
         raise StudyError(f"must sum to 1, but sums to {total:.10g}")
-    return weights if abs(total - 1) < 1e-15 else tuple(weight / total for weight in weights)
+    return (
+        weights
+        if abs(total - 1) < 1e-15 or _holds_n(weights)
+        else tuple(weight / total for weight in weights)
+    )
 
 
 def name(value: Any, parameters: Any = None) -> str:
@@ -214,16 +284,21 @@ def typed(family: type[Spec], what: str, value: Any, parameters: Any) -> Any:
     """Read a table as the member of a family that its `type` names."""
     if isinstance(value, family):
         return value
-    members = {member.type: member for member in _descendants(family) if vars(member).get("type")}
+    known = members(family)
     if not isinstance(value, Mapping):
         raise StudyError(f"must be {what}, as {{ type = ..., ... }}, not {brief(value)}")
     keys = dict(value)
     with within("type"):
         if "type" not in keys:
-            raise StudyError(f"this key is required; it is one of: {', '.join(members)}")
-        if (chosen := name(keys.pop("type"))) not in members:
-            raise StudyError(unknown(f"type of {what.split()[-1]}", chosen, members))
-    return members[chosen].read(keys, parameters)
+            raise StudyError(f"this key is required; it is one of: {', '.join(known)}")
+        if (chosen := name(keys.pop("type"))) not in known:
+            raise StudyError(unknown(f"type of {what.split()[-1]}", chosen, known))
+    return known[chosen].read(keys, parameters)
+
+
+def members(family: type[Spec]) -> dict[str, type[Spec]]:
+    """By `type`. A class that is defined later, such as a user's own, is found too."""
+    return {member.type: member for member in _descendants(family) if vars(member).get("type")}
 
 
 def _descendants(family: type[Spec]) -> list[type[Spec]]:
@@ -237,6 +312,12 @@ def require_length(values: Sequence[Any], count: int, what: str, *place: str | i
         )
 
 
+def require_square(rows: Sequence[Sequence[float]], count: int, what: str, key: str) -> None:
+    require_length(rows, count, what, key)
+    for index, row in enumerate(rows):
+        require_length(row, count, what, key, index)
+
+
 def require_one_of(spec: Spec, first: str, second: str) -> None:
     given = [key for key in (first, second) if getattr(spec, key) is not None]
     if len(given) != 1:
@@ -248,4 +329,5 @@ Positive = Annotated[float, read_by(positive)]
 NonNegative = Annotated[float, read_by(non_negative)]
 OptionalPositive = Annotated[float | None, read_by(optional(positive))]
 Probabilities = Annotated[Sequence[float], read_by(probabilities)]
+Matrix = Annotated[Sequence[Sequence[float]], read_by(list_of(list_of(number())))]
 Names = Annotated[Sequence[str], read_by(names)]

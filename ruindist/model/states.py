@@ -123,3 +123,19 @@ def _stationary(moves: Doubles) -> Doubles:
 def weighted_sum(weights: Doubles, values: Sequence[float]) -> float:
     """An entry of weight 0 does not count, even if it is infinite."""
     return float(sum(w * value for w, value in zip(weights, values, strict=True) if w))
+
+
+def spread_of(tilted: Doubles) -> float:
+    """max h / min h for a positive h with tilted @ h < h; infinite if there is none.
+
+    With `tilted[i, j]` = E[exp(theta * net loss of an event); it leads from state i to j],
+    h(state) exp(theta * net loss) is a supermartingale, which bounds the chance of any later rise.
+    """
+    if not np.isfinite(tilted).all():
+        return np.inf
+    try:
+        h = np.linalg.solve(np.eye(len(tilted)) - tilted, np.ones(len(tilted)))
+    except np.linalg.LinAlgError:
+        return np.inf
+    holds = (h > 0).all() and (tilted @ h < h * (1 - 1e-12)).all()
+    return float(h.max() / h.min()) if holds else np.inf

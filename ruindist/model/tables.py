@@ -34,33 +34,45 @@ def _float_of(keys: Longs) -> Doubles:
     return (keys + LOWEST_BITS).astype(np.int32).view(np.float32).astype(float)
 
 
+Curve = Callable[[Doubles], Doubles]
+
+
+def table_of_tails(
+    lower: Curve, upper: Curve, floor: float = SMALLEST, resolution: float = 0.0
+) -> Table:
+    """Of a rising function of U, given as one of U up to 1/2 and one of 1 - U beyond."""
+
+    def values(keys: Longs) -> Doubles:
+        is_upper, found = keys > LAST_KEY // 2, np.empty(keys.shape)
+        found[~is_upper] = lower(_float_of(keys[~is_upper]))
+        found[is_upper] = upper(_float_of(LAST_KEY - keys[is_upper]))
+        if not (found >= 0).all():
+            raise StudyError("a law has quantiles that are negative or not numbers")
+        return np.clip(found, floor, LARGEST)
+
+    return _tabulate(values, resolution)
+
+
+def table_of_numbers(function: Curve) -> Table:
+    """Of a rising function of positive numbers."""
+    return _tabulate(lambda keys: np.clip(function(_float_of(keys)), SMALLEST, LARGEST), 0.0)
+
+
 @functools.lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Table:
-    def quantiles(keys: Longs) -> Doubles:
-        upper, values = keys > LAST_KEY // 2, np.empty(keys.shape)
-        values[~upper] = law.ppf(_float_of(keys[~upper]))
-        values[upper] = law.isf(_float_of(LAST_KEY - keys[upper]))
-        if not (values >= 0).all():
-            raise StudyError(f"{law!r} has quantiles that are negative or not numbers")
-        return np.clip(values, 0 if 0 in law.atoms() else SMALLEST, LARGEST)
-
-    return _tabulate(quantiles)
+    return table_of_tails(law.ppf, law.isf, 0 if 0 in law.atoms() else SMALLEST, law.resolution)
 
 
 @functools.lru_cache(maxsize=64)
 def power_table(exponent: float) -> Table:
     """Of numbers in the units of `inverse.exponentials`."""
-    return _tabulate(
-        lambda keys: np.clip(
-            (_float_of(keys) * inverse.EXPONENTIAL_SCALE) ** exponent, SMALLEST, LARGEST
-        )
-    )
+    return table_of_numbers(lambda x: (x * inverse.EXPONENTIAL_SCALE) ** exponent)
 
 
-def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
+def _tabulate(function: Callable[[Longs], Doubles], resolution: float) -> Table:
     length = 1 << ROW_BITS
     starts = np.arange(ROWS, dtype=np.int64) * length
-    rows, good = _fit(function, starts, length)
+    rows, good = _fit(function, starts, length, resolution)
     rows[~good] = np.nan
     found_starts, found = [starts[:0]], [rows[:0]]
     while not good.all():  # a run of one key always fits
@@ -68,7 +80,7 @@ def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
         starts = (starts[~good, None] + length * np.arange(_SPLIT)).ravel()
         if starts.size > _MOST_PIECES:
             raise StudyError("the law's quantiles are too rough to tabulate")
-        cubics, good = _fit(function, starts, length)
+        cubics, good = _fit(function, starts, length, resolution)
         found_starts.append(starts[good])
         found.append(cubics[good])
     order = np.argsort(np.concatenate(found_starts))
@@ -76,7 +88,7 @@ def _tabulate(function: Callable[[Longs], Doubles]) -> Table:
 
 
 def _fit(
-    function: Callable[[Longs], Doubles], starts: Longs, length: int
+    function: Callable[[Longs], Doubles], starts: Longs, length: int, resolution: float
 ) -> tuple[Doubles, np.ndarray]:
     """A cubic in (key - start) for each run of keys, and whether it is accurate and rising."""
     offsets = np.round(_POINTS * (length - 1)).astype(np.int64)
@@ -98,10 +110,18 @@ def _fit(
     accurate = np.abs(k0 + x * (k1 + x * (k2 + x * k3)) - values) <= TOLERANCE * values
     # The slope is a quadratic, and is positive if its three Bernstein coefficients are.
     slopes = np.hstack([k1, k1 + k2 * c, k1 + 2 * k2 * c + 3 * k3 * c * c])
-    level = values[:, -1] - values[:, 0] <= TOLERANCE * values[:, 0]
+    rise = values[:, -1] - values[:, 0]
+    level = rise <= TOLERANCE * values[:, 0]
     rising = (slopes >= 0).all(axis=1)
     cubics[level & ~rising, 1:] = 0
-    return cubics, accurate.all(axis=1) & (rising | level)
+    good = accurate.all(axis=1) & (rising | level)
+    if resolution:  # a law that is only known so well is not worth following into its noise
+        mass = length * 2.0**-23 * _float_of(np.maximum(np.minimum(starts, LAST_KEY - starts), 0))
+        miss = np.abs(values[:, :1] + rise[:, None] * x / c - values).max(axis=1)
+        straight = ~good & (miss * mass <= resolution * np.abs(rise)) | ~good & (mass <= resolution)
+        cubics[straight, 1:] = np.maximum(rise[straight, None], 0) / c * [1, 0, 0]
+        good |= straight
+    return cubics, good
 
 
 def _rounded(values: Doubles) -> Doubles:
@@ -110,21 +130,32 @@ def _rounded(values: Doubles) -> Doubles:
 
 
 def look_up(
-    program: Program, tables: Sequence[Table], keys: Ints, which: Ints | None = None
+    program: Program,
+    tables: Sequence[Table],
+    keys: Ints,
+    which: Ints | None = None,
+    scales: Sequence[float] = (1.0,),
 ) -> Doubles:
-    """Each key's value in the table whose position, times TABLE_SIZE, `which` holds for its event."""
+    """Each key's value in the table whose position, times TABLE_SIZE, `which` holds for its event.
+
+    `scales` has one factor for all tables, or one for each.
+    """
 
     def stack() -> list[np.ndarray]:
-        span = ROWS << ROW_BITS
+        span, factors = ROWS << ROW_BITS, np.broadcast_to(scales, len(tables))
         starts = np.concatenate([t.starts + index * span for index, t in enumerate(tables)])
         return [
-            program.constant([table.rows for table in tables]),
+            program.constant([t.rows * factor for t, factor in zip(tables, factors, strict=True)]),
             program.constant([starts.size, *starts], np.int64),
-            program.constant(np.concatenate([table.pieces for table in tables])),
+            program.constant(
+                np.concatenate(
+                    [t.pieces * factor for t, factor in zip(tables, factors, strict=True)]
+                )
+            ),
         ]
 
     which = program.constant(np.zeros(TILE), np.int32) if which is None else which
     places = program.shared("places", lambda: program.allocate(New(np.int32)))
     return program.tile(
-        inverse.tabulated, keys, which, *program.shared(tuple(tables), stack), places
+        inverse.tabulated, keys, which, *program.shared((*tables, *scales), stack), places
     )

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.results.averages import averaged
 from ruindist.results.variables import VARIABLES, long_name
 from ruindist.simulation.tallies import Tallies
+from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Coordinates
 from ruindist.versions import FORMAT_VERSION, PACKAGE_VERSION, STREAM_VERSION
@@ -18,9 +20,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Cube:
-    axes: tuple[str, ...]
     coordinates: Coordinates
-    variables: dict[str, np.ndarray]  # each has every axis
+    variables: dict[str, np.ndarray]
+    axes: dict[str, tuple[str, ...]]  # of each variable
     attributes: dict[str, Any]
 
     @property
@@ -34,22 +36,37 @@ class Cube:
             return axes, values, {"long_name": long_name(name)}
 
         return xarray.Dataset(
-            {name: labelled(name, self.axes, values) for name, values in self.variables.items()},
+            {
+                name: labelled(name, self.axes[name], values)
+                for name, values in self.variables.items()
+            },
             {name: labelled(name, *along) for name, along in self.coordinates.items()},
             self.attributes,
         )
 
 
 def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
-    kinds = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))}
-    coordinates = kinds | study.grid.coordinates() | study.thresholds.coordinates()
-    sizes = {axis: len(labels) for axis, labels in coordinates.values()}
-    estimates = tallies.estimates(study.settings)
-    variables = {
-        name: np.array(estimates.pop(name).swapaxes(0, 1), order="C").reshape(*sizes.values())
-        for name in VARIABLES
-        if name in estimates
-    }
+    shared = study.grid.coordinates() | study.thresholds.coordinates()
+    sizes = {axis: len(labels) for axis, labels in shared.values()}
+    coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))} | shared
+    estimates = tallies.estimates(study)
+    groups = [(estimates, {"ruin": len(study.thresholds.kinds)} | sizes)]
+    if study.capital_law:
+        without = {axis: size for axis, size in groups[0][1].items() if axis != "capital"}
+        groups.append((averaged(estimates, study), without))
+    if study.penalties:
+        coordinates["penalty"] = ("penalty", np.array(study.penalties, object))
+        by_penalty = {"penalty": len(study.penalties)} | sizes
+        groups.append((tallies.penalty_estimates(study), by_penalty))
+        inner = dict(zip(("moment", "digit"), tallies.sums.shape[-2:], strict=True))
+        groups.append(({"penalty_sums": tallies.sums}, by_penalty | inner))
+    variables, axes = {}, {}
+    for name in VARIABLES:
+        for values, shape in (group for group in groups if name in group[0]):
+            variables[name] = np.array(values.pop(name).swapaxes(0, 1), order="C").reshape(
+                *shape.values()
+            )
+            axes[name] = tuple(shape)
     attributes = {
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
@@ -60,6 +77,8 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
         "confidence": study.settings.confidence,
         "study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False),
     }
+    if method := plan_of(study).ultimate_method:
+        attributes["ultimate_method"] = method
     if study.text:
         attributes["study_file"] = study.text
-    return Cube(tuple(sizes), coordinates, variables, attributes)
+    return Cube(coordinates, variables, axes, attributes)

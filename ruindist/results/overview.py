@@ -5,8 +5,9 @@ from typing import Any
 
 from ruindist.errors import StudyError
 from ruindist.model.model import Model
+from ruindist.ordering.theorems import check_order
 from ruindist.results.table import aligned, printable
-from ruindist.simulation.work import check_work, events_per_path, seconds_per_path
+from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 
 _ROWS = 50
@@ -14,11 +15,11 @@ _ROWS = 50
 
 def describe_study(study: Study) -> str:
     """Raises a StudyError where a run would."""
-    check_work(study)
+    plans = plan_of(study).cells
     cells, thresholds, settings = study.grid.cells, study.thresholds, study.settings
     axes = " x ".join(f"{len(labels)} {axis}" for axis, labels in study.grid.axes.items())
-    events = [events_per_path(cell.model, thresholds) for cell in cells]
-    seconds = settings.most_paths * sum(seconds_per_path(cell.model, thresholds) for cell in cells)
+    events = [plan.events for plan in plans]
+    seconds = settings.most_paths * sum(plan.seconds_per_path for plan in plans)
     header = [*study.grid.axes, "events a path", *(f"loading of {line}" for line in study.lines)]
     rows: list[list[Any]] = [
         [*cell.labels.values(), f"{count:,.0f}", *_loadings(cell.model)]
@@ -36,7 +37,33 @@ def describe_study(study: Study) -> str:
     ]
     if len(cells) > _ROWS:
         lines.append(f"... and {len(cells) - _ROWS:,} more cells")
-    return "\n".join(lines)
+    if method := plan_of(study).ultimate_method:
+        lines.insert(3, f"Ultimate ruin: by the {method.title()} method.")
+    return "\n".join([*lines, *_orders(study)])
+
+
+def _orders(study: Study) -> list[str]:
+    """Whether a theorem orders each cell and its baseline."""
+    cells, thresholds, lines = study.grid.cells, study.thresholds, []
+    reach = {"horizon": max(thresholds.times), "events": max(thresholds.counts)}
+    for cell in cells[:_ROWS]:
+        if cell.baseline is None or (baseline := cells[cell.baseline]) is cell:
+            continue
+        names, models = (printable(cell.name), "the baseline"), (cell.model, baseline.model)
+        orders = [check_order(*models, **reach), check_order(*models[::-1], **reach)]
+        claims = [f"{one} is ruined no later than {other}" for one, other in (names, names[::-1])]
+        if held := [
+            f"{claim}: {order}." for claim, order in zip(claims, orders, strict=True) if order
+        ]:
+            lines.append(held[0])
+            continue
+        lines.append(f"No theorem orders {names[0]} and the baseline.")
+        for claim, order in zip(claims, orders, strict=True):
+            lines += [
+                f"  To show that {claim}:",
+                *(f"    {printable(x)}" for x in str(order).splitlines()),
+            ]
+    return ["", "Order:", *lines] if lines else []
 
 
 def _counted(count: int, noun: str) -> str:

@@ -9,6 +9,7 @@ from ruindist.errors import StoreError, spell_cell, spell_place
 from ruindist.model.spec import brief
 from ruindist.results.cube import Cube
 from ruindist.simulation.tallies import COUNTS, Tallies
+from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study, cell_table, changes
 from ruindist.versions import STREAM_VERSION
 
@@ -22,19 +23,32 @@ def stored_tallies(cube: Cube, study: Study) -> Tallies:
     old, new = json.loads(cube.attributes["study"]), study.describe()
     for key in ("seed", "method"):
         _require_same(old["run"][key], new["run"][key], "run", key)
+    if study.thresholds.is_ultimate:
+        _require_same(old["run"]["truncation"], new["run"]["truncation"], "run", "truncation")
     _require_same(old["model"].get("lines"), new["model"].get("lines"), "model", "lines")
     _require_same(old["ruin"], new["ruin"], "ruin")
     _require_same(old["baseline"], new["baseline"], "compare", "baseline")
     cells = _positions(old["axes"], new["axes"])
     for before, now in enumerate(cells):
         name = study.grid.cells[now].name
-        _require_same(cell_table(old, before), study.model_tables[now], "model", cell=name)
+        _require_same(cell_table(old, before), study.cell_tables[now], cell=name)
+    _require_same(list(old["penalties"]), list(new["penalties"]), "penalties")
+    _require_same(
+        cube.attributes.get("ultimate_method", ""),
+        plan_of(study).ultimate_method,
+        "the method for ultimate ruin",
+    )
 
     tallies = Tallies.empty(study)
     kinds, *rest = study.thresholds.shape
     for index, name in enumerate(COUNTS[: tallies.counts.shape[1]]):
         tallies.counts[cells, index] = cube.variables[name].reshape(kinds, -1, *rest).swapaxes(0, 1)
     tallies.paths[cells] = cube.variables["paths"].reshape(kinds, len(cells), -1)[0, :, 0]
+    if study.penalties:
+        sums = cube.variables["penalty_sums"].reshape(
+            len(study.penalties), len(cells), *tallies.sums.shape[2:]
+        )
+        tallies.sums[cells] = sums.swapaxes(0, 1)
     return tallies
 
 

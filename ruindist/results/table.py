@@ -12,6 +12,11 @@ from ruindist.errors import StudyError, spell_cell, unknown
 from ruindist.results.cube import Cube
 
 DEFAULT_ROWS = 200
+_EXTRAS = {
+    "variance_ratio": lambda ratio: "" if np.isnan(ratio) else f"{ratio:.1f}",
+    "paths": lambda paths: f"{paths:,}",
+    "converged": lambda converged: "yes" if converged else "NO",
+}
 
 
 def printable(label: Any) -> str:
@@ -33,30 +38,69 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
     )
 
 
+# For each table: its variable, how the names of that one's limits start, and its difference.
+_TABLES = (
+    ("probability", "", "difference"),
+    ("averaged_probability", "averaged_probability_", "averaged_difference"),
+    ("gerber_shiu", "gerber_shiu_", "gerber_shiu_difference"),
+)
+
+
 def format_cube(
     cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
 ) -> str:
-    """A row for each entry whose coordinates match `where`, up to `rows`, and notes."""
+    """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
     chosen = _chosen(cube, where or {})
-    names = [name for name in cube.coordinates if name != "point"]
-    header = [*map(printable, names), *_figure_names(cube)]
-    body = []
-    for index in itertools.islice(itertools.product(*chosen.values()), rows):
-        at = dict(zip(cube.axes, index, strict=True))
-        labels = (cube.coordinates[name][1][at[cube.coordinates[name][0]]] for name in names)
-        entry = {name: values[index] for name, values in cube.variables.items()}
-        body.append([*map(printable, labels), *_figures(entry, header)])
-    notes = _notes(cube)
-    if (total := math.prod(map(len, chosen.values()))) > len(body):
-        notes.append(
-            f"These are the first {len(body):,} of {total:,} rows; `ruindist show` takes --all and --where."
-        )
-    table = aligned([header, *body], left=1 + ("case" in names))
-    return "\n".join([*notes[: not cube.is_complete], table, "", *notes[not cube.is_complete :]])
+    parts = [_table(cube, chosen, rows, *names) for names in _TABLES if names[0] in cube.variables]
+    if not cube.is_complete:
+        parts.insert(0, "These estimates are partial: the run is still going, or was interrupted.")
+    return "\n\n".join([*parts, "\n".join(_notes(cube))])
+
+
+def _table(
+    cube: Cube, chosen: dict[str, list[int]], rows: int | None, variable: str, prefix: str, gap: str
+) -> str:
+    axes, values = cube.axes[variable], cube.variables
+    names = [
+        name
+        for axis in axes
+        for name, (own, _) in cube.coordinates.items()
+        if own == axis and name != "point"
+    ]
+    estimates = {variable.replace("_", " "): (variable, prefix, "")}
+    if gap in values:
+        estimates["difference"] = (gap, f"{gap}_", "+")
+    extras = [
+        name
+        for name in _EXTRAS
+        if cube.axes.get(name) == axes and (name != "paths" or np.ptp(values[name]))
+    ]
+    interval = f"{100 * cube.attributes['confidence']:.10g}% interval"
+    lines = [
+        [
+            *map(printable, names),
+            *(x for title in estimates for x in (title, interval)),
+            *(x.replace("_", " ") for x in extras),
+        ]
+    ]
+    for index in itertools.islice(itertools.product(*(chosen[axis] for axis in axes)), rows):
+        at = dict(zip(axes, index, strict=True))
+        line = [
+            printable(labels[at[axis]]) for axis, labels in map(cube.coordinates.__getitem__, names)
+        ]
+        for name, stem, sign in estimates.values():
+            line += _estimate(
+                *(values[x][index] for x in (name, f"{stem}lower", f"{stem}upper")), sign
+            )
+        lines.append(line + [_EXTRAS[name](values[name][index]) for name in extras])
+    table = aligned(lines, left=1 + ("case" in names))
+    if (total := math.prod(len(chosen[axis]) for axis in axes)) >= len(lines):
+        table += f"\nThese are the first {len(lines) - 1:,} of {total:,} rows; `ruindist show` takes --all and --where."
+    return table
 
 
 def _chosen(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
-    chosen = {axis: list(range(len(cube.coordinates[axis][1]))) for axis in cube.axes}
+    chosen = {axis: list(range(len(labels))) for axis, labels in cube.coordinates.values()}
     for name, wanted in where.items():
         if name not in cube.coordinates:
             raise StudyError(unknown("axis", name, cube.coordinates), "--where")
@@ -78,38 +122,14 @@ def _matches(label: Any, wanted: str) -> bool:
         return False
 
 
-def _figure_names(cube: Cube) -> list[str]:
-    interval = f"{100 * cube.attributes['confidence']:.10g}% interval"
-    names = ["probability", interval]
-    if "difference" in cube.variables:
-        names += ["difference", interval, "variance ratio"]
-    if np.ptp(cube.variables["paths"]):
-        names.append("paths")
-    return names + ["converged"] * ("converged" in cube.variables)
-
-
-def _figures(entry: dict[str, Any], header: list[str]) -> list[str]:
-    figures = _estimate(entry["probability"], entry["lower"], entry["upper"])
-    if "difference" in entry:
-        figures += _estimate(
-            entry["difference"], entry["difference_lower"], entry["difference_upper"], "+"
-        )
-        figures.append(
-            "" if np.isnan(entry["variance_ratio"]) else f"{entry['variance_ratio']:.1f}"
-        )
-    if "paths" in header:
-        figures.append(f"{entry['paths']:,}")
-    if "converged" in entry:
-        figures.append("yes" if entry["converged"] else "NO")
-    return figures
-
-
 def _estimate(value: float, lower: float, upper: float, sign: str = "") -> list[str]:
     """With the digits that give the interval's width two figures."""
+    if np.isnan(value):
+        return ["not run", ""]
     if not upper > lower:
-        return ["not run" if np.isnan(value) else "baseline", ""]
+        return ["baseline", ""] if sign and upper == lower else [f"{value:.6g}", "unknown"]
     digits = 1 - math.floor(math.log10(upper - lower))
-    texts = [f"{x + 0.0:{sign}.{digits}f}" for x in (value, lower, upper)]
+    texts = [f"{x + 0.0:{sign}.{max(digits, 0)}f}" for x in (value, lower, upper)]
     return [texts[0], f"[{texts[1]}, {texts[2]}]"]
 
 
@@ -117,9 +137,9 @@ def _notes(cube: Cube) -> list[str]:
     study, paths = json.loads(cube.attributes["study"]), cube.variables["paths"]
     counts = " to ".join(dict.fromkeys(f"{count:,}" for count in (paths.min(), paths.max())))
     notes = [f"{counts} paths a cell, seed {cube.attributes['seed']}."]
-    if not cube.is_complete:
-        notes.insert(
-            0, "These estimates are partial: the run is still going, or was interrupted.\n"
+    if "truncation_bias" in cube.variables and (bias := cube.variables["truncation_bias"].max()):
+        notes.append(
+            f"Stopping paths misses at most {bias:g} of ultimate ruin; the intervals allow for that."
         )
     if study["baseline"]:
         notes.append(

@@ -37,6 +37,10 @@ class Outcome:
         """What a counter says, as [slot, point]."""
         raise NotImplementedError
 
+    def when_certain(self) -> tuple[int, int, int]:
+        """A slot's rows, words a path, and value, where every point is ruined."""
+        raise NotImplementedError
+
 
 def _at_least(by_rank: Longs) -> Longs:
     return np.cumsum(by_rank[::-1], axis=0)[::-1]
@@ -45,6 +49,9 @@ def _at_least(by_rank: Longs) -> Longs:
 @dataclass(frozen=True)
 class Ranks(Outcome):
     rungs: Rungs
+
+    def when_certain(self) -> tuple[int, int, int]:
+        return 1, 1, self.rungs.values.size
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
         counts = New(np.int64, (self.rungs.values.size + 1) * self.slots)
@@ -58,6 +65,9 @@ class Ranks(Outcome):
 class Stairs(Outcome):
     rows: Rungs
     columns: Rungs
+
+    def when_certain(self) -> tuple[int, int, int]:
+        return self.rows.values.size, 1, self.columns.values.size
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
         rows = self.rows.values.size
@@ -100,6 +110,9 @@ class Pairs(Outcome):
 class Points(Outcome):
     words: int
     points: int
+
+    def when_certain(self) -> tuple[int, int, int]:
+        return 1, self.words, -1
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
         planes = New(np.int32, self.slots * self.words * tally.PLANES)

@@ -20,6 +20,19 @@ def wilson(count: Longs, paths: Longs, confidence: float) -> tuple[Doubles, Doub
     return count / n * count / (count + reach), upper
 
 
+def weighted_score(
+    mean: Doubles, size: Doubles, square: Doubles, paths: Longs, confidence: float
+) -> tuple[Doubles, Doubles]:
+    """Wilson's interval carried over to a mean of X that is often 0, from the means of X, |X| and X ** 2.
+
+    It is Wilson's own where X is 0 or 1. If X was always 0 its scale is unknown, and both are NaN.
+    """
+    z, typical = normal_quantile(confidence), square / size
+    centre = paths * mean + z * z / 2 * typical * mean / size
+    reach = z * np.sqrt(paths * np.maximum(square - mean**2, 0) + (z * typical / 2) ** 2)
+    return (centre - reach) / (paths + z * z), (centre + reach) / (paths + z * z)
+
+
 def tango(
     only_here: Longs, only_baseline: Longs, paths: Longs, confidence: float
 ) -> tuple[Doubles, Doubles]:

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ruindist.simulation.block import MOST_PATHS, ROTATION, BlockResult, Job
-from ruindist.simulation.tallies import Tallies
-from ruindist.simulation.work import seconds_per_path
+from ruindist.simulation.tallies import Found, Tallies
+from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 
 _CELLS_PER_JOB = 24
@@ -40,7 +40,7 @@ class _Track:
     goal: int
     seconds_per_path: float
     # Blocks that came back ahead of an earlier one, by first path, merged where they touch.
-    early: dict[int, tuple[int, np.ndarray]] = field(default_factory=dict)
+    early: dict[int, tuple[int, Found]] = field(default_factory=dict)
 
     @property
     def seconds_left(self) -> float:
@@ -84,7 +84,7 @@ class Schedule:
         goal = max(most, next_round(most, *rounds))
         if done.min() < goal or goal >= settings.most_paths:
             return goal
-        if self.tallies.of(family).estimates(settings)["converged"].all():
+        if self.tallies.of(family).estimates(self.study)["converged"].all():
             return goal
         return next_round(goal + 1, *rounds)
 
@@ -113,10 +113,10 @@ class Schedule:
         study = self.study
         heads = [self._head[cell] for cell in cells] if study.grid.baseline else []
         needed = list(dict.fromkeys(cells + heads))
-        models = [study.grid.cells[cell].model for cell in needed]
+        plans = [plan_of(study).cells[cell] for cell in needed]
         baselines = [needed.index(head) for head in heads]
-        job = Job(study.settings.seed, study.thresholds, models, range(len(cells)), baselines)
-        cost = sum(seconds_per_path(model, study.thresholds) for model in models)
+        job = Job(study.settings.seed, study.thresholds, plans, range(len(cells)), baselines)
+        cost = sum(plan.seconds_per_path for plan in plans)
         return _Track(cells, job, done, goal, cost)
 
     def next_block(self, workers: int, seconds: float) -> Block | None:
@@ -140,18 +140,17 @@ class Schedule:
     def record(self, block: Block, result: BlockResult) -> None:
         track, (start, stop) = block.track, (block.paths.start, block.paths.stop)
         track.seconds_per_path = max(result.seconds / (stop - start), track.seconds_per_path / 4)
-        counts = result.counts.astype(np.int64)
+        found = result.found
         if stop in track.early:
             stop, later = track.early.pop(stop)
-            counts += later
+            found += later
         for first, (last, earlier) in track.early.items():
             if last == start:
-                start, counts = first, counts + earlier
+                start, found = first, found + earlier
         if start > self.tallies.paths[track.cells[0]]:
-            track.early[start] = stop, counts
+            track.early[start] = stop, found
             return
-        self.tallies.counts[track.cells] += counts
-        self.tallies.paths[track.cells] = stop
+        self.tallies.add(track.cells, found, stop)
         if stop == track.goal:
             heads = dict.fromkeys(self._head[cell] for cell in track.cells)
             self._plan(h for h in heads if (self.tallies.paths[self._families[h]] == stop).all())

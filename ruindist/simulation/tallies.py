@@ -6,11 +6,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ruindist.kernels.tiles import Longs
+from ruindist.simulation import exact_sums, gerber_shiu
 from ruindist.simulation.intervals import tango, wilson
+from ruindist.simulation.work import plan_of
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
 
 COUNTS = ("ruined", "only_here", "only_baseline")  # the last two where there is a baseline
+
+
+@dataclass(frozen=True)
+class Found:
+    """What some paths of some cells add to their tallies."""
+
+    counts: np.ndarray
+    sums: Longs
+
+    def __add__(self, other: "Found") -> "Found":
+        return Found(
+            self.counts.astype(np.int64) + other.counts, exact_sums.added(self.sums, other.sums)
+        )
 
 
 @dataclass
@@ -19,21 +34,46 @@ class Tallies:
 
     paths: Longs
     counts: Longs  # [cell, one of COUNTS, *thresholds.shape]
-    is_baseline: NDArray[np.bool_]
+    sums: Longs  # [cell, penalty, ...]; see `gerber_shiu.moment_sums`
+    cells: Longs  # their positions in the grid
 
     @classmethod
     def empty(cls, study: Study) -> "Tallies":
-        cells, tallies = study.grid.cells, len(COUNTS) if study.grid.baseline else 1
-        counts = np.zeros((len(cells), tallies, *study.thresholds.shape), np.int64)
-        is_baseline = np.array([cell.baseline == index for index, cell in enumerate(cells)])
-        return cls(np.zeros(len(cells), np.int64), counts, is_baseline)
+        cells, compared, shape = (
+            len(study.grid.cells),
+            bool(study.grid.baseline),
+            study.thresholds.shape,
+        )
+        counts = np.zeros((cells, len(COUNTS) if compared else 1, *shape), np.int64)
+        each = (*shape[1:], len(gerber_shiu.MOMENTS) if compared else 3) if study.penalties else ()
+        sums = np.zeros((cells, len(study.penalties), *each, exact_sums.SIZE), np.int64)
+        return cls(np.zeros(cells, np.int64), counts, sums, np.arange(cells))
 
     def of(self, cells: list[int] | NDArray[np.intp]) -> "Tallies":
         """A copy, for these cells."""
-        return Tallies(self.paths[cells], self.counts[cells], self.is_baseline[cells])
+        return Tallies(self.paths[cells], self.counts[cells], self.sums[cells], self.cells[cells])
 
-    def estimates(self, settings: Settings) -> dict[str, np.ndarray]:
+    def add(self, cells: list[int], found: Found, paths: int) -> None:
+        total = Found(self.counts[cells], self.sums[cells]) + found
+        self.counts[cells], self.sums[cells], self.paths[cells] = total.counts, total.sums, paths
+
+    def _baselines(self, study: Study) -> Longs:
+        return np.array([study.grid.cells[cell].baseline or 0 for cell in self.cells])
+
+    def _is_baseline(self, study: Study) -> NDArray[np.bool_]:
+        return (self._baselines(study) == self.cells) & (self.paths > 0) & bool(study.grid.baseline)
+
+    def penalty_estimates(self, study: Study) -> dict[str, np.ndarray]:
+        """As [cell, penalty, *thresholds.shape[1:]]."""
+        paths, orders = self.paths.reshape(-1, 1, 1, 1, 1), study.thresholds.orders
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return gerber_shiu.estimates(
+                self.sums, paths, orders, self._is_baseline(study), study.settings.confidence
+            )
+
+    def estimates(self, study: Study) -> dict[str, np.ndarray]:
         """The result's variables, as [cell, *thresholds.shape]; NaN where no path has been run."""
+        settings = study.settings
         values = dict(zip(COUNTS, np.moveaxis(self.counts, 1, 0), strict=False))
         ruined, paths = values["ruined"], self.paths.reshape(-1, 1, 1, 1, 1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -43,20 +83,39 @@ class Tallies:
             values |= {"probability": p, "stderr": np.sqrt(p * (1 - p) / paths)}
             values |= {"lower": lower, "upper": upper, "paths": np.broadcast_to(paths, p.shape)}
             if "only_here" in values:
-                values |= self._differences(values, settings.confidence)
+                values |= self._differences(values, study)
+        if study.thresholds.is_ultimate:
+            self._allow_for_truncation(values, study)
         if settings.is_sequential:
             values["converged"] = self._converged(values, settings)
         return values
 
-    def _differences(
-        self, values: dict[str, np.ndarray], confidence: float
-    ) -> dict[str, np.ndarray]:
+    def _allow_for_truncation(self, values: dict[str, np.ndarray], study: Study) -> None:
+        """Intervals reach as much further as stopping paths may have missed."""
+
+        def bias(cells: Longs) -> np.ndarray:
+            plans = (plan_of(study).cells[cell].ultimate for cell in cells)
+            by_kind = [
+                [plan.bias(kind, study.lines) for kind in study.thresholds.kinds]
+                for plan in plans
+                if plan
+            ]
+            return np.multiply.outer(by_kind, np.isinf(study.thresholds.times))[..., None, None]
+
+        own = values["truncation_bias"] = np.broadcast_to(bias(self.cells), values["upper"].shape)
+        values["upper"] = np.minimum(values["upper"] + own, 1)
+        if "difference" in values:
+            compared = ~self._is_baseline(study).reshape(-1, 1, 1, 1, 1)
+            values["difference_upper"] += own * compared
+            values["difference_lower"] -= bias(self._baselines(study)) * compared
+
+    def _differences(self, values: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
         here, there, paths = values["only_here"], values["only_baseline"], values["paths"]
         difference, p = (here - there) / paths, values["probability"]
         baseline = (values["ruined"] - here + there) / paths
         coupled = np.maximum((here + there) / paths - difference**2, 0)
-        lower, upper = tango(here, there, paths, confidence)
-        exact = self.is_baseline & (self.paths > 0)
+        lower, upper = tango(here, there, paths, study.settings.confidence)
+        exact = self._is_baseline(study)
         lower[exact] = upper[exact] = 0
         ratio = (p * (1 - p) + baseline * (1 - baseline)) / coupled
         return {

@@ -1,12 +1,20 @@
-"""How much work a study is, and whether it can be done."""
+"""How far each cell's paths go, how much work that is, and whether it can be done."""
 
 import functools
 import math
+import weakref
+from dataclasses import dataclass
+
+import numpy as np
 
 from ruindist import limits
 from ruindist.errors import StudyError, within
 from ruindist.model.arrivals import Arrivals
 from ruindist.model.model import Model
+from ruindist.model.numbering import varies, versions_at
+from ruindist.simulation import ultimate
+from ruindist.study.grid import Cell
+from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Thresholds
 
@@ -14,56 +22,133 @@ SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a f
 _PATH_OVERHEAD = 8  # in events
 
 
+@dataclass(frozen=True)
+class CellPlan:
+    name: str
+    model: Model
+    penalties: dict[str, Penalty]
+    events: float  # a path, roughly
+    ultimate: ultimate.Ultimate | None
+
+    @property
+    def seconds_per_path(self) -> float:
+        steps = self.events * (len(self.model.lines) + self.model.arrivals.steps_per_event - 1)
+        return (steps + _PATH_OVERHEAD * len(self.model.lines)) * SECONDS_PER_CLAIM
+
+
+@dataclass(frozen=True)
+class Plan:
+    cells: list[CellPlan]
+    ultimate_method: str  # empty where every horizon is finite
+
+
 @functools.lru_cache(maxsize=1024)
 def _expected_events(arrivals: Arrivals, horizon: float) -> float:
-    return math.inf if math.isinf(horizon) else arrivals.expected_events(horizon)
+    horizon = max(horizon, 1 / limits.MAGNITUDE)
+    if not varies(arrivals):
+        return math.inf if math.isinf(horizon) else arrivals.expected_events(horizon)
+    numbers, time = np.unique(np.round(2 ** np.arange(0, 32, 0.25))), 0.0
+    by_number = versions_at(arrivals, numbers[:-1].astype(int))
+    for number, count, version in zip(numbers, np.diff(numbers), by_number, strict=False):
+        pace = version.expected_events(horizon) / horizon if horizon < math.inf else math.inf
+        if (time := time + (count / pace if pace else math.inf)) > horizon:
+            return float(number)
+    return math.inf if len(by_number) == len(numbers) - 1 else float(numbers[len(by_number)])
 
 
 def events_per_path(model: Model, thresholds: Thresholds) -> float:
-    if model.arrivals.never:
-        return 0.0
-    return min(_expected_events(model.arrivals, max(thresholds.times)), max(thresholds.counts))
+    """Within the finite horizons."""
+    times = [t for t in thresholds.times if t < math.inf or not thresholds.is_ultimate]
+    return (
+        min(_expected_events(model.arrivals, max(times)), max(thresholds.counts)) if times else 0.0
+    )
 
 
-def seconds_per_path(model: Model, thresholds: Thresholds) -> float:
-    claims = (events_per_path(model, thresholds) + _PATH_OVERHEAD) * len(model.lines)
-    return claims * SECONDS_PER_CLAIM
+def likely_events(events: float, thresholds: Thresholds) -> int:
+    """A number of events that few paths pass."""
+    return math.ceil(min(events + 4 * math.sqrt(events) + 4, max(thresholds.counts)))
 
 
-def check_work(study: Study) -> None:
-    """Refuse a study that could not be held or would never finish."""
-    thresholds, cells = study.thresholds, study.grid.cells
-    if len(cells) * thresholds.size > limits.CUBE_ENTRIES:
+_plans: weakref.WeakKeyDictionary[Study, Plan] = weakref.WeakKeyDictionary()
+
+
+def plan_of(study: Study) -> Plan:
+    """Refuses a study that could not be held, would never finish, or has no honest answer."""
+    if study not in _plans:
+        _check_size(study)
+        _plans[study] = plan = _plan(study)
+        total = study.settings.least_paths * sum(cell.events + 1 for cell in plan.cells)
+        if total > limits.TOTAL_EVENTS:
+            del _plans[study]
+            raise StudyError(
+                f"the study would take about {total:.1e} claim events; the limit is {limits.TOTAL_EVENTS:.0e}",
+                "run",
+                "paths",
+            )
+    return _plans[study]
+
+
+def _check_size(study: Study) -> None:
+    thresholds, cells = study.thresholds, len(study.grid.cells)
+    size = thresholds.size + 4 * len(study.penalties) * thresholds.size // len(thresholds.kinds)
+    if cells * size > limits.CUBE_ENTRIES:
         raise StudyError(
-            f"{len(cells):,} cells of {thresholds.size:,} thresholds each are above the limit of "
-            f"{limits.CUBE_ENTRIES:,} in all",
+            f"{cells:,} cells of {size:,} estimates each are above the limit of {limits.CUBE_ENTRIES:,} in all",
             "ruin",
         )
-    if math.isinf(min(max(thresholds.times), max(thresholds.counts))):
+    if study.penalties and study.settings.most_paths > limits.PENALTY_PATHS:
+        raise StudyError(f"with penalties, the limit is {limits.PENALTY_PATHS:.0e}", "run", "paths")
+
+
+def _plan(study: Study) -> Plan:
+    cells, thresholds, truncation = study.grid.cells, study.thresholds, study.settings.truncation
+    if not thresholds.is_ultimate:
+        return Plan([_plan_cell(cell, thresholds, None) for cell in cells], "")
+    kinds, capital, stops = thresholds.kinds, thresholds.capitals.points.max(), []
+    for cell in cells:
+        with within("ruin", "horizon", cell=cell.name):
+            every_kind = [*kinds, *(str(penalty.ruin) for penalty in cell.penalties.values())]
+            stops.append(ultimate.find_stops(cell.model, every_kind, truncation, capital))
+    # One method serves the whole grid, since only cells of the same method are coupled.
+    pairs = list(zip(cells, stops, strict=True))
+    by_ladder, plans = (
+        any(ultimate.needs_ladder_heights(c.model, kinds, own) for c, own in pairs),
+        [],
+    )
+    for cell, own in pairs:
+        with within(cell=cell.name):
+            plan = ultimate.plan_ultimate(
+                cell.model, kinds, cell.penalties, own, truncation, by_ladder
+            )
+        plans.append(_plan_cell(cell, thresholds, plan))
+    return Plan(plans, "pollaczek-khinchine" if by_ladder else "lundberg")
+
+
+def _plan_cell(cell: Cell, thresholds: Thresholds, plan: ultimate.Ultimate | None) -> CellPlan:
+    model = cell.model
+    if plan and plan.events > limits.EVENTS_PER_PATH:
         raise StudyError(
-            "ultimate ruin is not simulated; give a finite horizon, or a number of events",
+            f"the loading is so small that settling ultimate ruin would take about {plan.events:.1e} events a "
+            f"path; the limit is {limits.EVENTS_PER_PATH:.0e}. Give a finite horizon",
             "ruin",
             "horizon",
+            cell=cell.name,
         )
-    total = 0.0
-    for cell in cells:
-        with within("model", "arrivals", cell=cell.name):
-            total += _checked_events(cell.model, thresholds) + 1
-    total *= study.settings.least_paths
-    if total > limits.TOTAL_EVENTS:
-        raise StudyError(
-            f"the study would take about {total:.1e} claim events; the limit is {limits.TOTAL_EVENTS:.0e}",
-            "run",
-            "paths",
-        )
+    with within("model", "arrivals", cell=cell.name):
+        events = events_per_path(model, thresholds)
+        _check_events(events, limits.NUMBERED_EVENTS if varies(model) else limits.EVENTS_PER_PATH)
+        if not plan:
+            model.arrivals.check_reach(max(thresholds.times), max(thresholds.counts))
+    if varies(model) and (fault := model.valid_numbers(likely_events(events, thresholds))[1]):
+        with within("model", cell=cell.name):
+            raise fault
+    return CellPlan(cell.name, model, cell.penalties, max(events, plan.events if plan else 0), plan)
 
 
-def _checked_events(model: Model, thresholds: Thresholds) -> float:
-    events = events_per_path(model, thresholds)
-    if not events <= limits.EVENTS_PER_PATH:
+def _check_events(events: float, limit: float) -> None:
+    if not events <= limit:
         amount = f"about {events:.1e}" if events < 1e300 else "endless"
         raise StudyError(
             f"a path would have {amount} claim events within the horizon; the limit is "
-            f"{limits.EVENTS_PER_PATH:.0e}. Lower the rate, ruin.horizon or ruin.events"
+            f"{limit:.0e}. Lower the rate, ruin.horizon or ruin.events"
         )
-    return events

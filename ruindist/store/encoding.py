@@ -29,10 +29,8 @@ def encode(cube: Cube, separator: str) -> tuple[dict[str, Any], dict[str, bytes]
     arrays: dict[str, Any] = {
         name: ((axis,), labels) for name, (axis, labels) in cube.coordinates.items()
     }
-    arrays |= {name: (cube.axes, values) for name, values in cube.variables.items()}
-    others = " ".join(
-        name for name in cube.coordinates if name not in cube.axes and " " not in name
-    )
+    arrays |= {name: (cube.axes[name], values) for name, values in cube.variables.items()}
+    others = " ".join(name for name, (axis, _) in cube.coordinates.items() if name != axis)
     listed = {}
     chunks: dict[str, bytes] = {}
     for name, (axes, values) in arrays.items():
@@ -82,14 +80,12 @@ def decode(root: dict[str, Any], read: Callable[[str], bytes | None], location: 
     for name in {"probability", "paths", "ruin"}.difference(listed):
         raise StoreError(f"{location} is damaged: its metadata does not list {name}")
     arrays = {name: _decode_array(name, listed[name], read, location) for name in listed}
-    axes = tuple(listed["probability"]["dimension_names"])
     along = {name: tuple(metadata["dimension_names"]) for name, metadata in listed.items()}
-    labels = [name for name in (*axes, *listed) if name in listed and len(along[name]) == 1]
+    labels = [name for name in (*along["probability"], *listed) if len(along.get(name, ())) == 1]
+    variables = {name: arrays[name] for name in VARIABLES if len(along.get(name, ())) > 1}
+    coordinates = {name: (along[name][0], arrays[name]) for name in labels}
     return Cube(
-        axes,
-        {name: (along[name][0], arrays[name]) for name in labels},
-        {name: arrays[name] for name in VARIABLES if along.get(name) == axes},
-        root["attributes"],
+        coordinates, variables, {name: along[name] for name in variables}, root["attributes"]
     )
 
 

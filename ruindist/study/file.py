@@ -7,23 +7,27 @@ from typing import Any
 
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model import expressions
+from ruindist.model.empirical import data_folder
 from ruindist.model.model import Model
 from ruindist.model.spec import brief, is_list
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
 from ruindist.text_files import read_toml
 
-_TABLES = ("parameters", "model", "cases", "ruin", "compare", "run")
+_TABLES = ("parameters", "model", "cases", "ruin", "penalties", "compare", "run")
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 
 def load_study(path: str | os.PathLike[str]) -> Study:
     """Read and check a TOML study file."""
     text, tables = read_toml(Path(path))
+    folder = data_folder.set(Path(path).absolute().parent)
     try:
         study = _read_tables(tables)
     except RecursionError:
         raise StudyError(f"{path} is nested too deeply") from None
+    finally:
+        data_folder.reset(folder)
     study.text = text
     return study
 
@@ -41,7 +45,7 @@ def _read_tables(tables: dict[str, Any]) -> Study:
     _table(tables, _TABLES)
     allowed: dict[str, Collection[str]] = {
         "model": Model.model_fields,
-        "ruin": ("capital", "horizon", "events", "kinds"),
+        "ruin": ("capital", "horizon", "events", "kinds", "capital_law"),
         "compare": ("baseline",),
         "run": Settings.model_fields,
     }
@@ -60,8 +64,13 @@ def _read_tables(tables: dict[str, Any]) -> Study:
     _check_parameters(parameters)
     makers = {name: _maker(shared, case, name) for name, case in cases.items()}
     keys = tables.get("ruin", {}) | tables.get("compare", {}) | tables.get("run", {})
-    study = Study(makers or _maker(shared, {}, ""), parameters=parameters, **keys)
-    _check_used(study, [shared, cases])
+    study = Study(
+        makers or _maker(shared, {}, ""),
+        parameters=parameters,
+        penalties=tables.get("penalties"),
+        **keys,
+    )
+    _check_used(study, [shared, cases, tables.get("penalties")])
     return study
 
 
@@ -103,12 +112,17 @@ def _maker(shared: dict[str, Any], case: dict[str, Any], name: str) -> Callable[
     replaced = {_ALTERNATIVES.get(key) for key in case}
     table = {key: value for key, value in shared.items() if key not in replaced} | case
 
+    folder = data_folder.get()
+
     def make(**parameters: float) -> Model:
+        before = data_folder.set(folder)  # `Study.replace` may call this much later
         try:
             return Model.read(table, parameters)
         except StudyError as error:
             in_case = case and (not error.place or error.place[0] in case or not shared)
             owner = ("cases", name) if in_case else ("model",)
-            raise StudyError(error.cause, *owner, *error.place) from None
+            raise StudyError(error.cause, *owner, *error.place, cell=error.cell) from None
+        finally:
+            data_folder.reset(before)
 
     return make

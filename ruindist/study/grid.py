@@ -13,6 +13,7 @@ from ruindist import limits
 from ruindist.errors import StudyError, spell_cell, unknown, within
 from ruindist.model import spec
 from ruindist.model.model import Model
+from ruindist.study.penalties import Penalty, read_penalties
 from ruindist.study.thresholds import Coordinates
 
 Label = float | int | str
@@ -21,22 +22,30 @@ Models = ModelSource | Mapping[str, ModelSource]
 
 # A parameter's axis would collide with another axis or a variable of the result.
 _TAKEN = {
-    *("ruin", "case", "horizon", "events", "capital", "point", "penalty", "replicate"),
-    *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged", "error", "method"),
-    *("difference", "variance_ratio", "only_here", "only_baseline", "truncation_bias"),
     *(
-        f"{stem}_{end}"
-        for stem in ("difference", "gerber_shiu")
-        for end in ("stderr", "lower", "upper")
+        "ruin",
+        "case",
+        "horizon",
+        "events",
+        "capital",
+        "point",
+        "penalty",
+        "replicate",
+        "moment",
+        "digit",
     ),
-    *("gerber_shiu", "bound_lower", "bound_upper"),
+    *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged", "error", "method"),
+    *("variance_ratio", "only_here", "only_baseline", "truncation_bias", "penalty_sums"),
+    *("difference", "gerber_shiu", "bound_lower", "bound_upper"),
 }
+_TAKEN_PREFIXES = ("capital_", "difference_", "gerber_shiu_", "averaged_")
 
 
 @dataclass(frozen=True)
 class Cell:
     labels: dict[str, Label]
     model: Model
+    penalties: dict[str, Penalty]
     baseline: int | None  # the cell that it is compared with, by position
 
     @property
@@ -51,7 +60,9 @@ class Grid:
     cells: list[Cell]  # the last axis varies fastest
 
     @classmethod
-    def build(cls, models: Models, parameters: Any, baseline: Any) -> "Grid":
+    def build(
+        cls, models: Models, parameters: Any, baseline: Any, penalties: Mapping[str, Any]
+    ) -> "Grid":
         axes: dict[str, tuple[Label, ...]] = {}
         if isinstance(models, Mapping):
             with within("cases"):
@@ -70,16 +81,38 @@ class Grid:
             labels = dict(zip(axes, values, strict=True))
             source = models[str(labels["case"])] if isinstance(models, Mapping) else models
             with within(cell=spell_cell(labels)):
-                model = _model(source, fixed | {name: labels[name] for name in swept})
+                given = fixed | {name: labels[name] for name in swept}
+                model = _model(source, given)
                 if cells and tuple(model.lines) != tuple(cells[0].model.lines):
                     raise StudyError("every cell must have the same lines", "model", "lines")
+                with within("penalties"):
+                    own = dict(
+                        zip(penalties, read_penalties(penalties, model.lines, given), strict=True)
+                    )
             other = positions[tuple((labels | baseline).values())] if baseline else None
-            cells.append(Cell(labels, model, other))
+            cells.append(Cell(labels, model, own, other))
         return cls(axes, baseline, cells)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.axes.values()))
+
+    def cell_at(self, labels: Mapping[str, Label]) -> Cell:
+        """An axis with one value need not be given; a number may be given as text."""
+        found = {}
+        for axis in dict.fromkeys([*labels, *self.axes]):
+            with within("cell", axis):
+                if axis not in self.axes:
+                    raise StudyError(unknown("axis of the grid", axis, self.axes))
+                known = self.axes[axis]
+                if axis not in labels and len(known) > 1:
+                    raise StudyError(f"give one of {spec.brief(list(known))}")
+                value = labels.get(axis, known[0])
+                found[axis] = _find(
+                    value if isinstance(known[0], str) else spec.number(high=math.inf)(value, {}),
+                    known,
+                )
+        return next(cell for cell in self.cells if cell.labels == found)
 
     def coordinates(self) -> Coordinates:
         return {
@@ -130,7 +163,7 @@ def _read_parameters(table: Any) -> tuple[dict[str, Label], dict[str, tuple[Labe
             if not spec.is_list(value):
                 fixed[name] = _label(value)
                 continue
-            if name in _TAKEN or name.startswith("capital_"):
+            if name in _TAKEN or name.startswith(_TAKEN_PREFIXES):
                 raise StudyError("the result has an axis or variable of that name; choose another")
             swept[name] = spec.distinct(spec.read_list(value, {}, _label))
             if len({isinstance(label, str) for label in swept[name]}) > 1:

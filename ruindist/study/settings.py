@@ -23,6 +23,7 @@ class Settings(Spec):
     seed: Annotated[int, read_by(whole(0, 2**64 - 1))] = 0
     confidence: Annotated[float, read_by(number(0, 1, above=True))] = 0.95
     method: Literal["crude"] = "crude"
+    truncation: Annotated[float, read_by(number(1e-30, 0.1))] = 1e-6
     precision: _Precision = None
     relative_precision: _Precision = None
     max_paths: _Paths = None

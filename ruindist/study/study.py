@@ -7,9 +7,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ruindist.errors import within
-from ruindist.model.spec import described
+from ruindist.errors import StudyError, within
+from ruindist.model.reading import read_law
+from ruindist.model.spec import described, names, optional
+from ruindist.study.capital_law import capital_weights
 from ruindist.study.grid import Grid, Label, Models
+from ruindist.study.penalties import Penalty
 from ruindist.study.settings import Settings
 from ruindist.study.thresholds import Thresholds
 
@@ -34,18 +37,29 @@ class Study:
         kinds: Sequence[str] | None = None,
         parameters: Mapping[str, Any] | None = None,
         baseline: Mapping[str, Label] | None = None,
+        penalties: Mapping[str, Penalty | Mapping[str, Any]] | None = None,
+        capital_law: Any = None,
         **run: Any,
     ) -> None:
         with within("run"):
             self.settings = Settings.read(run)
-        self.grid = Grid.build(model, parameters, baseline)
+        with within("penalties"):
+            if not isinstance(penalties, Mapping | None):
+                raise StudyError("must be a table of penalties by name")
+            self.penalties = names(list(penalties)) if penalties else ()
+        self.grid = Grid.build(model, parameters, baseline, penalties or {})
         self.lines = tuple(self.grid.cells[0].model.lines)
         with within("ruin"):
             self.thresholds = Thresholds.read(self.lines, capital, horizon, events, kinds)
+            with within("capital_law"):
+                self.capital_law = optional(read_law)(capital_law, {})
+                if self.capital_law:
+                    capital_weights(self.capital_law, self.thresholds.capitals.common)
         self.text = ""  # of the file that it came from, if any
         self._model = model
         self._keys = {"capital": capital, "horizon": horizon, "events": events, "kinds": kinds}
         self._keys |= {"parameters": parameters, "baseline": baseline}
+        self._keys |= {"penalties": penalties, "capital_law": capital_law}
 
     def replace(self, **keys: Any) -> "Study":
         """A study with some arguments changed."""
@@ -58,18 +72,23 @@ class Study:
         return study
 
     @functools.cached_property
-    def model_tables(self) -> list[dict[str, Any]]:
-        return [cell.model.describe() for cell in self.grid.cells]
+    def cell_tables(self) -> list[dict[str, Any]]:
+        """Each cell's `model` and `penalties`, as a study file would have them."""
+        return [
+            described({"model": cell.model, "penalties": cell.penalties})
+            for cell in self.grid.cells
+        ]
 
     def describe(self) -> dict[str, Any]:
         """Plain data from which every cell's model can be read back; see `cell_table`."""
-        first, *others = self.model_tables
+        first, *others = self.cell_tables
         return {
             "axes": described(self.grid.axes),
             "baseline": described(self.grid.baseline),
             "ruin": self.thresholds.describe(),
             "run": {key: value for key, value in self.settings if value is not None},
-            "model": first,
+            "capital_law": described(self.capital_law),
+            **first,
             "changes": [[], *(changes(first, table) for table in others)],
         }
 
@@ -86,8 +105,8 @@ def changes(old: Any, new: Any, place: tuple[str | int, ...] = ()) -> list[list[
 
 
 def cell_table(description: Mapping[str, Any], cell: int) -> dict[str, Any]:
-    """One cell's model table, from what `Study.describe` returned."""
-    root = [description["model"]]
+    """One cell's `model` and `penalties`, from what `Study.describe` returned."""
+    root = [{key: description[key] for key in ("model", "penalties")}]
     for place, value in description["changes"][cell]:
         *outer, last = [0, *place]
         holder: Any = root

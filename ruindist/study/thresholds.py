@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -18,10 +19,12 @@ from ruindist.model.spec import Reader, distinct, is_list, read_list, require_le
 Coordinates = dict[str, tuple[str, np.ndarray]]  # by name: the axis that it lies along, its labels
 
 
-def capital_axis(line: str) -> str:
-    """Characters that a file name cannot hold are written as in a URL."""
+def capital_axis(line: str, in_list: bool = False) -> str:
+    """Characters that a file name cannot hold are written as in a URL; so are spaces, for a
+    coordinate that zarr keeps in a list."""
     unsafe = '%/\\:*?"<>|'
     escaped = (f"%{ord(c):02X}" if c in unsafe or ord(c) < 32 else c for c in line)
+    escaped = (quote(c) if in_list and c.isspace() else c for c in escaped)
     return f"capital_{''.join(escaped)}"
 
 
@@ -85,7 +88,7 @@ class Capitals:
         return np.column_stack([x.ravel() for x in np.meshgrid(*self.by_line, indexing="ij")])
 
     def coordinates(self) -> Coordinates:
-        axes = [capital_axis(line) for line in self.lines]
+        axes = [capital_axis(line, bool(self.vectors)) for line in self.lines]
         if self.common:
             return {"capital": ("capital", np.array(self.common))}
         if self.vectors:
@@ -159,6 +162,15 @@ class Thresholds:
     @property
     def counts(self) -> tuple[float, ...]:
         return self.events or (math.inf,)
+
+    @property
+    def is_ultimate(self) -> bool:
+        return not self.events and math.inf in self.horizon
+
+    @property
+    def orders(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rank of each horizon, and of each event count, among the others."""
+        return np.argsort(np.argsort(self.times)), np.argsort(np.argsort(self.counts))
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

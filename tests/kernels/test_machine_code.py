@@ -12,7 +12,9 @@ from xarray.testing import assert_identical
 import ruindist as rd
 from ruindist.kernels import compiler, native
 from ruindist.kernels.program import Program
-from ruindist.simulation.outcomes import CellOutcomes, Layout
+from ruindist.simulation.cell_program import CellProgram
+from ruindist.simulation.layout import Layout
+from ruindist.simulation.work import plan_of
 
 STUDIES = ["common-shock", "markov-waits", "theorem-1"]
 on_x86 = pytest.mark.skipif(
@@ -25,8 +27,8 @@ def test_every_loop_over_events_is_vector_code():
     program = Program(1, 16)
     for name in STUDIES:
         study = rd.load_study(DATA / "acceptance" / f"{name}.toml")
-        for cell in study.grid.cells:
-            CellOutcomes(program, Layout(study.thresholds), cell.model)
+        for cell in plan_of(study).cells:
+            CellProgram(program, Layout(study.thresholds), cell, 1, 1, np.zeros(1, np.int64))
     kernels = {(step.call.kernel, step.call.signature) for step in program._steps.values()}
     assert len(kernels) >= 18
     target = native.target_machine() and native.llvm.Target.from_default_triple()

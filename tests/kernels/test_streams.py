@@ -108,7 +108,7 @@ def test_a_chance_below_one_word_is_still_met():
     words, out = np.zeros((2, 512), np.int32)  # the word in which the rare outcome lies
     for start in range(0, 640, WIDTH):
         choices.choose(
-            batch(size=512), 1, np.arange(start, start + WIDTH), words, 3, wholes, fractions, out
+            batch(size=512), 1, np.arange(start, start + WIDTH), words, 3, 1, wholes, fractions, out
         )
         drawn.append(out.copy())
     assert set(np.unique(drawn)) == {1, 2}

@@ -10,7 +10,11 @@ from support import DATA, assert_near, classical
 
 import ruindist as rd
 
-STDERR = {"probability": "stderr", "difference": "difference_stderr"}
+STDERR = {
+    "probability": "stderr",
+    "difference": "difference_stderr",
+    "gerber_shiu": "gerber_shiu_stderr",
+}
 
 
 def entry(cube, variable, at):
@@ -35,7 +39,7 @@ def test_study(file):
             assert row["between"][0] <= found <= row["between"][1], row
             continue
         stderr = math.hypot(entry(cube, STDERR[variable], row["at"]), row.get("stderr", 0))
-        slack = 4.5 * stderr + row.get("tolerance", 0) + 3 / entry(cube, "paths", row["at"])
+        slack = 4.5 * stderr + row.get("tolerance", 0) + 3 / cube.paths.max().item()
         assert abs(found - row["value"]) <= slack, row
 
 

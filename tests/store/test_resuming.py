@@ -24,7 +24,7 @@ def simulated(monkeypatch):
     blocks, real = [], threads.simulate_block
 
     def watch(job, paths, on_pause):
-        blocks.extend((job.models[cell].premium, paths) for cell in job.cells)
+        blocks.extend((job.plans[cell].model.premium, paths) for cell in job.cells)
         return real(job, paths, on_pause)
 
     monkeypatch.setattr(threads, "simulate_block", watch)

@@ -50,7 +50,7 @@ def test_the_attributes_hold_every_cells_model(name):
     study = rd.load_study(DATA / "acceptance" / f"{name}.toml")
     described = json.loads(rd.simulate(study, paths=1).attrs["study"])
     for index, cell in enumerate(study.grid.cells):
-        assert rd.Model(**cell_table(described, index)) == cell.model
+        assert rd.Model(**cell_table(described, index)["model"]) == cell.model
 
 
 @pytest.mark.parametrize(

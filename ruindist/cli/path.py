@@ -1,0 +1,38 @@
+"""ruindist path"""
+
+import click
+
+from ruindist.cli.options import conditions, plugin_option, read_study
+
+
+@click.command()
+@click.argument("study")
+@click.argument("number", type=click.IntRange(0), default=0)
+@click.option(
+    "--where", multiple=True, metavar="AXIS=VALUE", help="The cell; one for each axis of the grid."
+)
+@click.option("--horizon", type=float, help="In place of the study's longest.")
+@click.option("--seed", type=int, help="Seed, in place of the study's.")
+@plugin_option
+def path(
+    study: str, number: int, where: tuple[str, ...], horizon: float | None, seed: int | None
+) -> None:
+    """Replay one path of a study, event by event."""
+    checked = read_study(study, seed=seed)
+
+    from ruindist.results.sample_paths import sample_paths
+    from ruindist.results.table import aligned, printable
+
+    found = sample_paths(checked, number, cell=conditions(where), horizon=horizon).isel(path=0)
+    columns = {
+        name: found[name].values for name in ("event", "time", "state") if name in found.variables
+    }
+    for line in checked.lines:
+        columns |= {
+            f"{name} of {line}": found[name].sel(line=line).values for name in ("claim", "surplus")
+        }
+    rows = (
+        [f"{x:.6g}" if isinstance(x, float) else x for x in row]
+        for row in zip(*columns.values(), strict=True)
+    )
+    click.echo(aligned([list(map(printable, row)) for row in (columns, *rows)]))

@@ -1,0 +1,197 @@
+"""Claims resampled from data, one value or one row at a time."""
+
+import functools
+import hashlib
+from collections.abc import Mapping, Sequence
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import ValidationInfo, model_validator
+
+from ruindist import limits
+from ruindist.errors import StudyError, within
+from ruindist.kernels import choices, inverse
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import Doubles, Floats, Reals
+from ruindist.model import spec
+from ruindist.model.draws import Amounts, Outcomes, constant, scaled
+from ruindist.model.joint import JointLaw, Lines, claim_stream
+from ruindist.model.law import Law
+from ruindist.model.spec import Spec, is_list, read_by, require_length
+from ruindist.tables_of_data import read_columns
+
+data_folder: ContextVar[Path | None] = ContextVar("data_folder", default=None)  # a study file's own
+_MOST_DESCRIBED = 1000
+
+
+class Sample:
+    """Rows of amounts, in rising order of their totals, and compared by content alone."""
+
+    def __init__(self, rows: Doubles, source: Mapping[str, Any] | None = None) -> None:
+        self.rows = rows[np.lexsort([*rows.T, rows.sum(axis=1)])] + 0.0
+        self.rows.flags.writeable = False
+        self.digest = hashlib.sha256(self.rows.astype("<f8").tobytes()).hexdigest()[:32]
+        self._source = dict(source or {})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sample) and (other.digest, other.rows.shape) == (
+            self.digest,
+            self.rows.shape,
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<{len(self.rows):,} rows>"
+
+    def describe(self) -> Any:
+        if self._source or self.rows.size > _MOST_DESCRIBED:
+            return self._source | {"digest": self.digest, "rows": len(self.rows)}
+        return (self.rows if self.rows.shape[1] > 1 else self.rows[:, 0]).tolist()
+
+
+def _read_sample(value: Any, parameters: Any) -> Sample:
+    if isinstance(value, Sample):
+        return value
+    if (
+        hasattr(value, "__array__")
+        and (array := np.asarray(value)).dtype.kind in "fiu"
+        and array.size
+        and array.ndim in (1, 2)
+    ):
+        rows = array.reshape(len(array), -1).astype(float)
+        if ((rows >= 0) & (rows <= limits.MAGNITUDE)).all():
+            return Sample(rows)
+        value = array
+    listed = spec.read_list(value, parameters, spec.one_or_list_of(spec.non_negative))
+    for index, row in enumerate(listed):
+        if any(isinstance(x, spec.InN) for x in (row if isinstance(row, tuple) else [row])):
+            raise StudyError("cannot depend on n", index)
+        require_length(np.ravel(row).tolist(), np.size(listed[0]), "columns", index)
+    return Sample(np.array([np.ravel(row) for row in listed]))
+
+
+@functools.lru_cache(maxsize=16)
+def _sample_in(path: Path, name: str, columns: tuple[str, ...], stamp: Any) -> Sample:
+    return Sample(read_columns(path, columns), {"file": name, "columns": list(columns)})
+
+
+def _columns(keys: Mapping[str, Any]) -> Any:
+    columns = keys.get("columns", ())
+    return [columns] if isinstance(columns, str) else columns
+
+
+class _Data(Spec):
+    values: Annotated[Sample, read_by(_read_sample)]
+
+    @classmethod
+    def other_keys(cls) -> tuple[str, ...]:
+        return ("file", "columns")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_file(cls, keys: Any, build: Any, info: ValidationInfo) -> Any:
+        if not isinstance(keys, Mapping) or not {"file", "columns"} & keys.keys():
+            return build(keys)
+        if "values" in keys or "file" not in keys:
+            raise StudyError("give either values, or a file and its columns")
+        with within("columns"):
+            columns = spec.names(_columns(keys)) if "columns" in keys else ()
+        with within("file"):
+            name = str(keys["file"])
+            path = (data_folder.get() or Path.cwd()) / Path(name).expanduser()
+            stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
+            sample = _sample_in(path, name, columns, stamp)
+        return build(
+            {key: keys[key] for key in keys if key not in ("file", "columns")} | {"values": sample}
+        )
+
+
+class Empirical(_Data, Law):
+    """One of `values`, or of a `file`'s values in `columns`. Rows of several make a joint law."""
+
+    type: ClassVar[str] = "empirical"
+
+    @classmethod
+    def class_for(cls, keys: Mapping[str, Any]) -> Any:
+        values, columns = keys.get("values"), _columns(keys)
+        values = (
+            values.rows
+            if isinstance(values, Sample)
+            else np.asarray(values)
+            if hasattr(values, "__array__")
+            else values
+        )
+        first = values[0] if values is not None and is_list(values) and len(values) else columns
+        return EmpiricalRows if is_list(first) and len(first) > 1 else cls
+
+    @property
+    def _sorted(self) -> Doubles:
+        return self.values.rows[:, 0]
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.searchsorted(self._sorted, x, "right") / self._sorted.size
+
+    def sf(self, x: Doubles) -> Doubles:
+        return (self._sorted.size - np.searchsorted(self._sorted, x, "right")) / self._sorted.size
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self._sorted.take(np.ceil(p * self._sorted.size).astype(int) - 1, mode="clip")
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self._sorted.take(
+            self._sorted.size - 1 - (p * self._sorted.size).astype(int), mode="clip"
+        )
+
+    def expectation(self) -> float:
+        return float(self._sorted.mean())
+
+    def atoms(self) -> tuple[float, ...]:
+        return _atoms(self.values)
+
+    def is_light(self) -> bool:
+        return True
+
+    def draw_standard(self, program: Program, tails: Floats) -> tuple[Reals, float]:
+        values = program.shared(self.values, lambda: program.constant(self._sorted))
+        if values.size == 1:
+            return constant(program, 1).tile, values.item()
+        return program.tile(inverse.resampled, tails, values.size, values), 1.0
+
+
+@functools.lru_cache(maxsize=16)
+def _atoms(sample: Sample) -> tuple[float, ...]:
+    return tuple(np.unique(sample.rows).tolist())
+
+
+class EmpiricalRows(_Data, JointLaw):
+    """A whole row at a time, so that the lines keep the dependence that the data has."""
+
+    def describe(self) -> dict[str, Any]:
+        return {"type": "empirical"} | super().describe()
+
+    def check(self, lines: Lines) -> None:
+        if (count := self.values.rows.shape[1]) != len(lines):
+            raise StudyError(f"has {count} columns, but there are {len(lines)} lines")
+
+    def line_laws(self, lines: Lines) -> list[Law]:
+        return [Empirical(values=column) for column in self.values.rows.T]
+
+    def mgf(self, lines: Lines, weights: Sequence[float]) -> float:
+        layers = zip(self.values.rows.T, self.layers(lines), weights, strict=True)
+        total = sum(
+            w * x["share"] * np.clip(column - x["deductible"], 0, x["limit"])
+            for column, x, w in layers
+        )
+        with np.errstate(over="ignore"):
+            return float(np.exp(total).mean())
+
+    def draw(self, program: Program, lines: Lines) -> list[Amounts]:
+        count, words = len(self.values.rows), program.words(f"{claim_stream(*lines.values())} row")
+        rows = Outcomes(program.tile(choices.any_row, words, count, dtype=np.int32), count)
+        return [
+            scaled(program, constant(program, 1), rows, column) for column in self.values.rows.T
+        ]

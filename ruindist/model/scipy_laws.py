@@ -1,0 +1,224 @@
+"""Any law of scipy.stats that has no negative values."""
+
+import functools
+import hashlib
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.errors import StudyError, unknown, within
+from ruindist.kernels.tiles import Doubles
+from ruindist.model import spec
+from ruindist.model.inversion import InvertedLaw
+from ruindist.model.spec import read_by
+
+# Those whose tails fall at least exponentially, whatever their arguments.
+_LIGHT = {
+    *(
+        "chi",
+        "chi2",
+        "erlang",
+        "expon",
+        "fatiguelife",
+        "foldnorm",
+        "gamma",
+        "genexpon",
+        "geninvgauss",
+    ),
+    *("geom", "gompertz", "halflogistic", "halfnorm", "invgauss", "logser", "maxwell", "nakagami"),
+    *(
+        "nbinom",
+        "ncx2",
+        "planck",
+        "poisson",
+        "rayleigh",
+        "recipinvgauss",
+        "rice",
+        "truncnorm",
+        "wald",
+    ),
+}
+_MOST_ATOMS = 100_000
+
+
+def _stats() -> Any:
+    import scipy.stats
+
+    return scipy.stats
+
+
+def _family(name: str) -> Any:
+    stats = _stats()
+    kinds = stats.rv_continuous | stats.rv_discrete
+    if not isinstance(family := getattr(stats, name, None), kinds):
+        names = (each for each in dir(stats) if isinstance(getattr(stats, each), kinds))
+        raise StudyError(unknown("scipy.stats distribution", name, names), "name")
+    return family
+
+
+def _argument_names(family: Any) -> tuple[list[str], list[str]]:
+    shapes = [shape.strip() for shape in (family.shapes or "").split(",") if shape]
+    return shapes, ["loc", "scale"] if isinstance(family, _stats().rv_continuous) else ["loc"]
+
+
+class _Foreign:
+    """A distribution that has no name in scipy.stats, identified by its quantiles."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.frozen = distribution
+        quantiles = _method(distribution, "ppf")(np.linspace(0.001, 0.999, 199))
+        self._digest = hashlib.sha256(np.float32(quantiles).tobytes()).hexdigest()[:32]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Foreign) and other.frozen is self.frozen
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def describe(self) -> dict[str, str]:
+        return {
+            "class": type(getattr(self.frozen, "dist", self.frozen)).__name__,
+            "digest": self._digest,
+        }
+
+
+def _method(frozen: Any, name: str) -> Any:
+    """scipy's newer distributions have other names for these."""
+    return getattr(frozen, name, None) or getattr(
+        frozen, {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}[name]
+    )
+
+
+class Scipy(InvertedLaw):
+    """`Scipy(name="burr12", c=2, d=3)`, or `Scipy(distribution=frozen)` to give a frozen one layers."""
+
+    type: ClassVar[str] = "scipy"
+    resolution: ClassVar[float] = 1e-14  # many of them compute sf as 1 - cdf
+    name: str = ""
+    arguments: Annotated[tuple[tuple[str, float], ...], read_by(lambda pairs, _: tuple(pairs))] = ()
+    distribution: _Foreign | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _collect(cls, keys: Any, build: Any, info: Any) -> Any:
+        if not isinstance(keys, Mapping) or "arguments" in keys:
+            return build(keys)
+        own = {key: keys[key] for key in keys if key in cls.model_fields}
+        given = {key: keys[key] for key in keys if key not in cls.model_fields}
+        if (frozen := own.pop("distribution", None)) is not None:
+            family = getattr(frozen, "dist", frozen)
+            if type(getattr(_stats(), str(getattr(family, "name", "")), None)) is not type(family):
+                return build(own | given | {"distribution": _Foreign(frozen)})
+            shapes, others = _argument_names(family)
+            given |= dict(
+                zip(shapes + others, getattr(frozen, "args", ()), strict=False)
+            ) | getattr(frozen, "kwds", {})
+            own["name"] = family.name
+        if "name" not in own:
+            raise StudyError("this key is required", "name")
+        shapes, others = _argument_names(_family(str(own["name"])))
+        for key in [
+            *(key for key in given if key not in shapes + others),
+            *(key for key in shapes if key not in given),
+        ]:
+            raise StudyError(
+                "this key is required" if key in shapes else unknown("key", key, shapes + others),
+                key,
+            )
+        arguments = []
+        for key in sorted(given):
+            with within(key):
+                arguments.append((key, spec.number(high=math.inf)(given[key], info.context or {})))
+        return build(own | {"arguments": arguments})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        low, _ = self.frozen.support()
+        if np.isnan(low):
+            raise StudyError(
+                f"scipy.stats.{self.name} does not allow the arguments {dict(self.arguments)}"
+            )
+        if low < 0:
+            raise StudyError(f"an amount cannot be negative, but this law starts at {low:g}")
+        return self
+
+    def describe(self) -> dict[str, Any]:
+        table = super().describe()
+        arguments = dict(table.pop("arguments", []))
+        return table | arguments
+
+    @property
+    def frozen(self) -> Any:
+        return self.distribution.frozen if self.distribution else _frozen(self.name, self.arguments)
+
+    def _quietly(self, name: str, x: Doubles) -> Doubles:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return np.asarray(_method(self.frozen, name)(x), float)
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.clip(np.nan_to_num(self._quietly("cdf", self._tame(x)), nan=1.0), 0, 1)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.clip(np.nan_to_num(self._quietly("sf", self._tame(x))), 0, 1)
+
+    def _tame(self, x: Doubles) -> Doubles:
+        """Some discrete laws add up their masses one by one."""
+        atoms = self.atoms()
+        return np.minimum(x, 1000 * atoms[-1]) if atoms else x
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self._quantiles("ppf", p) if self._has_quantiles else super().ppf(p)
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self._quantiles("isf", p) if self._has_quantiles else super().isf(p)
+
+    @property
+    def _has_quantiles(self) -> bool:
+        """Rather than scipy's search for each one in turn."""
+        family = type(getattr(self.frozen, "dist", self.frozen))
+        return not self.atoms() and getattr(family, "_ppf", None) is not _stats().rv_continuous._ppf
+
+    def _quantiles(self, name: str, p: Doubles) -> Doubles:
+        found = self._quietly(name, p)
+        if not (lost := ~np.isfinite(found)).any():
+            return np.maximum(found, 0)
+        found[lost] = self._quietly(
+            name, np.maximum(p[lost], 2.0**-52)
+        )  # the farthest that 1 - p tells apart
+        return np.maximum(found, 0)
+
+    def expectation(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(self.frozen.mean(), nan=math.inf, posinf=math.inf))
+
+    def atoms(self) -> tuple[float, ...]:
+        return _atoms(self.frozen)
+
+    def is_light(self) -> bool:
+        is_weibull = self.name == "weibull_min" and dict(self.arguments)["c"] >= 1
+        return self.name in _LIGHT or is_weibull or math.isfinite(self.frozen.support()[1])
+
+
+@functools.lru_cache(maxsize=256)
+def _frozen(name: str, arguments: tuple[tuple[str, float], ...]) -> Any:
+    return _family(name)(**dict(arguments))
+
+
+@functools.lru_cache(maxsize=256)
+def _atoms(frozen: Any) -> tuple[float, ...]:
+    family = getattr(frozen, "dist", frozen)
+    if not isinstance(family, _stats().rv_discrete):
+        return ()
+    if hasattr(family, "xk"):
+        return tuple((family.xk + frozen.support()[0] - family.xk[0]).astype(float).tolist())
+    low, high = frozen.support()
+    count = 16
+    while low + count < high and frozen.sf(low + count) > 1e-20:
+        if (count := 2 * count) > _MOST_ATOMS:
+            raise StudyError(f"a discrete law may have at most {_MOST_ATOMS:,} likely values")
+    return tuple(np.arange(low, min(low + count, high) + 1, dtype=float).tolist())

@@ -1,0 +1,138 @@
+"""The conditions of the theorems. Each raises `Unmet`, saying where, unless it holds."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ruindist.model.copulas import Copula
+from ruindist.model.joint import Claims, JointLaw, Lines, paid_marginals
+from ruindist.model.law import Law
+from ruindist.model.laws import Gamma, Pareto, Pareto1
+from ruindist.model.marshall_olkin import MarshallOlkin
+from ruindist.model.numbering import varies, versions_at
+
+_LEVELS = np.concatenate([2.0 ** -np.arange(2, 64, 0.125), np.linspace(0.0005, 0.5, 1000)])
+SLACK = 1e-12  # for rounding in numbers that are meant to be equal
+NUMBERS = 1000  # claim numbers that are tried, where there is no horizon in events
+
+
+class Unmet(Exception):
+    """A condition that fails, or that cannot be checked."""
+
+
+class Checks:
+    """`is_numerical` tells whether any condition so far was only tried at many points."""
+
+    def __init__(self, horizon: float, events: float) -> None:
+        self.horizon, self.events, self.is_numerical = horizon, events, False
+
+    def by_number(self, *values: Any) -> Iterator[tuple[Any, ...]]:
+        """The values for each n, after the words that say which."""
+        if not varies(values):
+            yield "", *values
+            return
+        self.is_numerical = True
+        numbers = np.arange(1, int(min(self.events, NUMBERS)) + 1)
+        for number, row in enumerate(versions_at(values, numbers), 1):
+            yield f" at n = {number}", *row
+
+    def smaller(self, low: Law, high: Law, what: str) -> None:
+        """Stochastically."""
+        for at, one, other in self.by_number(low, high) if low != high else ():
+            if _is_plainly_smaller(one, other):
+                continue
+            if crossing := _crossing(one, other):
+                raise Unmet(f"{what}{at}: {crossing}")
+            self.is_numerical = True
+
+    def no_more(self, low: Any, high: Any, lines: Sequence[str], what: str) -> None:
+        """Premiums, as one for all lines or one a line."""
+        for at, *rates in self.by_number(low, high) if low != high else ():
+            for line, one, other in np.broadcast(np.array(lines), *rates):
+                if one > other * (1 + SLACK):
+                    of = f" of {line}" * (len(lines) > 1)
+                    raise Unmet(f"{what}{of}{at}: {one:g} is above {other:g}")
+
+    def smaller_claims(self, low: Claims, high: Claims, lines: Lines, what: str) -> None:
+        """In the usual order of random vectors."""
+        if low == high:
+            return
+        joint = [claims for claims in (low, high) if isinstance(claims, JointLaw)]
+        if any(claims.is_sequence for claims in joint):
+            raise Unmet(f"{what}: sequences that differ cannot be compared")
+        for at, one, other in self.by_number(low, high):
+            for line, *laws in zip(
+                lines, paid_marginals(one, lines), paid_marginals(other, lines), strict=True
+            ):
+                self.smaller(laws[0], laws[1], f"{what}{f' of {line}' * (len(lines) > 1)}{at}")
+            if joint and len(lines) > 1 and not _are_tied_alike(one, other):
+                raise Unmet(f"{what}{at}: each line's are in order, but their dependence differs")
+
+
+def _are_tied_alike(low: Claims, high: Claims) -> bool:
+    """So that order line by line gives order for all lines together."""
+    if not (isinstance(low, JointLaw) and isinstance(high, JointLaw)):
+        return False
+    if isinstance(low, Copula) and isinstance(high, Copula):
+        return low.gross.model_copy(update={"marginals": high.marginals}) == high.gross
+    if (
+        isinstance(low, MarshallOlkin)
+        and isinstance(high, MarshallOlkin)
+        and (low, high) == (low.gross, high.gross)
+    ):
+        return all(low.rates().get(hit, 0) >= rate for hit, rate in high.rates().items())
+    return low.gross == high.gross
+
+
+def _is_plainly_smaller(low: Law, high: Law) -> bool:
+    if low.deductible < high.deductible or low.limit > high.limit or low.share > high.share:
+        return False
+    (one, scale), (other, other_scale) = low.standardised(), high.standardised()
+    if scale > other_scale * (1 + SLACK):
+        return False
+    if isinstance(one, Gamma) and isinstance(other, Gamma):
+        return one.shape <= other.shape
+    if (
+        isinstance(one, Pareto | Pareto1)
+        and isinstance(other, Pareto | Pareto1)
+        and type(one) is type(other)
+    ):
+        return one.shape >= other.shape
+    return one == other
+
+
+@functools.lru_cache(maxsize=4096)
+def _crossing(low: Law, high: Law) -> str:
+    """Where the quantiles are most out of order, if they are."""
+    with np.errstate(all="ignore"):
+        one, other = (
+            np.concatenate([law.paid.ppf(_LEVELS * (1 - 1e-9)), law.paid.isf(_LEVELS * (1 - 1e-9))])
+            for law in (low, high)
+        )
+    wrong = one > other * (1 + 1e-9)
+    if not wrong.any():
+        return ""
+    worst = int(np.argmax(wrong * np.tile(_LEVELS, 2)))
+    level = _LEVELS[worst % _LEVELS.size]
+    name = (
+        f"{level:.3g}"
+        if worst < _LEVELS.size
+        else f"{1 - level:.4g}"
+        if level > 1e-3
+        else f"1 - {level:.1e}"
+    )
+    return f"the {name} quantile is {one[worst]:.6g} where it should be at most {other[worst]:.6g}"
+
+
+def lower_states(
+    low: Sequence[float], high: Sequence[float], states: Sequence[str], what: str
+) -> None:
+    for state in range(1, len(states)):
+        one, other = math.fsum(low[state:]), math.fsum(high[state:])
+        if one > other + SLACK:
+            raise Unmet(
+                f"{what}: {states[state]!r} or a later state has the chance {one:g}, above {other:g}"
+            )

@@ -1,0 +1,47 @@
+"""Estimates averaged over a random initial capital."""
+
+import numpy as np
+
+from ruindist.simulation.intervals import normal_quantile, weighted_score
+from ruindist.study.capital_law import capital_weights
+from ruindist.study.study import Study
+
+
+def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
+    """Intervals cover the error from the capitals' spacing as well as that from sampling."""
+    capitals, confidence = study.thresholds.capitals.common, study.settings.confidence
+    up, down, below = capital_weights(study.capital_law, capitals)
+    rising = {name: values[..., np.argsort(capitals)] for name, values in estimates.items()}
+    p, paths, z = rising["probability"], rising["paths"][..., 0], normal_quantile(confidence)
+    middle = (up + down) / (up + down).sum()
+
+    def square(weights: np.ndarray) -> np.ndarray:
+        """A path that is ruined at a capital is ruined at all lower ones."""
+        return (p * np.diff(np.cumsum(weights) ** 2, prepend=0)).sum(axis=-1)
+
+    def limit(weights: np.ndarray, side: int) -> np.ndarray:
+        mean = (p * weights).sum(axis=-1)
+        bound = weighted_score(mean, mean, square(weights), paths, confidence)[side]
+        unseen = side * z * z / (paths + z * z)  # as if the next ruin were at every capital
+        return np.where(mean == 0, unseen, bound)
+
+    def total(name: str) -> np.ndarray:
+        return (rising[name] * middle).sum(axis=-1)
+
+    def spacing(chances: np.ndarray) -> np.ndarray:
+        return (chances * (down - up)).sum(axis=-1) + below
+
+    with np.errstate(divide="ignore", invalid="ignore"):
+        missed = total("truncation_bias") if "truncation_bias" in rising else 0
+        found = {
+            "probability": (mean := total("probability")),
+            "probability_stderr": np.sqrt(np.maximum(square(middle) - mean**2, 0) / paths),
+            "probability_lower": np.maximum(limit(up, 0), 0),
+            "probability_upper": np.minimum(limit(down, 1) + below + missed, 1),
+        }
+    if "difference" in rising:  # errors at different capitals are taken to add up in full
+        gap = (spacing(p) + spacing(p - rising["difference"])) / 2
+        found |= {name: total(name) for name in ("difference", "difference_stderr")}
+        found["difference_lower"] = total("difference_lower") - gap
+        found["difference_upper"] = total("difference_upper") + gap
+    return {f"averaged_{name}": values for name, values in found.items()}

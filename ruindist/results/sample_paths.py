@@ -1,0 +1,94 @@
+"""Paths of a run as a labelled Dataset."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruindist import limits
+from ruindist.errors import StudyError, within
+from ruindist.model import spec
+from ruindist.model.model import Model
+from ruindist.simulation.replay import replay
+from ruindist.study.grid import Label
+from ruindist.study.study import Study
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def sample_paths(
+    model: Model | Study,
+    paths: ArrayLike = (0,),
+    *,
+    cell: Mapping[str, Label] | None = None,
+    capital: ArrayLike | None = None,
+    horizon: float | None = None,
+    events: int | None = None,
+    seed: int | None = None,
+) -> "xarray.Dataset":
+    """Replay the paths of these numbers, which count from 0, exactly as a run with this seed has them.
+
+    For a `Study`, `cell` gives the coordinates of one model, and the other arguments default to the
+    study's first capital, longest finite horizon and seed. `capital` is one number or one a line.
+
+    Event 0 is the start. After a path's last event within the horizon, values are NaN. `state` is
+    the one that a claim was drawn under: in a semi-Markov model, the one that is being left.
+    """
+    import xarray
+
+    if isinstance(model, Study):
+        finite = [time for time in model.thresholds.horizon if time < math.inf]
+        if horizon is None and events is None:
+            horizon, events = max(finite, default=None), max(model.thresholds.events, default=None)
+        capital = model.thresholds.capitals.points[0] if capital is None else capital
+        model, seed = (
+            model.grid.cell_at(cell or {}).model,
+            model.settings.seed if seed is None else seed,
+        )
+    with within("paths"):
+        numbers = np.ravel(spec.one_or_list_of(spec.whole(0, limits.PATHS))(paths, {})).tolist()
+    point = [capital] if spec.is_list(capital) else capital or 0
+    study = Study(model, capital=point, horizon=horizon, events=events, seed=seed or 0)
+    if study.thresholds.is_ultimate:
+        raise StudyError("a path needs a finite horizon or a number of events", "horizon")
+    found = replay(
+        model,
+        study.settings.seed,
+        numbers,
+        max(study.thresholds.times),
+        max(study.thresholds.counts),
+    )
+    start, length = study.thresholds.capitals.points[0], found["count"].max()
+    inside = np.arange(length + 1) <= found["count"][:, None]
+
+    def from_start(
+        values: np.ndarray, meaning: str, blank: Any = np.nan, first: Any = 0
+    ) -> tuple[Any, ...]:
+        values = np.insert(values[:, :length], 0, first, axis=1)
+        values[~inside] = blank
+        return ("path", "event", "line")[: values.ndim], values, {"long_name": meaning}
+
+    variables = {
+        "time": from_start(found["time"], "time of the event"),
+        "claim": from_start(found["claim"], "claim paid"),
+        "surplus": from_start(start - found["loss"], "surplus just after the event", first=start),
+        "surplus_before": from_start(
+            start - found["loss"] + found["claim"], "surplus just before it", first=start
+        ),
+    }
+    if "state" in found:
+        names = np.array(
+            getattr(model.arrivals, "states", range(model.arrivals.state_count)), object
+        )
+        variables["state"] = from_start(
+            names[found["state"]], "state that the claim came in", "", ""
+        )
+    labels = {
+        "path": numbers,
+        "event": np.arange(length + 1),
+        "line": np.array(model.lines, object),
+    }
+    return xarray.Dataset(variables, labels, {"seed": study.settings.seed})

@@ -1,0 +1,139 @@
+"""Pollaczek and Khinchine: under Poisson arrivals, the highest net loss that there will ever be is a
+sum of ladder heights, of which each is followed by another with chance claims / premium."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from ruindist.kernels import choices, elementary
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.arrivals import PoissonStreams
+from ruindist.model.draws import (
+    Amounts,
+    as_doubles,
+    constant,
+    draw,
+    draw_by_outcome,
+    draw_outcomes,
+    scaled,
+)
+from ruindist.model.inversion import LARGEST, InvertedLaw
+from ruindist.model.joint import JointLaw
+from ruindist.model.law import Law, gauss_rule, panels
+from ruindist.model.laws import Constant, Uniform
+from ruindist.simulation.lundberg import Loss
+
+
+@functools.lru_cache(maxsize=64)
+def _areas(law: Law) -> tuple[Doubles, Doubles]:
+    """Points across the layer, and the integral of the survival function beyond each."""
+    edges = panels(law, law.deductible, min(law.deductible + law.limit, LARGEST))
+    areas = np.append(
+        np.cumsum(gauss_rule(law, edges[:-1], edges[1:])[1].sum(axis=1)[::-1])[::-1], 0
+    )
+    beyond = law.paid.expectation() / law.share - areas[0]  # matters for a tail near 1 / x
+    return edges, areas + (beyond if math.isinf(law.limit) and beyond > 1e-9 * areas[0] else 0)
+
+
+def _excess(law: Law, x: Doubles) -> Doubles:
+    """E max(payment - x, 0)."""
+    edges, areas = _areas(law)
+    amount = np.minimum(x / law.share + law.deductible, edges[-1])
+    after = np.searchsorted(edges, amount)
+    return law.share * (areas[after] + gauss_rule(law, amount, edges[after])[1].sum(axis=1))
+
+
+class _Derived(InvertedLaw):
+    resolution: ClassVar[float] = 1e-15
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.maximum(1 - self.sf(x), 0)
+
+
+class _Height(_Derived):
+    """The next ladder height, or 0 if there is none. Larger claims give a larger one on every path."""
+
+    laws: tuple[Law, ...]
+    rates: tuple[float, ...]  # of each law's claims, over the premium
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.sum(
+            [rate * _excess(law, x) for law, rate in zip(self.laws, self.rates, strict=True)],
+            axis=0,
+        )
+
+    def atoms(self) -> tuple[float, ...]:
+        return (0.0,)
+
+
+class _SizeBiased(_Derived):
+    law: Law
+
+    def sf(self, x: Doubles) -> Doubles:
+        return (
+            (x * self.law.paid.sf(x) + _excess(self.law, x))
+            / _areas(self.law)[1][0]
+            / self.law.share
+        )
+
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(filter(None, self.law.paid.atoms()))
+
+
+def _streams(loss: Loss) -> list[tuple[float, list[Law]]]:
+    """Each Poisson stream's rate over the premium, and the laws of what it costs."""
+    rates = loss.model.arrivals.frequencies() / loss.premiums.item()
+    laws = ([part.law for part in parts if part.expectation()] for parts in loss.payments)
+    return [(rate, each) for rate, each in zip(rates.tolist(), laws, strict=True) if rate and each]
+
+
+def has_ladder_heights(loss: Loss) -> bool:
+    if not (isinstance(loss.model.arrivals, PoissonStreams) and loss.loading > 0):
+        return False
+    regimes = zip(loss.model.regimes(), loss.payments, strict=True)
+    return not any(
+        isinstance(r.claims, JointLaw) and (len(parts) > 1 or r.claims.is_sequence)
+        for r, parts in regimes
+    )
+
+
+def draw_ladder_heights(program: Program, loss: Loss) -> tuple[Doubles, Doubles]:
+    """The heights, and a tile that is 0 where there is no further one."""
+    streams = _streams(loss)
+    if all(len(laws) == 1 for _, laws in streams):
+        law = _Height(
+            laws=tuple(laws[0] for _, laws in streams), rates=tuple(rate for rate, _ in streams)
+        )
+        heights = draw(program, "ladder height", law).tile
+        return heights, heights
+    return _heights_of_sums(program, streams)
+
+
+def _heights_of_sums(
+    program: Program, streams: Sequence[tuple[float, list[Law]]]
+) -> tuple[Doubles, Doubles]:
+    """A uniform share of a size-biased claim; and to size-bias a sum is to do so to one of its terms."""
+    terms = [(rate, laws, k) for rate, laws in streams for k in range(len(laws))]
+    chances = [rate * laws[k].paid.expectation() for rate, laws, k in terms]
+    outcomes = draw_outcomes(program, "ladder term", [1 - math.fsum(chances), *chances])
+    nothing, total = Constant(value=0), constant(program, 0)
+    for place in range(max(len(laws) for _, laws in streams)):
+        own = [
+            nothing
+            if place >= len(laws)
+            else _SizeBiased(law=laws[k])
+            if place == k
+            else laws[place]
+            for _, laws, k in terms
+        ]
+        amounts = draw_by_outcome(program, f"ladder claim {place}", outcomes, [nothing, *own])
+        total = Amounts(
+            program.tile(choices.add, *(as_doubles(program, x) for x in (total, amounts)))
+        )
+    share = draw(program, "ladder share", Uniform(min=0, max=1))
+    going = scaled(program, constant(program, 1), outcomes, np.arange(outcomes.count) > 0)
+    return program.tile(elementary.product, total.tile, share.tile), going.tile

@@ -1,0 +1,73 @@
+"""The thresholds of ruin, arranged as the kernels want them."""
+
+import functools
+import math
+
+import numpy as np
+
+from ruindist.kernels.ladders import pack_ladder
+from ruindist.kernels.tiles import END_OF_TIME, Doubles, Ints
+from ruindist.kernels.vector import WIDTH
+from ruindist.simulation.counters import Rungs
+from ruindist.study.thresholds import Thresholds
+
+# Sums of decimals miss exact ties by rounding: 0.1 + 0.1 + 0.1 > 0.3. Within this relative margin
+# a loss equals the capital (no ruin), and an event falls on the horizon (it counts).
+TIE = 1e-10
+
+_GROUP_BITS = 32 * WIDTH
+_MOST_PLANE_COUNTERS = 100_000
+
+
+def _tidied(sums: Doubles) -> Doubles:
+    """Rounded to 44 bits, far within TIE, so that 0.1 + 0.2 and 0.3 + 0 are one threshold."""
+    mantissa, exponent = np.frexp(sums)
+    return np.ldexp(np.round(mantissa * 2.0**44), exponent - 44)
+
+
+class Layout:
+    """The same for all cells. Horizons and event counts are in rising order."""
+
+    def __init__(self, thresholds: Thresholds) -> None:
+        self.thresholds = thresholds
+        self.times, self.counts = (
+            np.minimum(np.sort(thresholds.times) * (1 + TIE), END_OF_TIME),
+            np.sort(thresholds.counts),
+        )
+        self.spans = pack_ladder(self.times), pack_ladder(self.counts)
+        self.slots = self.times.size * self.counts.size
+        capitals = thresholds.capitals
+        self.is_common = bool(capitals.common)
+        self.words = math.ceil(capitals.size / _GROUP_BITS) * WIDTH
+        if self.is_common:
+            self.by_line = [Rungs.of(capitals.points[:, 0])] * len(capitals.lines)
+            self.totals = Rungs.of(_tidied(capitals.points[:, 0] * len(capitals.lines)))
+        else:
+            self.by_line = [Rungs.of(column) for column in capitals.points.T]
+            self.totals = Rungs.of(_tidied(capitals.points.sum(axis=1)))
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether the joint kinds can take the quicker ways that two lines allow."""
+        sizes = [rungs.values.size for rungs in self.by_line]
+        return len(sizes) == 2 and math.prod(sizes) <= max(
+            _MOST_PLANE_COUNTERS, self.by_line[0].of_point.size
+        )
+
+    @property
+    def words_per_path(self) -> int:
+        """Roughly what one cell's outcomes take."""
+        joint = self.by_line[0].values.size if self.is_planar else 3 * self.words
+        vectors = 0 if self.is_common else joint
+        return (len(self.by_line) + 4 + vectors) * (self.slots + 1)
+
+    @functools.cached_property
+    def point_tables(self) -> list[Ints]:
+        """For each line, row r has a bit for each point whose capital is among the r lowest."""
+        tables = []
+        for rungs in self.by_line:
+            table = np.zeros((rungs.values.size + 1, self.words), np.uint32)
+            word, bit = np.divmod(np.arange(rungs.of_point.size, dtype=np.uint32), 32)
+            np.bitwise_or.at(table, (rungs.of_point + 1, word), 1 << bit)
+            tables.append(np.bitwise_or.accumulate(table).view(np.int32))
+        return tables

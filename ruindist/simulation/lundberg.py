@@ -1,0 +1,128 @@
+"""The long run of the total net loss of some lines: its drift, and how far it can ever rise."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.arrivals import CommonShock
+from ruindist.model.model import Model
+from ruindist.model.sequences import ClaimSequence
+from ruindist.model.states import ByState, ByTransition, shares_of, spread_of
+
+_NO_LOADING = 1e-12  # what rounding leaves of a loading of 0
+
+
+@dataclass(frozen=True)
+class Loss:
+    model: Model
+    lines: tuple[str, ...]
+
+    @property
+    def _columns(self) -> list[int]:
+        return [self.model.positions[line] for line in self.lines]
+
+    @functools.cached_property
+    def premiums(self) -> Doubles:
+        """In all, or by state."""
+        return self.model.premium_rates()[:, self._columns].sum(axis=1)
+
+    @functools.cached_property
+    def payments(self) -> list[list]:
+        """For each shock or entry of `claims`, the laws of the lines that it hits."""
+        marginals = (regime.marginals() for regime in self.model.regimes())
+        return [[laws[line].paid for line in self.lines if line in laws] for laws in marginals]
+
+    @property
+    def has_no_claims(self) -> bool:
+        try:
+            silent = (
+                self.model.arrivals.state_count == 0
+                and not self.model.claim_rates()[self._columns].any()
+            )
+        except StudyError:
+            silent = False
+        return silent or not any(part.expectation() for parts in self.payments for part in parts)
+
+    @functools.cached_property
+    def long_run(self) -> tuple[float, float, float] | None:
+        """Premium, claims and events per unit time; None where there are no such figures."""
+        arrivals = self.model.arrivals
+        try:
+            claims = float(self.model.claim_rates()[self._columns].sum())
+            shares = arrivals.time_shares() if self.premiums.size > 1 else np.ones(1)
+            return float(shares @ self.premiums), claims, float(arrivals.frequencies().sum())
+        except StudyError:
+            return None
+
+    @property
+    def loading(self) -> float:
+        """Exactly 0 where it is so but for rounding; NaN where there is none."""
+        if not self.long_run or not self.long_run[1]:
+            return math.nan
+        loading = self.long_run[0] / self.long_run[1] - 1
+        return 0.0 if abs(loading) < _NO_LOADING else loading
+
+    @property
+    def is_light(self) -> bool:
+        return all(part.is_light() for parts in self.payments for part in parts)
+
+    @property
+    def has_random_income(self) -> bool:
+        return self.model.arrivals.has_random_waits() and bool(self.premiums.all())
+
+    @property
+    def is_random(self) -> bool:
+        """Whether it surely has a spread that grows for ever."""
+        frequencies = self.model.arrivals.frequencies()
+        shares = shares_of(self.model.claims, frequencies) if frequencies.ndim == 2 else frequencies
+        regimes = zip(shares, self.model.regimes(), self.payments, strict=True)
+        return self.has_random_income or any(
+            share and not part.is_constant() and (len(parts) == 1 or regime.own_law(self.lines[0]))
+            for share, regime, parts in regimes
+            for part in parts
+        )
+
+    @property
+    def is_clockwork(self) -> bool:
+        """Whether every event is the same."""
+        arrivals = self.model.arrivals
+        steady = arrivals.state_count <= 1 and not isinstance(arrivals, CommonShock)
+        paying = not (arrivals.has_random_waits() and self.premiums.any())
+        return steady and paying and all(part.is_constant() for part in self.payments[0])
+
+    def spread(self, theta: float) -> float:
+        """C such that, from any claim, a further rise of x has a chance of at most C exp(-theta x)."""
+        model, drains = self.model, theta * self.premiums
+        if isinstance(claims := model.claims, ClaimSequence):
+            return self._spread_of_sequence(claims, theta)
+        gains = np.array([regime.mgf(self.lines, theta) for regime in model.regimes()])
+        if isinstance(claims, ByState | ByTransition):
+            gains = gains.reshape(model.arrivals.state_count, -1)
+        with np.errstate(all="ignore"):
+            return model.arrivals.spread(drains, gains)
+
+    def _spread_of_sequence(self, claims: ClaimSequence, theta: float) -> float:
+        """Layers only lower the claims, so the bound without them holds."""
+        kept = self.model.arrivals.wait_transform(theta * self.premiums.max())
+        with np.errstate(all="ignore"):
+            return spread_of(claims.successions(theta * np.ravel(claims.share)[0]) * kept)
+
+    def safe_distance(self, chance: float) -> float:
+        """How far it can rise with at most this chance; infinite if no Lundberg bound is found."""
+        sizes = [part.expectation() for parts in self.payments for part in parts]
+        size = max((x for x in sizes if math.isfinite(x)), default=0) or 1
+        trials = (2.0**-power / size for power in range(-8, 40, 2))
+        low = next((theta for theta in trials if self.spread(theta) < math.inf), 0)
+        if not low:
+            return math.inf
+        high = 4 * low
+        for _ in range(9):
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.spread(middle) < math.inf else (low, middle)
+        return min(
+            math.log(self.spread(low * part) / chance) / (low * part) for part in (1, 0.9, 0.6)
+        )

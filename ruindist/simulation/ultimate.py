@@ -1,0 +1,178 @@
+"""For a cell with no horizon: how each ruin is settled in finite time, or why it cannot be."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from ruindist.errors import StudyError, within
+from ruindist.kernels.tiles import END_OF_TIME
+from ruindist.model.model import Model
+from ruindist.model.numbering import varies
+from ruindist.simulation.ladder_heights import has_ladder_heights
+from ruindist.simulation.lundberg import Loss
+from ruindist.study.penalties import Penalty
+
+_SLOW = 1e5  # events a path beyond which ladder heights are preferred
+_FINITE = "give a finite ruin.horizon or ruin.events"
+
+
+@dataclass(frozen=True)
+class Stop:
+    """For a line, `sum` or `sim`."""
+
+    way: Literal["bound", "certain", "ladder", "none"]
+    distances: tuple[float, ...] = (
+        math.inf,
+    )  # below the barrier that are safe; one a line for `sim`
+    events: float = 0.0  # a path, roughly; infinite if following it need not end
+    reason: str = ""  # why there is no way
+
+
+@dataclass(frozen=True)
+class Ultimate:
+    stops: dict[str, Stop]
+    truncation: float
+    events: float
+
+    def bias(self, kind: str, lines: Sequence[str]) -> float:
+        stops = (self.stops[name] for name in watched(kind, lines))
+        return self.truncation * any(
+            stop.way == "bound" and min(stop.distances) > 0 for stop in stops
+        )
+
+    def deadline(self, penalty: Penalty) -> float:
+        """After it, the discount alone puts any ruin below the truncation."""
+        return -math.log(self.truncation) / penalty.discount if penalty.discount else END_OF_TIME
+
+
+def watched(kind: str, lines: Sequence[str]) -> tuple[str, ...]:
+    """What has to be followed to settle a kind of ruin."""
+    return tuple(lines) if kind in ("or", "and") else (kind,)
+
+
+def loss_of(model: Model, name: str) -> Loss:
+    return Loss(model, tuple(model.lines) if name == "sum" else (name,))
+
+
+def _stop_for_loss(loss: Loss, chance: float, capital: float) -> Stop:
+    if loss.has_no_claims:
+        return Stop("bound", (0.0,))
+    premium, claims, frequency = loss.long_run or (math.nan,) * 3
+    drift = abs(premium - claims) / frequency if frequency else math.nan
+    if loss.loading < 0:
+        return Stop("certain", events=capital / drift + 1 / loss.loading**2)
+    if loss.loading == 0:
+        if loss.is_random:
+            return Stop("certain", events=math.inf)
+        if loss.is_clockwork:
+            return Stop("bound", (0.0,))
+        return Stop(
+            "none", events=math.inf, reason="it has no loading, and its surplus may stay bounded"
+        )
+    if loss.is_light and (distance := loss.safe_distance(chance)) < math.inf:
+        return Stop("bound", (distance,), distance / drift if drift > 0 else 1000)
+    if not loss.is_light:
+        reason = "its claims are heavy-tailed, or not known to be light, so it has no adjustment coefficient"
+    else:
+        reason = "no Lundberg bound was found" + " for arrivals with no single long run" * (
+            not loss.long_run
+        )
+    return Stop("none", events=math.inf, reason=reason)
+
+
+def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
+    if bounded := [stop for stop in by_line if stop.way == "bound"]:
+        return Stop(
+            "bound", tuple(stop.distances[0] for stop in by_line), min(x.events for x in bounded)
+        )
+    for line, stop in zip(model.lines, by_line, strict=True):
+        if stop.way == "none":
+            return replace(stop, reason=f"no line has a bound; as for {line!r}, {stop.reason}")
+    # Lines with no drift are all far below 0 at once, again and again, unless they offset each other.
+    level = [
+        loss_of(model, x)
+        for x, stop in zip(model.lines, by_line, strict=True)
+        if math.isinf(stop.events)
+    ]
+    if len(level) > 1 and not all(loss.has_random_income and loss.is_light for loss in level):
+        return Stop(
+            "none",
+            events=math.inf,
+            reason="several lines have no loading, and may offset each other",
+        )
+    return Stop("certain", events=max(stop.events for stop in by_line))
+
+
+def find_stops(
+    model: Model, kinds: Sequence[str], truncation: float, capital: float
+) -> dict[str, Stop]:
+    """By following paths."""
+    lines = tuple(model.lines)
+    names = {name for kind in kinds for name in watched(kind, lines)}
+    if varies(model):
+        raise StudyError(f"no bound on ultimate ruin holds where the model depends on n; {_FINITE}")
+    stops = {
+        name: _stop_for_loss(loss_of(model, name), truncation / len(lines), capital * len(lines))
+        for name in (*lines, "sum")
+        if name in names or ("sim" in names and name != "sum")
+    }
+    return stops | (
+        {"sim": _stop_for_sim(model, [stops[line] for line in lines])} if "sim" in names else {}
+    )
+
+
+def needs_ladder_heights(model: Model, kinds: Sequence[str], stops: dict[str, Stop]) -> bool:
+    return not {"or", "and", "sim"}.intersection(kinds) and any(
+        stops[kind].way != "certain"
+        and stops[kind].events > _SLOW
+        and has_ladder_heights(loss_of(model, kind))
+        for kind in kinds
+    )
+
+
+def plan_ultimate(
+    model: Model,
+    kinds: Sequence[str],
+    penalties: dict[str, Penalty],
+    stops: dict[str, Stop],
+    truncation: float,
+    by_ladder: bool,
+) -> Ultimate:
+    plan, events = Ultimate(dict(stops), truncation, 0), [0.0]
+    for kind in kinds:
+        for name in watched(kind, model.lines):
+            stop = stops[name]
+            if by_ladder and has_ladder_heights(loss := loss_of(model, name)):
+                plan.stops[name] = stop = replace(stop, way="ladder", events=1 + 1 / loss.loading)
+            if stop.way == "none":
+                raise StudyError(_refusal(model, kind, name, stop), "ruin", "horizon")
+            events.append(stop.events if stop.way != "certain" else 0)
+    for label, penalty in penalties.items():
+        for name in watched(str(penalty.ruin), model.lines):
+            cut = (
+                model.arrivals.expected_events(plan.deadline(penalty))
+                if penalty.discount
+                else math.inf
+            )
+            events.append(min(stops[name].events, cut))
+            if math.isinf(events[-1]):
+                with within("penalties", label):
+                    reason = (
+                        stops[name].reason or "ruin is certain, but its expected time is infinite"
+                    )
+                    raise StudyError(
+                        f"paths could not be stopped for {name!r}: {reason}. Give a discount, or {_FINITE[5:]}"
+                    )
+    return replace(plan, events=max(events))
+
+
+def _refusal(model: Model, kind: str, name: str, stop: Stop) -> str:
+    others = [
+        x
+        for x in (*model.lines, "sum")[: len(model.lines) + (len(model.lines) > 1)]
+        if has_ladder_heights(loss_of(model, x))
+    ]
+    hint = f", or ask only for ruin.kinds = {others}".replace("'", '"') if others else ""
+    subject = "" if name == kind else f"as for {name!r}, "
+    return f"ultimate ruin of the kind {kind!r} cannot be simulated: {subject}{stop.reason}. Instead, {_FINITE}{hint}"
