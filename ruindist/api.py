@@ -74,7 +74,12 @@ def simulate(
         overwrite: Replace a result that `store` holds.
         progress: Whether to show a bar; by default, on a terminal.
     """
-    keys = {"capital": capital, "horizon": horizon, "events": events, "kinds": kinds}
+    keys: dict[str, Any] = {
+        "capital": capital,
+        "horizon": horizon,
+        "events": events,
+        "kinds": kinds,
+    }
     keys |= {"parameters": parameters, "baseline": baseline, "paths": paths, "seed": seed}
     keys |= {"confidence": confidence, "method": method, "max_paths": max_paths}
     keys |= {"precision": precision, "relative_precision": relative_precision}

@@ -6,14 +6,49 @@ import sys
 from pathlib import Path
 
 from ruindist.errors import RuindistError
+from ruindist.kernels.native import Kernel
+from ruindist.kernels.program import New, NewRow, Program
+from ruindist.kernels.tiles import NEVER, Batch, Doubles, Floats, Ints, Longs
+from ruindist.kernels.vector import WIDTH, doubles, load, maximum, minimum, store, where
+from ruindist.model.arrivals import WAIT_STREAM, Arrivals, Events
+from ruindist.model.draws import Amounts, as_doubles, draw
+from ruindist.model.inversion import InvertedLaw
+from ruindist.model.joint import JointLaw, claim_stream
+from ruindist.model.law import Law
+from ruindist.model.spec import NonNegative, Positive, Real
 
 __all__ = [
-    *("Law", "InvertedLaw", "JointLaw", "Arrivals", "Events", "Amounts"),
-    *("Real", "Positive", "NonNegative"),
-    *("Program", "New", "NewRow", "draw", "as_doubles", "claim_stream", "WAIT_STREAM", "NEVER"),
-    *("Kernel", "Batch", "Doubles", "Floats", "Ints", "Longs", "WIDTH"),
-    *("load", "store", "where", "minimum", "maximum", "doubles"),
+    "NEVER",
+    "WAIT_STREAM",
+    "WIDTH",
+    "Amounts",
+    "Arrivals",
+    "Batch",
+    "Doubles",
+    "Events",
+    "Floats",
+    "Ints",
+    "InvertedLaw",
+    "JointLaw",
+    "Kernel",
+    "Law",
+    "Longs",
+    "New",
+    "NewRow",
+    "NonNegative",
+    "Positive",
+    "Program",
+    "Real",
+    "as_doubles",
+    "claim_stream",
+    "doubles",
+    "draw",
+    "load",
     "load_plugin",
+    "maximum",
+    "minimum",
+    "store",
+    "where",
 ]
 
 

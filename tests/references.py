@@ -61,3 +61,18 @@ def markov_states(rng, paths, events, initial, transition):
             (rng.random(paths)[:, None] > np.cumsum(transition, axis=1)[states[-1]]).sum(axis=1)
         )
     return np.column_stack(states)
+
+
+def pollaczek_khinchine(tail, step, load, mean, capitals):
+    """Ultimate ruin from the claims' survival function at the middles of equal steps, by solving
+    the defective renewal equation with the trapezoid rule."""
+    density = tail * step / mean
+    beyond = 1 - np.append(0, np.cumsum(density))
+    ruin = np.full(len(tail) + 1, float(load))
+    for k in range(1, len(ruin)):
+        earlier = (
+            density[1:k] @ (ruin[k - 1 : 0 : -1] + ruin[k - 2 :: -1][: k - 1])
+            + density[0] * ruin[k - 1]
+        )
+        ruin[k] = load * (beyond[k] + earlier / 2) / (1 - load * density[0] / 2)
+    return ruin[np.round(np.array(capitals) / step).astype(int)]

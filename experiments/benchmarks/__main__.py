@@ -10,11 +10,12 @@ import command_line
 import llvmlite.binding
 import rivals
 import scaling
+import schemes
 
 PARTS = {
     part.__name__: part
     for part in (
-        *(rivals.scalar_loops, rivals.floor, rivals.aggregate),
+        *(rivals.scalar_loops, rivals.floor, rivals.aggregate, schemes.schemes),
         *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
         *(command_line.start_up, command_line.memory, command_line.ctrl_c),
     )

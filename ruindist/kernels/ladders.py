@@ -19,7 +19,8 @@ def pack_ladder(thresholds: ArrayLike) -> Doubles:
     rungs = np.asarray(thresholds, float)
     last_bin = 4 * rungs.size
     scale = (last_bin - 1) / max(rungs[rungs < END_OF_TIME].max(initial=0), 1e-290)
-    bins = np.minimum(rungs * scale, last_bin).astype(np.int64)
+    with np.errstate(over="ignore"):
+        bins = np.minimum(rungs * scale, last_bin).astype(np.int64)
     guide = np.searchsorted(bins, np.arange(last_bin + 1)).astype(np.int64)
     reach = 1 << int(np.bincount(bins).max()).bit_length()
     counts = np.array([rungs.size, reach // 2, _RUNGS + rungs.size + reach], np.int64)

@@ -60,7 +60,7 @@ class Kernel:
             elif kind is float:
                 words.append(struct.unpack("q", struct.pack("d", value))[0])
             else:
-                fits = value.dtype.kind == "f" if kind is np.floating else value.dtype == kind
+                fits = value.dtype.kind == "f" if kind is Any else value.dtype == kind
                 if not (fits and value.flags.c_contiguous):
                     raise TypeError(
                         f"{self.name} takes a contiguous array of {kind}, not {value.dtype}"
@@ -111,7 +111,7 @@ def _kind(hint: Any) -> Any:
         return hint
     element = typing.get_args(hint)[-1]
     element = next(iter(typing.get_args(element)), element)
-    return element if element is np.floating else np.dtype(element)
+    return element if element is Any else np.dtype(element)
 
 
 @functools.cache

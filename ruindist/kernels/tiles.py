@@ -5,7 +5,7 @@ A *tile* holds one value for each of up to `STEPS` consecutive events of `WIDTH`
 rows carry a path from one tile to the next, and move with it when finished paths are dropped.
 """
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ Doubles = NDArray[np.float64]
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
-Reals = NDArray[np.floating]  # either precision; the kernel is compiled for each that it meets
+Reals = NDArray[Any]  # either precision; the kernel is compiled for each that it meets
 
 
 class Batch(Protocol):

@@ -72,12 +72,9 @@ def _floor_quotient(x: Enclosure, y: Enclosure) -> Enclosure:
 
 
 def _remainder(x: Enclosure, y: Enclosure) -> Enclosure:
-    whole: Any = _floor_quotient(x, y)
-    return _either(
-        whole.low == whole.high,
-        np.subtract(x, np.multiply(whole, y)),
-        _hull(y.low, y.high, 0 * y.low),
-    )  # type: ignore[call-overload]
+    whole = _floor_quotient(x, y)
+    rest = _RULES[np.subtract](x, _corners(np.multiply, whole, y))
+    return _either(whole.low == whole.high, rest, _hull(y.low, y.high, 0 * y.low))
 
 
 def _truth(surely: Any, perhaps: Any) -> Enclosure:

@@ -63,7 +63,7 @@ class MarkovModulated(ArrivalsWithStates):
     @property
     def _fertile(self) -> np.ndarray:
         """The states from which another claim can come."""
-        return reachable(self.moves)[:, self.rates > 0].any(axis=1)
+        return np.asarray(reachable(self.moves)[:, self.rates > 0].any(axis=1))
 
     def _long_runs(self) -> Sequence[Doubles]:
         return stationary_laws(self.moves, self.initial_law)

@@ -48,7 +48,8 @@ def draw_chain(
         program.key(f"{stream} walk"),
         program.path,
         len(layers),
-        *map(program.addresses, (stays, words)),
+        program.addresses(stays),
+        program.addresses(words),
     )
 
     owner = (

@@ -110,7 +110,7 @@ class Scipy(InvertedLaw):
         own = {key: keys[key] for key in keys if key in cls.model_fields}
         given = {key: keys[key] for key in keys if key not in cls.model_fields}
         if (frozen := own.pop("distribution", None)) is not None:
-            family = getattr(frozen, "dist", frozen)
+            family: Any = getattr(frozen, "dist", frozen)
             if type(getattr(_stats(), str(getattr(family, "name", "")), None)) is not type(family):
                 return build(own | given | {"distribution": _Foreign(frozen)})
             shapes, others = _argument_names(family)

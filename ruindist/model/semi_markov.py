@@ -82,7 +82,7 @@ class ArrivalsWithStates(Arrivals):
         return law
 
     def reached(self, moves: Doubles) -> np.ndarray:
-        return reachable(moves)[self.initial_law > 0].any(axis=0)
+        return np.asarray(reachable(moves)[self.initial_law > 0].any(axis=0))
 
 
 class SemiMarkov(ArrivalsWithStates):
@@ -146,7 +146,10 @@ class SemiMarkov(ArrivalsWithStates):
             ),
         )
         left, moved = program.each_tile(choices.markov_chain, *chain, New(np.int32), New(np.int32))
-        states = {"state": Outcomes(left, count), "transition": Outcomes(moved, count * count)}
+        states: dict[str, Any] = {
+            "state": Outcomes(left, count),
+            "transition": Outcomes(moved, count * count),
+        }
         outcomes = Events(constant(program, 0), **states).outcomes_for(program, self.wait)
         return Events(
             draw_by_outcome(program, WAIT_STREAM, outcomes, flattened(self.wait)), **states

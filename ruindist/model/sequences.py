@@ -77,7 +77,7 @@ class ClaimSequence(JointLaw):
 
     def draw(self, program: Program, lines: Lines) -> list[Amounts]:
         blocks = [law.blocks() for law in versions(self, program.versions)]
-        chains = [Chain(*each, np.ones((len(each[0]), 1))) for each in blocks]
+        chains = [Chain(a, b, c, np.ones((len(a), 1))) for a, b, c in blocks]
         return draw_chain(program, lines, chains, is_sequence=True)
 
 

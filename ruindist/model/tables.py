@@ -38,7 +38,7 @@ Curve = Callable[[Doubles], Doubles]
 
 
 def table_of_tails(
-    lower: Curve, upper: Curve, floor: float = SMALLEST, resolution: float = 0.0
+    lower: Curve, upper: Curve, atoms: Sequence[float] = (), resolution: float = 0.0
 ) -> Table:
     """Of a rising function of U, given as one of U up to 1/2 and one of 1 - U beyond."""
 
@@ -48,19 +48,19 @@ def table_of_tails(
         found[is_upper] = upper(_float_of(LAST_KEY - keys[is_upper]))
         if not (found >= 0).all():
             raise StudyError("a law has quantiles that are negative or not numbers")
-        return np.clip(found, floor, LARGEST)
+        return np.where(np.isin(found, atoms), found, _rounded(found))
 
     return _tabulate(values, resolution)
 
 
 def table_of_numbers(function: Curve) -> Table:
     """Of a rising function of positive numbers."""
-    return _tabulate(lambda keys: np.clip(function(_float_of(keys)), SMALLEST, LARGEST), 0.0)
+    return _tabulate(lambda keys: _rounded(function(_float_of(keys))), 0.0)
 
 
 @functools.lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Table:
-    return table_of_tails(law.ppf, law.isf, 0 if 0 in law.atoms() else SMALLEST, law.resolution)
+    return table_of_tails(law.ppf, law.isf, law.atoms(), law.resolution)
 
 
 @functools.lru_cache(maxsize=64)
@@ -101,20 +101,21 @@ def _fit(
         return cubics, flat
     # Newton's differences, in plain arithmetic that every CPU rounds alike.
     a, b, c = offsets[2::2].astype(float)
-    first = np.diff(_rounded(values[:, ::2])) / [a, b - a, c - b]
+    first = np.diff(values[:, ::2]) / [a, b - a, c - b]
     second = np.diff(first) / [b, c - a]
     third = np.diff(second)[:, 0] / c
     linear, square = first[:, 0] - a * second[:, 0] + a * b * third, second[:, 0] - (a + b) * third
-    cubics[~flat] = np.column_stack([_rounded(values[:, 0]), linear, square, third])[~flat]
+    linear -= 2.0**-48 * values[:, -1] / c  # so that rounding cannot lift its end above the next
+    cubics[~flat] = np.column_stack([values[:, 0], linear, square, third])[~flat]
     x, (k0, k1, k2, k3) = offsets, cubics.T[:, :, None]
     accurate = np.abs(k0 + x * (k1 + x * (k2 + x * k3)) - values) <= TOLERANCE * values
     # The slope is a quadratic, and is positive if its three Bernstein coefficients are.
     slopes = np.hstack([k1, k1 + k2 * c, k1 + 2 * k2 * c + 3 * k3 * c * c])
     rise = values[:, -1] - values[:, 0]
-    level = rise <= TOLERANCE * values[:, 0]
     rising = (slopes >= 0).all(axis=1)
-    cubics[level & ~rising, 1:] = 0
-    good = accurate.all(axis=1) & (rising | level)
+    level = np.abs(rise) <= TOLERANCE * values[:, 0] * np.where(rising, 1e-3, 1)
+    cubics[level, 1:] = 0
+    good = accurate.all(axis=1) & rising | level
     if resolution:  # a law that is only known so well is not worth following into its noise
         mass = length * 2.0**-23 * _float_of(np.maximum(np.minimum(starts, LAST_KEY - starts), 0))
         miss = np.abs(values[:, :1] + rise[:, None] * x / c - values).max(axis=1)
@@ -126,7 +127,9 @@ def _fit(
 
 def _rounded(values: Doubles) -> Doubles:
     """To 36 bits, which hides the last-digit differences between maths libraries."""
-    return ((values.view(np.int64) + (1 << 15)) & -(1 << 16)).view(float)
+    return ((np.clip(values, SMALLEST, LARGEST).view(np.int64) + (1 << 15)) & -(1 << 16)).view(
+        float
+    )
 
 
 def look_up(

@@ -50,7 +50,7 @@ def _orders(study: Study) -> list[str]:
         if cell.baseline is None or (baseline := cells[cell.baseline]) is cell:
             continue
         names, models = (printable(cell.name), "the baseline"), (cell.model, baseline.model)
-        orders = [check_order(*models, **reach), check_order(*models[::-1], **reach)]
+        orders = [check_order(one, other, **reach) for one, other in (models, models[::-1])]
         claims = [f"{one} is ruined no later than {other}" for one, other in (names, names[::-1])]
         if held := [
             f"{claim}: {order}." for claim, order in zip(claims, orders, strict=True) if order

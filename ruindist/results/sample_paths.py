@@ -44,13 +44,11 @@ def sample_paths(
         if horizon is None and events is None:
             horizon, events = max(finite, default=None), max(model.thresholds.events, default=None)
         capital = model.thresholds.capitals.points[0] if capital is None else capital
-        model, seed = (
-            model.grid.cell_at(cell or {}).model,
-            model.settings.seed if seed is None else seed,
-        )
+        seed = model.settings.seed if seed is None else seed
+        model = model.grid.cell_at(cell or {}).model
     with within("paths"):
         numbers = np.ravel(spec.one_or_list_of(spec.whole(0, limits.PATHS))(paths, {})).tolist()
-    point = [capital] if spec.is_list(capital) else capital or 0
+    point: Any = [capital] if spec.is_list(capital) else capital or 0
     study = Study(model, capital=point, horizon=horizon, events=events, seed=seed or 0)
     if study.thresholds.is_ultimate:
         raise StudyError("a path needs a finite horizon or a number of events", "horizon")

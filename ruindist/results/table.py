@@ -89,9 +89,8 @@ def _table(
             printable(labels[at[axis]]) for axis, labels in map(cube.coordinates.__getitem__, names)
         ]
         for name, stem, sign in estimates.values():
-            line += _estimate(
-                *(values[x][index] for x in (name, f"{stem}lower", f"{stem}upper")), sign
-            )
+            value, lower, upper = (values[x][index] for x in (name, f"{stem}lower", f"{stem}upper"))
+            line += _estimate(value, lower, upper, sign)
         lines.append(line + [_EXTRAS[name](values[name][index]) for name in extras])
     table = aligned(lines, left=1 + ("case" in names))
     if (total := math.prod(len(chosen[axis]) for axis in axes)) >= len(lines):

@@ -7,6 +7,7 @@ import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,9 +106,9 @@ class _Simulator:
         job, charges = self._job, [cell.take_charges(paths) for cell in self._cells]
         if not charges[0]:
             return np.zeros((len(job.cells), 0, exact_sums.SIZE), np.int64)
-        baselines = [charges[k] for k in job.baselines] or [[None] * len(charges[0])] * len(
-            job.cells
-        )
+        baselines: list[Any] = [charges[k] for k in job.baselines] or [
+            [None] * len(charges[0])
+        ] * len(job.cells)
         return np.array(
             [
                 [

@@ -57,7 +57,12 @@ class Study:
                     capital_weights(self.capital_law, self.thresholds.capitals.common)
         self.text = ""  # of the file that it came from, if any
         self._model = model
-        self._keys = {"capital": capital, "horizon": horizon, "events": events, "kinds": kinds}
+        self._keys: dict[str, Any] = {
+            "capital": capital,
+            "horizon": horizon,
+            "events": events,
+            "kinds": kinds,
+        }
         self._keys |= {"parameters": parameters, "baseline": baseline}
         self._keys |= {"penalties": penalties, "capital_law": capital_law}
 
@@ -108,10 +113,10 @@ def cell_table(description: Mapping[str, Any], cell: int) -> dict[str, Any]:
     """One cell's `model` and `penalties`, from what `Study.describe` returned."""
     root = [{key: description[key] for key in ("model", "penalties")}]
     for place, value in description["changes"][cell]:
-        *outer, last = [0, *place]
+        keys: list[Any] = [0, *place]
         holder: Any = root
-        for key in outer:
+        for key in keys[:-1]:
             holder[key] = copy.copy(holder[key])
             holder = holder[key]
-        holder[last] = value
+        holder[keys[-1]] = value
     return root[0]

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from references import bivariate_waits, markov_states
+from scipy import integrate, linalg, stats
 from support import UNIT, assert_near
 from tiles import cashflows
 
@@ -173,3 +174,102 @@ def test_marshall_olkin_claims_have_their_joint_survival_and_ties():
         exact = np.exp(-sum(rate * max(at[line] for line in hit) for hit, rate in rates.items()))
         assert_near((claims > corner).all(axis=1).mean(), exact, len(claims))
     assert_near(np.mean(claims[:, 0] == claims[:, 1]), 1.75 / 3.25, len(claims))
+
+
+def test_renewal_waits_follow_their_law():
+    waits = waits_of(rd.Renewal(wait=stats.lognorm(0.5)), 10_000, 32)
+    assert_near(
+        [np.mean(waits < 0.7), np.mean(waits > 3)],
+        [stats.lognorm.cdf(0.7, 0.5), stats.lognorm.sf(3, 0.5)],
+        waits.size,
+    )
+
+
+def test_modulated_events_have_the_matrix_exponential_law_and_premium():
+    generator, rates, premiums = (
+        np.array([[-2, 1.5, 0.5], [0.3, -0.3, 0], [1, 4, -5]]),
+        np.array([3, 0, 0.5]),
+        [1, 2, 7],
+    )
+    initial = np.array([0.2, 0.5, 0.3])
+    arrivals = rd.MarkovModulated(
+        states=list("xyz"), initial=initial, generator=generator, rate=rd.ByState(rates)
+    )
+    claims = rd.ByState([rd.Constant(value=state) for state in range(3)])
+    waits, incomes, states = cashflows(
+        rd.Model(arrivals=arrivals, claims=claims, premium=rd.ByState(premiums)), PATHS, 35
+    )
+    quiet = generator - np.diag(rates)
+    stays = np.linalg.inv(-quiet)
+    for event in (0, 1, 34):
+        start = initial @ np.linalg.matrix_power(stays * rates, event)
+        for time in (0, 0.2, 5):
+            seen = [
+                np.mean((waits[:, event] > time) & (states[:, event, 0] == state))
+                for state in range(3)
+            ]
+            assert_near(seen, (start @ linalg.expm(quiet * time) @ stays * rates).clip(0), PATHS)
+        earned = incomes[:, event, 0]
+        assert abs(earned.mean() - start @ stays @ premiums) < 4.5 * earned.std() / np.sqrt(PATHS)
+
+
+def test_no_claim_comes_once_the_environment_has_gone_quiet_for_good():
+    generator = [[-1, 1, 0], [0, -5, 5], [0, 5, -5]]
+    arrivals = rd.MarkovModulated(
+        states=list("xyz"), initial="x", generator=generator, rate=rd.ByState([3, 0, 0])
+    )
+    model = rd.Model(arrivals=arrivals, claims=rd.Constant(value=1), premium=0)
+    assert_near(
+        rd.simulate(model, capital=[0, 4], events=50).probability.squeeze(),
+        [0.75, 0.75**5],
+        100_000,
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "rate", "jumps"),
+    [
+        ("5 * (1 + sin(2 * pi * t))", lambda t: 5 * (1 + np.sin(2 * np.pi * t)), []),
+        ("10 * (t % 1 > 0.7)", lambda t: 10 * (t % 1 > 0.7), [0.7, 1, 1.7, 2, 2.7]),
+        ("sqrt(9 - t * t)", lambda t: np.sqrt(9 - t * t), []),
+        (
+            "0.1 + 10 * (abs(t - 1.234) < 0.004) * 0.9",
+            lambda t: 0.1 + 9 * (abs(t - 1.234) < 0.004),
+            [1.23, 1.238],
+        ),
+    ],
+)
+def test_seasonal_counts_are_poisson_with_the_rates_integral(text, rate, jumps):
+    model = rd.Model(
+        arrivals=rd.NonhomogeneousPoisson(rate=text, max_rate=10),
+        claims=rd.Constant(value=1),
+        premium=0,
+    )
+    times, counts = np.array([0.1, 0.75, 1.3, 3]), np.array([0, 2, 12])
+    means = [
+        integrate.quad(rate, 0, t, points=[x for x in jumps if x < t] or None)[0] for t in times
+    ]
+    np.testing.assert_allclose(model.arrivals.mean_counts(times), means, atol=2e-6)
+    cube = rd.simulate(model, capital=counts, horizon=times, paths=200_000)
+    assert_near(cube.probability[0], stats.poisson.sf(counts, np.c_[means]), 200_000)
+    assert cube.ruined.sel(horizon=[0.75]).equals(
+        rd.simulate(model, capital=counts, horizon=0.75, paths=200_000).ruined
+    )
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [
+        ("4 + t", "model.arrivals.rate .at t = .*above max_rate"),
+        ("1 + 50 * exp(-1e9 * (t - 2.3456) ** 2)", r"t = 2\.345.*above max_rate"),
+        ("1 + 9 * (abs(t - 0.77) < 1e-6)", r"t = 0\.7[67].*above max_rate"),
+        ("2 - t", "at least 0"),
+        ("sqrt(1 - t)", "nan"),
+    ],
+)
+def test_a_rate_that_leaves_its_bounds_however_briefly_is_an_error(rate, message):
+    model = rd.Model(
+        arrivals=rd.NonhomogeneousPoisson(rate=rate, max_rate=5), claims=UNIT, premium=1
+    )
+    with pytest.raises(rd.StudyError, match=message):
+        rd.simulate(model, capital=1, horizon=3)

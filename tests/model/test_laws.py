@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
-from tiles import batch, inverted, record
+from scipy import integrate, linalg, stats
+from support import assert_near, classical
+from tiles import batch, cashflows, inverted, record
 
 import ruindist as rd
 from ruindist.kernels import inverse
@@ -31,6 +32,18 @@ CONTINUOUS = [
     (rd.Weibull(shape=7, scale=2), stats.weibull_min(7, scale=2)),
     (rd.Lognormal(meanlog=10, sdlog=2.5), stats.lognorm(2.5, scale=np.exp(10))),
     (rd.Pareto(shape=2.5, scale=3), stats.lomax(2.5, scale=3)),
+    (rd.Pareto1(shape=1.5, min=4), stats.pareto(1.5, scale=4)),
+    (rd.Uniform(min=0, max=3), stats.uniform(0, 3)),
+    (rd.Uniform(min=2, max=3), stats.uniform(2, 1)),
+    (rd.Scipy(name="invgamma", a=3, scale=2), stats.invgamma(3, scale=2)),
+    (
+        rd.PhaseType(initial=np.eye(30)[0], rates=2 * (np.eye(30, k=1) - np.eye(30))),
+        stats.gamma(30, scale=0.5),
+    ),
+    (
+        rd.PhaseType(initial=[0.9, 0.1], rates=[[-1000, 0], [0, -0.01]]),
+        Mixed((0.9, stats.expon(scale=0.001)), (0.1, stats.expon(scale=100))),
+    ),
     (rd.Pareto(shape=0.2, scale=3), stats.lomax(0.2, scale=3)),
     (
         rd.MixedErlang(weights=[0.3, 0, 0.5, 0.2], rate=2),
@@ -152,3 +165,42 @@ def test_a_layer_pays_its_part(law, reference):
 def test_one_law_under_other_names_gives_the_same_bits(same):
     p = some_tails(100)
     np.testing.assert_array_equal(inverted(same, p), inverted(rd.Exponential(mean=2), p))
+
+
+def test_a_phase_type_law_with_a_cycle_is_its_matrix_exponential():
+    initial, rates = np.array([0.2, 0.8, 0]), np.array([[-3, 2, 0.5], [1, -1.5, 0.5], [0, 4, -5]])
+    p = 2.0 ** -np.arange(1, 60)
+    found = inverted(rd.PhaseType(initial=initial, rates=rates), p)
+    np.testing.assert_allclose(
+        [(initial @ linalg.expm(rates * x)).sum() for x in found], p, rtol=1e-5
+    )
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.poisson(3),
+        stats.binom(10, 0.3, loc=1),
+        stats.rv_discrete(values=([0, 2, 7], [0.5, 0.3, 0.2])),
+        stats.fisk(3, scale=2),
+        stats.triang(0.3),
+        stats.genexpon(1, 2, 3),
+        stats.ncx2(3, 2),
+        stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3])),
+        stats.Uniform(a=1, b=2),
+    ],
+    ids=lambda x: getattr(getattr(x, "dist", x), "name", "new"),
+)
+def test_a_scipy_distribution_is_a_law(frozen):
+    claims = cashflows(classical(claims=frozen), 10_000, 32)[2].ravel()
+    points = np.quantile(claims, [0.01, 0.2, 0.5, 0.9, 0.999], method="lower")
+    assert_near((claims[:, None] <= points).mean(axis=0), frozen.cdf(points), claims.size)
+
+
+def test_an_empirical_law_draws_each_value_as_often_as_it_occurs():
+    claims = cashflows(
+        classical(claims=rd.Empirical(values=[0.3, 7, 0, 0.3, 2], limit=5)), 10_000, 32
+    )[2]
+    values, counts = np.unique(claims, return_counts=True)
+    assert values.tolist() == [0, 0.3, 2, 5]
+    assert_near(counts / claims.size, [0.2, 0.4, 0.2, 0.2], claims.size)

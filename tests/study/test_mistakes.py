@@ -95,6 +95,78 @@ MISTAKES = [
         "claims.shocks",
         "'b'",
     ),
+    (
+        "premium = 1.1",
+        'premium = [1, "1 - n / 5"]',
+        "model.premium[1] (at case = plain, common = 0, n = 6)",
+        "at least 0, not -0.2",
+    ),
+    (
+        "mean = 1",
+        'mean = "3 - n"',
+        "model.claims.mean (at case = plain, common = 0, n = 3)",
+        "above 0",
+    ),
+    ("premium = 1.1", 'loading = "1 / n"', "model.loading", "cannot depend on n"),
+    ("premium = 1.1", 'premium = "t"', "model.premium", "unknown parameter 't'"),
+    (
+        LAW,
+        f'{{ type = "copula", family = "gaussian", marginals = {LAW}, correlation = [[1, 0.5], [0.4, 1]] }}',
+        "model.claims.correlation[0][1]",
+        "must equal",
+    ),
+    (
+        LAW,
+        f'{{ type = "copula", family = "gumbel", marginals = {LAW}, theta = 0.5 }}',
+        "model.claims.theta",
+        "at least 1",
+    ),
+    (
+        LAW,
+        f'{{ type = "copula", family = "t", marginals = {LAW}, correlation = 0.5 }}',
+        "model.claims.df",
+        "needs it",
+    ),
+    (
+        LAW,
+        f'{{ type = "mixture", weights = [0.5, 0.6], laws = [{LAW}, {LAW}] }}',
+        "model.claims.weights",
+        "sums to 1.1",
+    ),
+    (
+        LAW,
+        '{ type = "phase_type", initial = [1, 0], rates = [[-1, 2], [0, -1]] }',
+        "model.claims.rates[0]",
+        "sums to 1",
+    ),
+    (
+        LAW,
+        '{ type = "phase_type", initial = [1, 0], rates = [[-1, 1], [1, -1]] }',
+        "model.claims.rates[0]",
+        "no exit",
+    ),
+    (LAW, '{ type = "scipy", name = "norm" }', "model.claims", "negative"),
+    (LAW, '{ type = "scipy", name = "gama", a = 2 }', "model.claims.name", "did you mean 'gamma'"),
+    (LAW, '{ type = "scipy", name = "gamma", a = -2 }', "model.claims", "does not allow"),
+    (
+        LAW,
+        '{ type = "empirical", file = "none.csv", columns = ["x"] }',
+        "model.claims.file",
+        "cannot read",
+    ),
+    (
+        LAW,
+        '{ type = "empirical", values = [[1, 2], [3, -4]] }',
+        "model.claims.values[1][1]",
+        "at least 0",
+    ),
+    (
+        "[run]",
+        '[penalties.x]\nruin = "or"\nvalue = "U3"\n[run]',
+        "penalties.x.value",
+        "from 1 to 2",
+    ),
+    ("[run]", '[penalties.x]\nvalue = "T"\n[run]', "penalties.x.ruin", "required"),
     ('["a", "b"]\n', '["a", "a"]\n', "model.lines[1]", "twice"),
     ('["a", "b"]\n', '["a", "b", "sum"]\n', "model.lines[2]", "kind of ruin"),
     ("{ common = 0 }", "{ common = 0.2 }", "compare.baseline.common", "not among"),
@@ -152,6 +224,31 @@ def test_a_mistake_in_a_study_file(tmp_path, old, new, place, cause):
         (
             lambda: rd.Model(arrivals=rd.BVE(rate1=1, rate2=0, rate12=1), claims=UNIT, loading=0),
             "stationary",
+        ),
+        (
+            lambda: rd.MarkovModulated(
+                states=["x", "y"], initial="x", generator=[[-1, 1], [2, -1]], rate=1
+            ),
+            r"^generator\[1\]: must sum to 0",
+        ),
+        (
+            lambda: rd.MarkovModulated(
+                states=["x", "y"], initial="x", generator=[[1, -1], [1, -1]], rate=1
+            ),
+            r"^generator\[0\]\[1\]",
+        ),
+        (
+            lambda: rd.Model(
+                lines=list("abc"),
+                arrivals=rd.Poisson(rate=1),
+                premium=1,
+                claims=rd.Copula(family="gaussian", correlation=-0.6, marginals=UNIT),
+            ),
+            "^claims.correlation: is not positive semi-definite",
+        ),
+        (
+            lambda: rd.PhaseTypeSequence(initial=[1], rates=[[-1]], exits=[[2]]),
+            r"^exits\[0\]: must sum to 1",
         ),
         (lambda: rd.simulate(classical(), horizon=1), "^ruin.capital: this key is required"),
         (lambda: rd.simulate(classical(), parameters={"x": [1]}, capital=1, horizon=1), "function"),
