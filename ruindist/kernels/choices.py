@@ -68,14 +68,20 @@ def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple
 
 
 @helper
-def _searched_outcome(
-    word: Vector, wholes: Ints, start: Vector, count: int
-) -> tuple[Vector, Vector]:
-    place = start
+def searched_place(word: Vector, wholes: Ints, place: Vector, count: int) -> Vector:
+    """The first of `count` rising ends, from each lane's own place on, that its word is not above."""
     while count > 1:
         half = count >> 1
         place = where(word > gather(wholes, place + (half - 1)), place + half, place)
         count -= half
+    return place
+
+
+@helper
+def _searched_outcome(
+    word: Vector, wholes: Ints, start: Vector, count: int
+) -> tuple[Vector, Vector]:
+    place = searched_place(word, wholes, start, count)
     return place - start, ints(equal(word, gather(wholes, place)))
 
 
@@ -96,6 +102,17 @@ def _outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector
     return _listed_outcome(word, wholes, start, count)
 
 
+@helper
+def _choose_without_ties(size: int, words: Ints, count: int, wholes: Ints, out: Ints) -> int:
+    """Whether there were ties after all."""
+    ties = ints(0)
+    for at in range(0, size, WIDTH):
+        outcome, more_ties = _listed_outcome(load(words, at), wholes, 0, count)
+        ties |= more_ties
+        store(out, at, outcome)
+    return lane_bits(ties < 0)
+
+
 @Kernel
 def choose(
     batch: Batch,
@@ -108,10 +125,17 @@ def choose(
     fractions: Doubles,
     out: Ints,
 ) -> None:
+    if versions == 1 and 2 <= count <= 3:  # a constant count unrolls the loop over outcomes
+        if count == 2:
+            ties = _choose_without_ties(batch.size, words, 2, wholes, out)
+        else:
+            ties = _choose_without_ties(batch.size, words, 3, wholes, out)
+        if not ties:
+            return
     for at in range(0, batch.size, WIDTH):
         word, start = load(words, at), version(batch, at, versions) * count
-        outcome, ties = _outcome(word, wholes, start, count)
-        if lane_bits(ties < 0):
+        outcome, tied = _outcome(word, wholes, start, count)
+        if lane_bits(tied < 0):
             outcome = (
                 _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome + start)
                 - start
@@ -127,6 +151,17 @@ def first_states(
         bits, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
         outcome, _ties = _outcome(low_half(bits), wholes, 0, count)
         store(state, lane, longs(_untied(low_half(bits), bits, wholes, fractions, outcome)))
+
+
+@helper
+def _next_state(
+    word: Vector, wholes: Ints, start: int, count: int, current: Vector
+) -> tuple[Vector, Vector]:
+    entered, ties = _listed_outcome(word, wholes, start, count)
+    for origin in range(1, count):
+        outcome, more_ties = _listed_outcome(word, wholes, start + origin * count, count)
+        entered, ties = where(equal(current, origin), outcome, entered), ties | more_ties
+    return entered, ties
 
 
 @Kernel
@@ -148,13 +183,12 @@ def markov_chain(
     for at in range(0, batch.size, WIDTH):
         start = version(batch, at, versions) * count * count
         word, row = load(words, at), current * count + start
-        if count > FEW:
-            entered, ties = _searched_outcome(word, wholes, row, count)
+        if count == 2:  # as in `choose`
+            entered, ties = _next_state(word, wholes, start, 2, current)
+        elif count <= FEW:
+            entered, ties = _next_state(word, wholes, start, count, current)
         else:
-            entered, ties = _listed_outcome(word, wholes, start, count)
-            for origin in range(1, count):
-                outcome, more_ties = _listed_outcome(word, wholes, start + origin * count, count)
-                entered, ties = where(equal(current, origin), outcome, entered), ties | more_ties
+            entered, ties = _searched_outcome(word, wholes, row, count)
         if lane_bits(ties < 0):
             entered = (
                 _untied(word, more_bits(batch, key, path, at), wholes, fractions, row + entered)

@@ -4,7 +4,18 @@ from typing import Any
 
 from ruindist.kernels.native import Kernel, helper
 from ruindist.kernels.tiles import Batch, Longs
-from ruindist.kernels.vector import WIDTH, call, longs, longs_at, store
+from ruindist.kernels.vector import (
+    WIDTH,
+    all_bits,
+    call,
+    equal,
+    lane_bits,
+    load,
+    longs,
+    longs_at,
+    lowest_bit,
+    store,
+)
 
 # A list of calls starts with their number; each is a kernel, its arguments and its cells' bits.
 CALL_WORDS = 3
@@ -31,16 +42,18 @@ def _reset(batch: Batch, count: int, rows: Longs, initial: Longs, path: Longs) -
 @helper
 def _drop_finished(batch: Batch, count: int, rows: Longs, wanted: Longs) -> None:
     """Fill each finished path's lane with the last path that is still running."""
-    live, lane = batch.live, 0
-    while lane < live:
-        if not wanted[lane]:
+    live = batch.live
+    for first in range(0, live, WIDTH):
+        finished = lane_bits(equal(load(wanted, first), 0))
+        while finished and first + lowest_bit(finished) < live:
+            lane = first + lowest_bit(finished)
+            finished &= finished - 1
             live -= 1
             while live > lane and not wanted[live]:
                 live -= 1
-            for index in range(count if live > lane else 0):
+            for index in range(count):
                 row = longs_at(rows[index])
                 row[lane] = row[live]
-        lane += 1
     batch.live = live
 
 
@@ -70,11 +83,8 @@ def drive(
         batch.rounds += 1
         batch.size = WIDTH * schedule[min(batch.rounds, schedule[0])]
         for first in range(0, batch.live, WIDTH):
-            cells = 0
-            for lane in range(first, min(first + WIDTH, batch.live)):
-                cells |= wanted[lane]
             batch.lane = first
-            _run(steps, cells)
+            _run(steps, all_bits(load(wanted, first)))  # idle lanes can only ask for too much
             budget -= 1
         batch.done += batch.size // WIDTH
         _drop_finished(batch, count, rows, wanted)

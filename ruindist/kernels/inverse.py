@@ -67,9 +67,10 @@ def exponential(tail: Vector) -> Vector:
     )
     doublings = reinterpret(saturating_difference(half, exponent), I32)
     below = where(bits < 0, tail, reinterpret(bits + doublings, F32) - 1)
-    series: Any = _LOG_SERIES[-1] * 2**23
-    for coefficient in _LOG_SERIES[-2::-1]:
-        series = fma(series, below, coefficient * 2**23)
+    # Horner's rule for the leading terms keeps it monotone; pairing the rest shortens the chain.
+    c, square = [coefficient * 2**23 for coefficient in _LOG_SERIES], below * below
+    series = fma(fma(below, c[7], c[6]), square, fma(below, c[5], c[4]))
+    series = fma(fma(fma(series, square, fma(below, c[3], c[2])), below, c[1]), below, c[0])
     return fma(series, below, floats(doublings))
 
 
@@ -80,16 +81,10 @@ def exponential_and_word(key: Any, number: Vector, event: Any, use: Any) -> tupl
     return exponential(tail(low_half(first), first)), low_half(second)
 
 
-@traced
-def _two_exponentials(tails: Any, at: Any) -> Vector:
-    # The series is a long chain; four registers' worth at once keeps the multipliers busy.
-    return exponential(read(tails, at, 2 * WIDTH))
-
-
 @Kernel
 def exponentials(batch: Batch, tails: Floats, out: Reals) -> None:
-    for at in range(0, batch.size, 2 * WIDTH):
-        store_as(out, at, _two_exponentials(tails, at))
+    for at in range(0, batch.size, WIDTH):
+        store_as(out, at, exponential(load(tails, at)))
 
 
 @Kernel

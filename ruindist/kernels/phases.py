@@ -1,23 +1,24 @@
 """Claims that a Markov chain earns, phase by phase, until it exits."""
 
-from ruindist.kernels.choices import version
+from ruindist.kernels.choices import searched_place, version
 from ruindist.kernels.inverse import exponential_and_word
 from ruindist.kernels.native import Kernel
 from ruindist.kernels.streams import OUT_OF_TURN
 from ruindist.kernels.tiles import Batch, Doubles, Ints, Longs
-from ruindist.kernels.time_changes import searched
 from ruindist.kernels.vector import (
     WIDTH,
     doubles,
     doubles_at,
     floats_at,
+    fma,
+    gather,
+    ints,
     ints_at,
+    lane_bits,
     load,
-    load_one,
     longs,
-    lowest_bit,
-    only_lane,
     store,
+    where,
 )
 
 
@@ -32,7 +33,7 @@ def walk_phases(
     versions: int,
     phases: int,
     width: int,
-    ends: Doubles,
+    wholes: Ints,
     targets: Ints,
     lines: int,
     earnings: Doubles,
@@ -41,38 +42,36 @@ def walk_phases(
     phase: Longs,
     claims: Longs,
 ) -> None:
-    """Jump k of event n has its own random numbers: from tile k of `stays` and `words`, which
-    vector code has filled, or from Philox beyond the last of `layers`.
+    """Jump k of event n has its own random numbers: from tile k of `stays` and `words`, or
+    from Philox beyond the last of `layers`.
 
-    Each phase has `width` targets, chosen by where a word falls among their `ends`. A target from
+    Each phase has `width` targets, chosen by where a word falls among their `wholes`. A target from
     `phases` on is an exit, and what is left over names the phase that a sequence goes on from.
     """
-    lane = batch.lane
+    number, current = load(path, batch.lane), ints(load(phase, batch.lane))
     for at in range(0, batch.size, WIDTH):
         first_row = version(batch, at, versions) * phases
         if not is_sequence:
-            store(phase, lane, longs(load(starts, at)))
+            current = load(starts, at)
         for line in range(lines):
             store(doubles_at(claims[line]), at, doubles(0))
-        walking, layer = (1 << WIDTH) - 1, 0
-        while walking:
-            left, tile = walking, min(layer, layers - 1)
-            stay_tile, word_tile = floats_at(stays[tile]), ints_at(words[tile])
-            while left:
-                own = lowest_bit(left)
-                left &= left - 1
-                stay, word = stay_tile[at + own], word_tile[at + own]
-                if layer >= layers:
-                    event = batch.done + at // WIDTH
-                    more = exponential_and_word(
-                        key, load_one(path, lane + own), event, OUT_OF_TURN + layer
-                    )
-                    stay, word = only_lane(more[0]), only_lane(more[1])
-                row = first_row + phase[lane + own]
-                for line in range(lines):
-                    doubles_at(claims[line])[at + own] += stay * earnings[row * lines + line]
-                target = targets[searched(word + 0.5, ends, row * width, width)]
-                has_left = int(target >= phases)
-                phase[lane + own] = target - has_left * phases
-                walking &= ~(has_left << own)
+        walking, layer = current >= 0, 0
+        while lane_bits(walking):
+            if layer < layers:
+                stay, word = load(floats_at(stays[layer]), at), load(ints_at(words[layer]), at)
+            else:
+                stay, word = exponential_and_word(
+                    key, number, batch.done + at // WIDTH, OUT_OF_TURN + layer
+                )
+            row, spent = current + first_row, doubles(where(walking, stay, 0))
+            for line in range(lines):
+                tile, earning = (
+                    doubles_at(claims[line]),
+                    gather(earnings, row + line * versions * phases),
+                )
+                store(tile, at, fma(spent, earning, load(tile, at)))
+            target = gather(targets, searched_place(word, wholes, row * width, width))
+            current = where(walking, where(target < phases, target, target - phases), current)
+            walking &= target < phases
             layer += 1
+    store(phase, batch.lane, longs(current))

@@ -69,8 +69,10 @@ class Program:
     def allocate(self, request: New | NewRow) -> NDArray[Any]:
         size = self.lanes if isinstance(request, NewRow) else request.size
         length = size * np.dtype(request.dtype).itemsize
-        raw = np.zeros(length + 64, np.uint8)
-        start = -raw.ctypes.data % 64  # vectors that straddle cache lines are slow
+        # Tiles that are in step within a page never make a load wait on an unrelated store.
+        alignment = 2048 if size == New.size else 64
+        raw = np.zeros(length + alignment, np.uint8)
+        start = -raw.ctypes.data % alignment
         array = raw[start : start + length].view(request.dtype)
         if isinstance(request, NewRow):
             self._rows.append((array, np.array(request.initial, array.dtype).view(np.int64).item()))

@@ -66,13 +66,23 @@ def _next_word(a: Any, b: Any, c: Any, counts: Any, lane: Any) -> Any:
 
 
 @helper
-def searched(value: float, ends: Doubles, start: int, count: int) -> int:
+def _searched(value: float, ends: Doubles, start: int, count: int) -> int:
     """The place of the first of `count` rising ends that the value is not above."""
     while count > 1:
         half = count >> 1
         start += half * (value > ends[start + half - 1])
         count -= half
     return start
+
+
+@helper
+def _draw_ahead(
+    a: Longs, b: Longs, c: Longs, counts: Longs, lane: int, stays: Doubles, jumps: Doubles
+) -> None:
+    """A jump ahead, so that no branch waits for the logarithm."""
+    word = _next_word(a, b, c, counts, lane)
+    stays[lane] = only_lane(exponential(tail(low_half(word), word)))
+    jumps[lane] = (only_lane(_next_word(a, b, c, counts, lane) >> 11) + 0.5) * 2.0**-53
 
 
 @Kernel
@@ -88,6 +98,8 @@ def modulated_waits(
     state: Longs,
     counts: Longs,
     stay: Doubles,
+    next_stay: Doubles,
+    next_jump: Doubles,
     mean: Doubles,
     premium: Doubles,
     waits: Doubles,
@@ -113,19 +125,16 @@ def modulated_waits(
             moving &= moving - 1
             mass, span = exponentials[at + own] * EXPONENTIAL_SCALE, waits[batch.size + own]
             now, waited, earned = state[lane + own], 0.0, 0.0
+            if span < 0:
+                _draw_ahead(a, b, c, counts, lane + own, next_stay, next_jump)
             while True:
                 if span >= 0:
                     waited, earned = waited + span, earned + span * table[STATE * now + _PREMIUM]
                     mass = max(mass - span * table[STATE * now + _RATE], 1e-20)
-                    uniform = (
-                        only_lane(_next_word(a, b, c, counts, lane + own) >> 11) + 0.5
-                    ) * 2.0**-53
-                    now = searched(uniform, jumps, now * count, count) - now * count
-                word = _next_word(a, b, c, counts, lane + own)
-                span = (
-                    only_lane(exponential(tail(low_half(word), word))) * table[STATE * now + _STAY]
-                )
+                    now = _searched(next_jump[lane + own], jumps, now * count, count) - now * count
+                span = next_stay[lane + own] * table[STATE * now + _STAY]
                 rest = mass * table[STATE * now + _WAIT]
+                _draw_ahead(a, b, c, counts, lane + own, next_stay, next_jump)
                 if rest <= span:
                     break
             state[lane + own], stay[lane + own] = now, span - rest

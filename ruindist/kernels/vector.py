@@ -348,6 +348,15 @@ def lane_bits(condition: Vector) -> Any:
 
 
 @traced
+def all_bits(values: Vector) -> Any:
+    """The bitwise or of all lanes."""
+    while values.width > 1:
+        half = values.width // 2
+        values = shuffle(values, range(half)) | shuffle(values, range(half, 2 * half))
+    return only_lane(values)
+
+
+@traced
 def lowest_bit(bits: Any) -> Any:
     """The position of the lowest set bit."""
     return _intrinsic("cttz", bits, flags=[ir.IntType(1)(1)])

@@ -1,7 +1,6 @@
 """When claim events happen: the base of all schemes, and those with independent waits."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
@@ -39,8 +38,6 @@ class Events:
     shock: Outcomes | None = None
     state: Outcomes | None = None
     transition: Outcomes | None = None
-    # Where the state can change between claims: the premium earned, given its rate in each state.
-    income: Callable[[Doubles], Amounts] | None = None
 
     def outcomes_for(self, program: Program, value: Any) -> Outcomes:
         """What picks among the entries of a value that may depend on the state."""

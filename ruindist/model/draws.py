@@ -215,7 +215,7 @@ def _tabulated(
     laws: Sequence[Law],
     which: Longs,
     scales: Doubles,
-) -> tuple[Amounts, Doubles]:
+) -> tuple[Amounts, Reals]:
     """`which` has each outcome's law, or -1."""
     if len(laws) > limits.SHAPES:
         raise StudyError(

@@ -114,9 +114,10 @@ class Payment:
     def _amount(self, payment: Doubles) -> Doubles:
         """The largest amount for which no more than this is paid."""
         amount = payment / (self.law.share or 1) + self.law.deductible
-        for atom in self.law.atoms() if self.law.is_layered else ():  # undo rounding
-            amount = np.where(self.of(atom) <= payment, np.maximum(amount, atom), amount)
-        return amount
+        if not (self.law.is_layered and (atoms := _atoms_of(self.law)).size):
+            return amount
+        within = np.searchsorted(self.of(atoms), payment, "right")  # undoes the division's rounding
+        return np.maximum(amount, np.append(0, atoms)[within])
 
     def cdf(self, x: Doubles) -> Doubles:
         return np.where(x >= self._most, 1.0, self.law.cdf(self._amount(x)))
@@ -133,7 +134,7 @@ class Payment:
     def atoms(self) -> tuple[float, ...]:
         law = self.law
         ends = [0.0] * (law.deductible > 0) + [self._most] * math.isfinite(self._most)
-        return tuple(sorted({*ends, *self.of(np.array(law.atoms())).tolist()}))
+        return tuple(np.unique(np.append(ends, self.of(_atoms_of(law)))).tolist())
 
     def expectation(self) -> float:
         law = self.law
@@ -190,6 +191,11 @@ class Payment:
         points = cap * np.concatenate([[0], 2.0 ** (np.arange(-320, 1) / 4)])
         with np.errstate(all="ignore"):
             return float(np.diff(points) @ self.sf((points[1:] + points[:-1]) / 2))
+
+
+@functools.lru_cache(maxsize=64)
+def _atoms_of(law: Law) -> Doubles:
+    return np.sort(np.array(law.atoms(), float))
 
 
 def panels(law: Law, start: float, stop: float) -> Doubles:

@@ -98,12 +98,17 @@ class MarkovModulated(ArrivalsWithStates):
         return spread_of(np.linalg.inv(until_claim[np.ix_(used, used)]).clip(min=0) * worth[used])
 
     def draw(self, program: Program) -> Events:
-        waits, _, states = self._run(program, np.zeros(self.state_count))
-        return Events(
-            Amounts(waits),
-            state=Outcomes(states, self.state_count),
-            income=lambda premiums: Amounts(self._run(program, premiums)[1]),
-        )
+        return self.draw_with_incomes(program, np.zeros((self.state_count, 1)))[0]
+
+    def draw_with_incomes(
+        self, program: Program, premiums: Doubles
+    ) -> tuple[Events, list[Amounts]]:
+        """With each line's premium, given as [state, line], over the states between claims."""
+        runs = [self._run(program, by_state) for by_state in premiums.T]
+        waits, _, states = runs[0]
+        return Events(Amounts(waits), state=Outcomes(states, self.state_count)), [
+            Amounts(run[1]) for run in runs
+        ]
 
     def _run(self, program: Program, premiums: Doubles) -> Sequence[np.ndarray]:
         leaving, rates = self.moves.sum(axis=1) * self._fertile, self.rates
@@ -131,6 +136,8 @@ class MarkovModulated(ArrivalsWithStates):
             first_states(program, "first state", self.initial_law, owner),
             NewRow(0, np.int64),
             NewRow(-1),
+            NewRow(),
+            NewRow(),
             NewRow(),
             NewRow(),
         )

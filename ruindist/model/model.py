@@ -195,8 +195,6 @@ class Model(Spec):
         states = events.outcomes_for(program, self.premium)
         if not varies(self.premium):
             rates = self.premium_rates().T
-            if events.income and isinstance(self.premium, ByState):
-                return [events.income(by_state) for by_state in rates]
             return [scaled(program, waits, states, by_state) for by_state in rates]
         table = [
             x if isinstance(x, tuple) else (x,) * len(self.lines) for x in flattened(self.premium)
@@ -207,9 +205,13 @@ class Model(Spec):
         ]
 
     def draw(self, program: Program) -> Cashflows:
-        events = self.arrivals.draw(program)
-        waits = widened(program, events.waits)
-        incomes = self._incomes(program, events, waits)
+        if isinstance(self.arrivals, MarkovModulated) and isinstance(self.premium, ByState):
+            events, incomes = self.arrivals.draw_with_incomes(program, self.premium_rates())
+            waits = events.waits
+        else:
+            events = self.arrivals.draw(program)
+            waits = widened(program, events.waits)
+            incomes = self._incomes(program, events, waits)
         outcomes = events.shock or events.outcomes_for(program, self.claims)
         claims = draw_claims(program, self.positions, outcomes, self.regimes())
         return Cashflows(waits, incomes, claims, events.state)

@@ -99,7 +99,9 @@ class NonhomogeneousPoisson(Arrivals):
 def _pieces(rate: str, most: float, horizon: float) -> Doubles:
     """Stretches are halved until the rate is nearly straight on each. None depends on the horizon."""
     unit = 2.0 ** -math.frexp(most)[1]
-    stops: Doubles = unit * 2.0 ** np.arange(max(math.ceil(math.log2(horizon / unit + 1)), 0) + 1)
+    stops: np.ndarray = unit * 2.0 ** np.arange(
+        max(math.ceil(math.log2(horizon / unit + 1)), 0) + 1
+    )
     starts, found, count = np.append(0, stops[:-1]), [], 0
     while (wanted := starts <= horizon).any():
         starts, stops = starts[wanted], stops[wanted]
@@ -119,7 +121,7 @@ def _pieces(rate: str, most: float, horizon: float) -> Doubles:
 
 
 def _tried(
-    rate: str, most: float, horizon: float, starts: Doubles, stops: Doubles
+    rate: str, most: float, horizon: float, starts: Doubles, stops: np.ndarray
 ) -> tuple[Doubles, np.ndarray]:
     """The rate at each stretch's nodes, and whether they tell enough."""
     widths = stops - starts

@@ -8,11 +8,18 @@ import numpy as np
 from ruindist.kernels import inverse, phases
 from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.draws import Amounts, draw_outcomes, exponentials, first_states, one_outcome
+from ruindist.model.draws import (
+    Amounts,
+    cuts,
+    draw_outcomes,
+    exponentials,
+    first_states,
+    one_outcome,
+)
 from ruindist.model.joint import Lines, claim_stream
 
 _MOST_LAYERS = 64
-_RARE = 0.03  # the share of claims that may need jumps beyond the tiles
+_RARE = 0.005  # the share of claims that may need jumps beyond the tiles
 
 
 @dataclass(frozen=True)
@@ -35,11 +42,15 @@ def draw_chain(
     width = int((flows > 0).any(axis=0).sum(axis=1).max())
     targets = np.argsort(~(flows > 0).any(axis=0), axis=1, kind="stable")[:, :width]
     targets = np.broadcast_to(targets, (len(flows), count, width))
-    sums = np.take_along_axis(flows, targets, axis=2).cumsum(axis=2)
+    wholes, _ = cuts(program, np.take_along_axis(flows, targets, axis=2))
     earnings = np.array([c.rewards for c in by_number]) / totals * inverse.EXPONENTIAL_SCALE
     tables = (
-        *(len(flows), count, width, program.constant(sums / sums[..., -1:] * 2**32 - 2**31)),
-        *(program.constant(targets, np.int32), len(lines), program.constant(earnings)),
+        *(len(flows), count, width, wholes),
+        *(
+            program.constant(targets, np.int32),
+            len(lines),
+            program.constant(np.moveaxis(earnings, 2, 0)),
+        ),
     )
     layers = range(_layers(first.initial, (flows / totals)[0, :, :count]))
     stays = [exponentials(program, program.tails(f"{stream} stay {k}")).tile for k in layers]

@@ -117,7 +117,7 @@ class Scipy(InvertedLaw):
             given |= dict(
                 zip(shapes + others, getattr(frozen, "args", ()), strict=False)
             ) | getattr(frozen, "kwds", {})
-            own["name"] = family.name
+            own["name"] = vars(family)["name"]
         if "name" not in own:
             raise StudyError("this key is required", "name")
         shapes, others = _argument_names(_family(str(own["name"])))

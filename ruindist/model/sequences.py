@@ -58,7 +58,7 @@ class ClaimSequence(JointLaw):
 
     def line_laws(self, lines: Lines) -> list[Law]:
         """That of a claim in the long run."""
-        initial, rates, exits = self.blocks()
+        initial, rates, _ = self.blocks()
         law, *others = stationary_laws(self.successions(0), initial)
         if others:
             raise StudyError(
@@ -97,7 +97,8 @@ class PhaseTypeSequence(ClaimSequence):
         for phase, row in enumerate(self.exits):
             if abs(sum(row) - needed[phase]) > -SUM_TOLERANCE * self.rates[phase][phase]:
                 raise StudyError(
-                    f"must sum to {needed[phase]:g}, the rate that leaves rates[{phase}], but sums to {sum(row):g}",
+                    f"must sum to {needed[phase]:g}, the rate that leaves rates[{phase}], but "
+                    f"sums to {sum(row):g}",
                     "exits",
                     phase,
                 )

@@ -94,7 +94,10 @@ def _table(
         lines.append(line + [_EXTRAS[name](values[name][index]) for name in extras])
     table = aligned(lines, left=1 + ("case" in names))
     if (total := math.prod(len(chosen[axis]) for axis in axes)) >= len(lines):
-        table += f"\nThese are the first {len(lines) - 1:,} of {total:,} rows; `ruindist show` takes --all and --where."
+        table += (
+            f"\nThese are the first {len(lines) - 1:,} of {total:,} rows; `ruindist show` "
+            "takes --all and --where."
+        )
     return table
 
 

@@ -76,7 +76,8 @@ class CellProgram:
             raise Overrun
         with within("model", cell=self._plan.name):
             raise self._fault or StudyError(
-                f"a path has over {4 * limits.NUMBERED_EVENTS:,} claim events within the horizon; limit them with ruin.events"
+                f"a path has over {4 * limits.NUMBERED_EVENTS:,} claim events within the "
+                "horizon; limit them with ruin.events"
             )
 
     def _with_margin(self, capitals: Doubles) -> Doubles:

@@ -162,7 +162,8 @@ def plan_ultimate(
                         stops[name].reason or "ruin is certain, but its expected time is infinite"
                     )
                     raise StudyError(
-                        f"paths could not be stopped for {name!r}: {reason}. Give a discount, or {_FINITE[5:]}"
+                        f"paths could not be stopped for {name!r}: {reason}. Give a discount, "
+                        f"or {_FINITE[5:]}"
                     )
     return replace(plan, events=max(events))
 
@@ -175,4 +176,7 @@ def _refusal(model: Model, kind: str, name: str, stop: Stop) -> str:
     ]
     hint = f", or ask only for ruin.kinds = {others}".replace("'", '"') if others else ""
     subject = "" if name == kind else f"as for {name!r}, "
-    return f"ultimate ruin of the kind {kind!r} cannot be simulated: {subject}{stop.reason}. Instead, {_FINITE}{hint}"
+    return (
+        f"ultimate ruin of the kind {kind!r} cannot be simulated: {subject}{stop.reason}. "
+        f"Instead, {_FINITE}{hint}"
+    )

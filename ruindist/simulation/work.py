@@ -81,7 +81,8 @@ def plan_of(study: Study) -> Plan:
         if total > limits.TOTAL_EVENTS:
             del _plans[study]
             raise StudyError(
-                f"the study would take about {total:.1e} claim events; the limit is {limits.TOTAL_EVENTS:.0e}",
+                f"the study would take about {total:.1e} claim events; the limit is "
+                f"{limits.TOTAL_EVENTS:.0e}",
                 "run",
                 "paths",
             )
@@ -93,7 +94,8 @@ def _check_size(study: Study) -> None:
     size = thresholds.size + 4 * len(study.penalties) * thresholds.size // len(thresholds.kinds)
     if cells * size > limits.CUBE_ENTRIES:
         raise StudyError(
-            f"{cells:,} cells of {size:,} estimates each are above the limit of {limits.CUBE_ENTRIES:,} in all",
+            f"{cells:,} cells of {size:,} estimates each are above the limit of "
+            f"{limits.CUBE_ENTRIES:,} in all",
             "ruin",
         )
     if study.penalties and study.settings.most_paths > limits.PENALTY_PATHS:
@@ -128,7 +130,8 @@ def _plan_cell(cell: Cell, thresholds: Thresholds, plan: ultimate.Ultimate | Non
     model = cell.model
     if plan and plan.events > limits.EVENTS_PER_PATH:
         raise StudyError(
-            f"the loading is so small that settling ultimate ruin would take about {plan.events:.1e} events a "
+            "the loading is so small that settling ultimate ruin would take about "
+            f"{plan.events:.1e} events a "
             f"path; the limit is {limits.EVENTS_PER_PATH:.0e}. Give a finite horizon",
             "ruin",
             "horizon",

@@ -1,5 +1,6 @@
 """A cube as the files of a zarr group (format 3, one checksummed chunk an array), and back."""
 
+import copy
 import json
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +25,7 @@ def chunk_key(name: str, axes: int, separator: str) -> str:
     return f"{name}/{separator.join(['c', *'0' * axes])}"
 
 
-def encode(cube: Cube, separator: str) -> tuple[dict[str, Any], dict[str, bytes]]:
+def encode(cube: Cube) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The root's metadata, which holds that of every array, and the chunks by key."""
     arrays: dict[str, Any] = {
         name: ((axis,), labels) for name, (axis, labels) in cube.coordinates.items()
@@ -45,7 +46,7 @@ def encode(cube: Cube, separator: str) -> tuple[dict[str, Any], dict[str, bytes]
             dtype=str if values.dtype == object else values.dtype,
             fill_value={"f": np.nan, "i": -1}.get(values.dtype.kind),  # what a lost chunk reads as
             compressors=[ZstdCodec(level=1), Crc32cCodec()],
-            chunk_key_encoding={"name": "default", "separator": separator},
+            chunk_key_encoding={"name": "default", "separator": USUAL},
             dimension_names=axes,
             attributes=dict(attributes),
             config={"write_empty_chunks": True},
@@ -56,6 +57,20 @@ def encode(cube: Cube, separator: str) -> tuple[dict[str, Any], dict[str, bytes]
     root = {"zarr_format": 3, "node_type": "group", "attributes": cube.attributes}
     root["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": listed}
     return root, chunks
+
+
+def renamed(
+    root: dict[str, Any], chunks: dict[str, bytes], separator: str
+) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """The same arrays, with their chunks named by this separator."""
+    root, moved = copy.deepcopy(root), {}
+    for name, metadata in listed_arrays(root).items():
+        axes = len(metadata["shape"])
+        moved[chunk_key(name, axes, separator)] = chunks[
+            chunk_key(name, axes, separator_of(metadata))
+        ]
+        metadata["chunk_key_encoding"]["configuration"]["separator"] = separator
+    return root, moved
 
 
 def listed_arrays(root: dict[str, Any]) -> dict[str, Any]:

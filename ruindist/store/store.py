@@ -109,9 +109,13 @@ class StoreWriter:
                 self._remove_spares(cube)
                 return
             self.stored = None
-            if cube.is_complete and self._separator() == USUAL:
-                self._commit(cube, SPARE)
-            self._commit(cube, SPARE if self._separator() == USUAL else USUAL)
+            files = encoding.encode(cube)
+            if self._separator() == USUAL or not (self._separator() or cube.is_complete):
+                self._commit(*encoding.renamed(*files, SPARE), is_final=False)
+            elif not cube.is_complete:
+                self._commit(*files, is_final=False)
+            if cube.is_complete:
+                self._commit(*files, is_final=True)
             self._remove_spares(cube)
 
     def _separator(self) -> str | None:
@@ -119,8 +123,7 @@ class StoreWriter:
             return encoding.separator_of(metadata)
         return None
 
-    def _commit(self, cube: Cube, separator: str) -> None:
-        root, chunks = encoding.encode(cube, separator)
+    def _commit(self, root: dict[str, Any], chunks: dict[str, bytes], is_final: bool) -> None:
         self._lock.require_held()
         # A reader that ignores the root's list goes by each array's own metadata. That cannot be
         # replaced all at once, so only a finished result has it.
@@ -128,7 +131,7 @@ class StoreWriter:
             for name in self._old_arrays:
                 self._folder.remove(f"{name}/{METADATA}")
         self._folder.write(chunks)
-        if cube.is_complete and separator == USUAL:
+        if is_final:
             self._folder.write(
                 {f"{name}/{METADATA}": _json(x) for name, x in listed_arrays(root).items()}
             )
