@@ -6,6 +6,7 @@ LINES = 1_000
 STATES = 1_000
 MIXED_ERLANG_ORDERS = 2_000
 PHASES = 1_000
+ATOMS = 100_000  # of a discrete scipy law
 SHAPES = 4_000  # laws in one model that need a table each, such as a shape that depends on n
 NUMBERED_EVENTS = 1_000_000  # on one path, where anything depends on n
 RATE_PIECES = 4_000_000  # of a rate that depends on t

@@ -26,7 +26,7 @@ def read_columns(path: Path, columns: Sequence[str]) -> np.ndarray:
     """As [row, column]. With no columns named, the file must have just one, under a header."""
     text = read_text(path)
     delimiter, start, places = _header(text, columns, path)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         rows = [
             (reader.line_num, row)
@@ -34,20 +34,24 @@ def read_columns(path: Path, columns: Sequence[str]) -> np.ndarray:
             if reader.line_num >= start and "".join(row).strip()
         ]
     except csv.Error as error:
-        raise StudyError(f"{path}, line {reader.line_num}: {error}") from None
+        raise StudyError(
+            f"{path}, line {reader.line_num}: a quotation mark is out of place ({error})"
+        ) from None
     (_, header), *body = rows
     if not body:
         raise StudyError(f"{path} has no rows under its header")
+    shortest = min(len(row) for _, row in body)
     for line, row in body:
-        if "".join(row[len(header) :]).strip() or len(row) <= max(places):
+        is_padded = len(row) == shortest and not "".join(row[len(header) :]).strip()
+        if (len(row) > len(header) and not is_padded) or len(row) <= max(places):
             raise StudyError(
                 f"{path}, line {line}: it has {len(row)} fields, but the header has {len(header)}"
             )
-        if _folded(row[0]).rstrip(":") in ("total", "totals", "sum", "grand total"):
+        if _folded(row[0]).rstrip(":") in ("total", "totals", "subtotal", "sum", "grand total"):
             raise StudyError(f"{path}, line {line}: a row of totals is not a claim; remove it")
     fields = [[row[place].strip() for place in places] for _, row in body]
     mark = _decimal_mark([field for row in fields for field in row], delimiter, path)
-    return np.array(
+    amounts = np.array(
         [
             [
                 _amount(field, mark, f"{path}, line {line}, column {header[place]!r}")
@@ -56,6 +60,20 @@ def read_columns(path: Path, columns: Sequence[str]) -> np.ndarray:
             for (line, _), row in zip(body, fields, strict=True)
         ]
     )
+    if _ends_in_totals(amounts, body[-1][1]):
+        raise StudyError(f"{path}, line {body[-1][0]}: a row of totals is not a claim; remove it")
+    return amounts
+
+
+def _ends_in_totals(amounts: np.ndarray, last: list[str]) -> bool:
+    """In a very short file the last row may be the sum by chance, so it also needs a sign of it."""
+    is_sum = (
+        len(amounts) > 2
+        and amounts[-1].any()
+        and np.allclose(amounts[:-1].sum(axis=0), amounts[-1], 1e-5, 0)
+    )
+    is_marked = any(not field.strip() or re.search("total|sum", field, re.I) for field in last)
+    return bool(is_sum and (is_marked or len(amounts) > 5))
 
 
 def _header(text: str, columns: Sequence[str], path: Path) -> tuple[str, int, list[int]]:

@@ -1,6 +1,7 @@
 """Read text as any editor may have saved it."""
 
 import codecs
+import contextlib
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,9 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text, and its tables."""
     text = read_text(path)
     try:
-        return text, tomllib.loads(text)
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return text, tomllib.loads(text)
+        return text, tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
     except (ValueError, RecursionError) as error:
         raise StudyError(f"{path} is not valid TOML: {error}") from None
 

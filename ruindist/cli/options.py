@@ -41,7 +41,10 @@ plugin_option = click.option(
 def conditions(where: tuple[str, ...]) -> dict[str, str]:
     if not all("=" in condition for condition in where):
         raise click.UsageError("--where takes AXIS=VALUE, such as premium=1.1.")
-    return dict(condition.split("=", 1) for condition in where)
+    found = dict(condition.split("=", 1) for condition in where)
+    if len(found) < len(where):
+        raise click.UsageError("--where takes one value for each axis.")
+    return found
 
 
 def read_study(path: str, **settings: Any) -> "Study":

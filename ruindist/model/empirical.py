@@ -56,6 +56,10 @@ class Sample:
 def _read_sample(value: Any, parameters: Any) -> Sample:
     if isinstance(value, Sample):
         return value
+    if np.ma.is_masked(value):
+        raise StudyError("some values are masked; leave them out with .compressed()")
+    if len(getattr(value, "shape", ())) == 2 and value.shape[1] > 1:
+        spec.refuse_labels(value[:1])  # the order of the rows does not matter
     if (
         hasattr(value, "__array__")
         and (array := np.asarray(value)).dtype.kind in "fiu"

@@ -124,7 +124,12 @@ def names_in(text: str) -> frozenset[str]:
 def _known(text: str, values: Mapping[str, Any], free: Collection[str] = ()) -> dict[str, Any]:
     known = {**CONSTANTS, **{plain_name(name): value for name, value in values.items()}}
     for name in sorted(_parse(text)[1] - known.keys() - set(free)):
-        raise StudyError(f"in {text!r}: {unknown('parameter', name, [*values, *free])}")
+        cause = unknown("parameter", name, [*values, *free])
+        if name == "t":
+            cause += ". Time is known only to the rate of nonhomogeneous_poisson"
+        elif not values:
+            cause = f"unknown parameter {name!r}; none applies here (in Python, use an f-string)"
+        raise StudyError(f"in {text!r}: {cause}")
     return known
 
 

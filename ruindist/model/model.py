@@ -159,7 +159,9 @@ class Model(Spec):
         try:
             claims = self.claim_rates()
             for line in np.flatnonzero(claims > limits.MAGNITUDE).tolist():
-                raise StudyError(f"the claims of {self.lines[line]!r} have no finite mean")
+                raise StudyError(
+                    f"the claims of {self.lines[line]!r} have no finite mean below 1e100"
+                )
         except StudyError as error:
             raise StudyError(f"{error.cause}; give a premium instead", "loading") from None
         return (1 + np.array([self.loading]).reshape(1, -1)) * claims

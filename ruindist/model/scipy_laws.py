@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
+from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
@@ -42,7 +43,6 @@ _LIGHT = {
         "wald",
     ),
 }
-_MOST_ATOMS = 100_000
 
 
 def _stats() -> Any:
@@ -144,6 +144,7 @@ class Scipy(InvertedLaw):
             )
         if low < 0:
             raise StudyError(f"an amount cannot be negative, but this law starts at {low:g}")
+        self.atoms()
         return self
 
     def describe(self) -> dict[str, Any]:
@@ -161,10 +162,21 @@ class Scipy(InvertedLaw):
             return np.asarray(_method(self.frozen, name)(x), float)
 
     def cdf(self, x: Doubles) -> Doubles:
-        return np.clip(np.nan_to_num(self._quietly("cdf", self._tame(x)), nan=1.0), 0, 1)
+        return np.clip(np.nan_to_num(self._chance("cdf", x), nan=1.0), 0, 1)
 
     def sf(self, x: Doubles) -> Doubles:
-        return np.clip(np.nan_to_num(self._quietly("sf", self._tame(x))), 0, 1)
+        return np.clip(np.nan_to_num(self._chance("sf", x)), 0, 1)
+
+    def _chance(self, name: str, x: Doubles) -> Doubles:
+        """A law with no quantile function often integrates afresh for each point; we do it once."""
+        if self.atoms() or self._has_quantiles or not (table := _integrated(self.frozen)):
+            return self._quietly(name, self._tame(x))
+        edges, below, above = table
+        x = np.clip(x, edges[0], edges[-1])
+        after = np.maximum(np.searchsorted(edges, x), 1)
+        if name == "cdf":
+            return below[after - 1] + _mass(self.frozen, edges[after - 1], x)
+        return above[after] + _mass(self.frozen, x, edges[after])
 
     def _tame(self, x: Doubles) -> Doubles:
         """Some discrete laws add up their masses one by one."""
@@ -216,9 +228,33 @@ def _atoms(frozen: Any) -> tuple[float, ...]:
         return ()
     if hasattr(family, "xk"):
         return tuple((family.xk + frozen.support()[0] - family.xk[0]).astype(float).tolist())
-    low, high = frozen.support()
-    count = 16
+    low, high, count = max(frozen.support()[0], frozen.ppf(1e-21)), frozen.support()[1], 16
     while low + count < high and frozen.sf(low + count) > 1e-20:
-        if (count := 2 * count) > _MOST_ATOMS:
-            raise StudyError(f"a discrete law may have at most {_MOST_ATOMS:,} likely values")
+        if (count := 2 * count) > limits.ATOMS:
+            raise StudyError(
+                f"a discrete law may have at most {limits.ATOMS:,} values before its tail falls to 1e-20"
+            )
     return tuple(np.arange(low, min(low + count, high) + 1, dtype=float).tolist())
+
+
+def _mass(frozen: Any, starts: Doubles, stops: Doubles) -> Doubles:
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    half = (stops - starts)[:, None] / 2
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        density = np.nan_to_num(frozen.pdf(starts[:, None] + half * (nodes + 1)), posinf=0)
+    return (half * weights * density).sum(axis=1)
+
+
+@functools.lru_cache(maxsize=64)
+def _integrated(frozen: Any) -> tuple[Doubles, Doubles, Doubles] | None:
+    """Points, with the mass below and above each; None unless the density adds up to 1 this way."""
+    low, high = frozen.support()
+    steps = 2.0 ** np.arange(-330, 330, 1 / 16)
+    edges = np.unique(
+        np.clip(np.concatenate([[low], low + steps, high - steps]), low, min(high, 1e100))
+    )
+    masses = _mass(frozen, edges[:-1], edges[1:])
+    if abs(masses.sum() - 1) > 1e-10:
+        return None
+    return edges, np.append(0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0)

@@ -3,7 +3,8 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, KeysView, Mapping, Sequence, ValuesView
+from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -76,10 +77,13 @@ def _holds_n(value: Any) -> bool:
 
 class _SpecType(_PydanticType):
     def __call__(cls: Any, *arguments: Any, **keys: Any) -> Any:
+        if arguments:
+            own = [key for key in cls.model_fields if key not in ("deductible", "limit", "share")]
+            raise StudyError(f"{cls.__name__} takes its arguments by name: {', '.join(own)}")
         if (chosen := cls.class_for(keys)) is not cls:
-            return chosen(*arguments, **keys)
+            return chosen(**keys)
         try:
-            return super().__call__(*arguments, **keys)
+            return super().__call__(**keys)
         except pydantic.ValidationError as error:
             raise _translated(error) from None
 
@@ -161,7 +165,18 @@ def brief(value: Any) -> str:
 def is_list(value: Any) -> bool:
     if isinstance(value, str | bytes | Mapping | Spec):
         return False
-    return isinstance(value, Sequence) or np.ndim(value) > 0
+    return isinstance(value, Sequence | KeysView | ValuesView) or np.ndim(value) > 0
+
+
+def refuse_labels(value: Any) -> None:
+    """Entries count by position, which a pandas or xarray object's names may contradict."""
+    indexes = getattr(value, "axes", None) or getattr(value, "indexes", {}).values()
+    for labels in (list(index) for index in indexes if len(index) > 1):
+        if isinstance(labels[0], str):
+            raise StudyError(
+                f"entries count by position, so the labels {brief(labels)} would be ignored; "
+                "put them in the model's order and pass .to_numpy()"
+            )
 
 
 def read_list(value: Any, parameters: Any, read_item: Reader) -> tuple[Any, ...]:
@@ -170,7 +185,10 @@ def read_list(value: Any, parameters: Any, read_item: Reader) -> tuple[Any, ...]
     if not len(value):
         raise StudyError("must not be empty")
     items = []
-    for index, item in enumerate(value.tolist() if hasattr(value, "tolist") else value):
+    if hasattr(value, "__array__"):
+        refuse_labels(value)
+        value = np.asanyarray(value).tolist()  # a masked entry becomes None, and is refused
+    for index, item in enumerate(value):
         try:
             items.append(read_item(item, parameters))
         except StudyError as error:
@@ -206,6 +224,8 @@ def number(low: float = -math.inf, high: float = limits.MAGNITUDE, above: bool =
     """Reads a number or an expression from `low` (or from just above it) to `high`."""
 
     def read(value: Any, parameters: Any) -> float:
+        if getattr(value, "shape", None) == ():  # a NumPy or xarray scalar
+            value = value.item()
         if isinstance(value, InN) or (isinstance(value, str) and "n" in names_in(value)):
             text = value.text if isinstance(value, InN) else substituted(value, parameters, ["n"])
             with within(cell="n = 1"):
@@ -215,7 +235,7 @@ def number(low: float = -math.inf, high: float = limits.MAGNITUDE, above: bool =
             # 1 - 0.7 - 0.3 is meant as 0, whatever rounding makes of it.
             result = low if low - 1e-15 < result < low and not above else result
             shown = f"{result:g} (from {value!r})"
-        elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
             result = float(str(value)) if isinstance(value, int) else float(value)
             shown = f"{result:g}"
         else:
@@ -225,7 +245,7 @@ def number(low: float = -math.inf, high: float = limits.MAGNITUDE, above: bool =
         if result < low or (above and result == low):
             raise StudyError(f"must be {'above' if above else 'at least'} {low:g}, not {shown}")
         if result > high or result < -limits.MAGNITUDE:
-            raise StudyError(f"must be at most {high:g} in size, not {shown}")
+            raise StudyError(f"must be at most {high:g}{' in size' * (result < 0)}, not {shown}")
         if 0 < abs(result) < 1 / limits.MAGNITUDE:
             raise StudyError(f"must be at least {1 / limits.MAGNITUDE:g} in size, not {shown}")
         return result + 0.0  # drops the sign of -0.0

@@ -53,7 +53,7 @@ def check_order(
     `horizon` and `events` limit how far what depends on t or n is compared.
     """
     if not (isinstance(risky, Model) and isinstance(safe, Model)) or risky.lines != safe.lines:
-        raise StudyError("the order is between two models with the same lines")
+        raise StudyError("the order is between two Models, which must have the same lines")
     failures = {}
     for name, theorem in _theorems(risky, safe):
         checks = Checks(horizon, events)

@@ -11,6 +11,11 @@ from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 
 _ROWS = 50
+_WAYS = {
+    "bound": "paths stop at a Lundberg bound",
+    "ladder": "by Pollaczek and Khinchine's ladder heights",
+    "certain": "certain where there is no positive loading",
+}
 
 
 def describe_study(study: Study) -> str:
@@ -37,8 +42,12 @@ def describe_study(study: Study) -> str:
     ]
     if len(cells) > _ROWS:
         lines.append(f"... and {len(cells) - _ROWS:,} more cells")
-    if method := plan_of(study).ultimate_method:
-        lines.insert(3, f"Ultimate ruin: by the {method.title()} method.")
+    if ways := {
+        stop.way for plan in plans if plan.ultimate for stop in plan.ultimate.stops.values()
+    }:
+        lines.insert(
+            3, f"Ultimate ruin: {'; '.join(text for way, text in _WAYS.items() if way in ways)}."
+        )
     return "\n".join([*lines, *_orders(study)])
 
 

@@ -68,6 +68,7 @@ class LocalFolder:
         for key, content in files.items():
             path = self._root / key
             draft = path.with_name(f".{path.name}.draft")
+            self._clear_way(key)
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with draft.open("wb") as file:
@@ -77,6 +78,14 @@ class LocalFolder:
                 os.replace(draft, path)
             finally:
                 draft.unlink(missing_ok=True)
+
+    def _clear_way(self, key: str) -> None:
+        """An older result with other axes has files where this one has folders, or the reverse."""
+        for parent in Path(key).parents[:-2]:
+            if (self._root / parent).is_file():
+                self.remove(str(parent))
+        if (self._root / key).is_dir():
+            self.remove(key)
 
     def create(self, key: str, content: bytes) -> bool:
         path = self._root / key

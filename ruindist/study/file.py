@@ -15,6 +15,13 @@ from ruindist.study.study import Study
 from ruindist.text_files import read_toml
 
 _TABLES = ("parameters", "model", "cases", "ruin", "penalties", "compare", "run")
+_KEYS: dict[str, Collection[str]] = {
+    "model": Model.model_fields,
+    "ruin": ("capital", "horizon", "events", "kinds", "capital_law"),
+    "compare": ("baseline",),
+    "run": Settings.model_fields,
+}
+_NAME_KEYS = ("type", "lines", "states", "file", "columns", "name", "family", "sampler", "ruin")
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 
@@ -37,21 +44,17 @@ def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
         raise StudyError(f"must be a table, not {brief(value)}")
     for key in value:
         if keys is not None and key not in keys:
-            raise StudyError(unknown("key", key, keys), key)
+            homes = [f"it belongs in [{name}]" for name, own in _KEYS.items() if key in own]
+            homes += ["it belongs in a law of claims"] * (key in ("deductible", "limit", "share"))
+            raise StudyError(homes[0] if homes else unknown("key", key, keys), key)
     return value
 
 
 def _read_tables(tables: dict[str, Any]) -> Study:
     _table(tables, _TABLES)
-    allowed: dict[str, Collection[str]] = {
-        "model": Model.model_fields,
-        "ruin": ("capital", "horizon", "events", "kinds", "capital_law"),
-        "compare": ("baseline",),
-        "run": Settings.model_fields,
-    }
     for name in _TABLES:
         with within(name):
-            _table(tables.get(name, {}), allowed.get(name))
+            _table(tables.get(name, {}), _KEYS.get(name))
     if "compare" in tables and not tables["compare"]:
         raise StudyError("this key is required", "compare", "baseline")
     shared, cases = tables.get("model", {}), tables.get("cases", {})
@@ -70,7 +73,13 @@ def _read_tables(tables: dict[str, Any]) -> Study:
         penalties=tables.get("penalties"),
         **keys,
     )
-    _check_used(study, [shared, cases, tables.get("penalties")])
+    _check_used(
+        study,
+        [
+            *(_case_table(shared, case) for case in cases.values() or [{}]),
+            *tables.get("penalties", {}).values(),
+        ],
+    )
     return study
 
 
@@ -103,15 +112,22 @@ def _check_used(study: Study, tables: Any) -> None:
 def _strings(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            if key not in _NAME_KEYS and not (key == "initial" and isinstance(item, str)):
+                yield from _strings(item)
+    elif isinstance(value, list):
+        for item in value:
             yield from _strings(item)
 
 
-def _maker(shared: dict[str, Any], case: dict[str, Any], name: str) -> Callable[..., Model]:
+def _case_table(shared: dict[str, Any], case: dict[str, Any]) -> dict[str, Any]:
     replaced = {_ALTERNATIVES.get(key) for key in case}
-    table = {key: value for key, value in shared.items() if key not in replaced} | case
+    return {key: value for key, value in shared.items() if key not in replaced} | case
 
+
+def _maker(shared: dict[str, Any], case: dict[str, Any], name: str) -> Callable[..., Model]:
+    table = _case_table(shared, case)
     folder = data_folder.get()
 
     def make(**parameters: float) -> Model:

@@ -1,5 +1,6 @@
 """The cells of a study: a model for each case and each combination of parameters."""
 
+import inspect
 import itertools
 import math
 import numbers
@@ -106,7 +107,9 @@ class Grid:
                     raise StudyError(unknown("axis of the grid", axis, self.axes))
                 known = self.axes[axis]
                 if axis not in labels and len(known) > 1:
-                    raise StudyError(f"give one of {spec.brief(list(known))}")
+                    raise StudyError(
+                        f"choose one of {spec.brief(list(known))}, with --where (cell=)"
+                    )
                 value = labels.get(axis, known[0])
                 found[axis] = _find(
                     value if isinstance(known[0], str) else spec.number(high=math.inf)(value, {}),
@@ -132,6 +135,12 @@ def _model(source: Any, parameters: dict[str, Label]) -> Model:
         raise StudyError(
             f"must be a Model or a function that returns one, not {spec.brief(source)}", "model"
         )
+    try:
+        inspect.signature(source).bind(**parameters)
+    except TypeError as error:
+        raise StudyError(
+            f"{list(parameters)} do not fit the model's function: {error}", "parameters"
+        ) from None
     model = source(**parameters)
     if not isinstance(model, Model):
         raise StudyError(f"the function must return a Model, not {spec.brief(model)}", "model")
@@ -192,7 +201,7 @@ def _find(value: Label, labels: tuple[Label, ...]) -> Label:
         return labels[labels.index(value)]
     if isinstance(value, str):
         raise StudyError(unknown("value", value, labels))
-    for label in labels:  # numpy.linspace leaves 0.30000000000000004 for 0.3
-        if not isinstance(label, str) and math.isclose(label, value, rel_tol=1e-12):
-            return label
+    near = [x for x in labels if not isinstance(x, str) and math.isclose(x, value, rel_tol=1e-7)]
+    if len(near) == 1:  # numpy.linspace leaves 0.30000000000000004 for 0.3, and float32 is coarser
+        return near[0]
     raise StudyError(f"{value} is not among the values {spec.brief(list(labels))}")

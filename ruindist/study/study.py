@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ruindist.errors import StudyError, within
+from ruindist.errors import StudyError, unknown, within
 from ruindist.model.reading import read_law
 from ruindist.model.spec import described, names, optional
 from ruindist.study.capital_law import capital_weights
@@ -17,6 +17,17 @@ from ruindist.study.settings import Settings
 from ruindist.study.thresholds import Thresholds
 
 Capital = ArrayLike | Mapping[str, ArrayLike]
+
+_KEYS = (
+    "capital",
+    "horizon",
+    "events",
+    "kinds",
+    "parameters",
+    "baseline",
+    "penalties",
+    "capital_law",
+)
 
 
 class Study:
@@ -41,6 +52,8 @@ class Study:
         capital_law: Any = None,
         **run: Any,
     ) -> None:
+        for key in run.keys() - Settings.model_fields.keys():
+            raise StudyError(unknown("argument", key, [*_KEYS, *Settings.model_fields]))
         with within("run"):
             self.settings = Settings.read(run)
         with within("penalties"):
@@ -57,14 +70,8 @@ class Study:
                     capital_weights(self.capital_law, self.thresholds.capitals.common)
         self.text = ""  # of the file that it came from, if any
         self._model = model
-        self._keys: dict[str, Any] = {
-            "capital": capital,
-            "horizon": horizon,
-            "events": events,
-            "kinds": kinds,
-        }
-        self._keys |= {"parameters": parameters, "baseline": baseline}
-        self._keys |= {"penalties": penalties, "capital_law": capital_law}
+        given = (capital, horizon, events, kinds, parameters, baseline, penalties, capital_law)
+        self._keys: dict[str, Any] = dict(zip(_KEYS, given, strict=True))
 
     def replace(self, **keys: Any) -> "Study":
         """A study with some arguments changed."""

@@ -67,7 +67,7 @@ class Capitals:
                         raise StudyError("every line needs its list of capitals")
                     by_line.append(_axis(value[line], _capital))
             return cls(lines, by_line=tuple(by_line))
-        if is_list(value) and any(map(is_list, value)):
+        if is_list(value) and (getattr(value, "ndim", 1) > 1 or any(map(is_list, value))):
             vectors = distinct(read_list(value, {}, spec.list_of(_capital)))
             for index, vector in enumerate(vectors):
                 require_length(vector, len(lines), "lines", index)

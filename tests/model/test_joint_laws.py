@@ -258,6 +258,9 @@ def test_rows_of_a_file_are_resampled_whole(tmp_path, content):
         ("a,b\n1,2\n3,\n", "line 3, column 'b'"),
         ("a,b\n1,5,2\n", "3 fields"),
         ("x,a,b\ny,1,2\nTotal,1,2\n", "totals"),
+        ("x,a,b\ny,5,1\nz,7,1\n,12,2\n", "line 4.*totals"),
+        ('a,b,note\n1,5,"6 inch pipe\n2,7,b\n', "quotation mark"),
+        ("a,b,note\n1,1,500,\n2,800,\n", "4 fields"),
         ("a,bb\n1,2\n", "did you mean 'bb'"),
     ],
 )

@@ -180,6 +180,8 @@ def test_a_phase_type_law_with_a_cycle_is_its_matrix_exponential():
     "frozen",
     [
         stats.poisson(3),
+        stats.poisson(1e6),
+        stats.geninvgauss(1, 1),
         stats.binom(10, 0.3, loc=1),
         stats.rv_discrete(values=([0, 2, 7], [0.5, 0.3, 0.2])),
         stats.fisk(3, scale=2),

@@ -1,13 +1,16 @@
 """Every mistake is refused with its place and its cause."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
-from support import UNIT, classical, write
+from support import UNIT, classical, two_lines, write
 
 import ruindist as rd
 from ruindist.cli import commands
 from ruindist.model.expressions import evaluate
+from ruindist.results.variables import AXES, VARIABLES
 
 STUDY = """
 [parameters]
@@ -174,6 +177,15 @@ MISTAKES = [
     ("{ common = 0 }", "{ comon = 0 }", "compare.baseline.comon", "did you mean 'common'"),
     ("[0, 0.5]", "[0, 0.5]\nidle = [1, 2]", "parameters.idle", "no expression uses it"),
     ("[0, 0.5]", "[0, 0.5]\nhorizon = [1, 2]", "parameters.horizon", "axis or variable"),
+    ("[0, 0.5]", "[0, 0.5]\na = [1, 2]", "parameters.a", "no expression uses it"),
+    (
+        "[cases.plain]",
+        '[cases.plain]\narrivals = { type = "poisson", rate = 1 }',
+        "parameters.common",
+        "no expression uses it",
+    ),
+    ("horizon = [10]", "horizon = [10]\npaths = 5", "ruin.paths", "belongs in [run]"),
+    (LAW, '{ type = "scipy", name = "zipf", a = 2.5 }', "model.claims", "100,000 values"),
     ("[0, 0.5]", "[]", "parameters.common", "empty"),
     (
         "[0, 0.5]",
@@ -250,6 +262,16 @@ def test_a_mistake_in_a_study_file(tmp_path, old, new, place, cause):
             lambda: rd.PhaseTypeSequence(initial=[1], rates=[[-1]], exits=[[2]]),
             r"^exits\[0\]: must sum to 1",
         ),
+        (lambda: rd.Exponential(1), "by name: mean, rate"),
+        (
+            lambda: rd.simulate(classical, parameters={"rat": [1]}, capital=1, horizon=1),
+            "^parameters.*'rat'",
+        ),
+        (lambda: rd.Study(classical(), capital=1, horizons=1), "did you mean 'horizon'"),
+        (lambda: two_lines(premium=pd.Series({"b": 0, "a": 10})), "^premium: .*labels"),
+        (lambda: rd.Empirical(values=pd.DataFrame({"b": [9, 9], "a": [0, 0]})), "labels"),
+        (lambda: rd.Study(two_lines(), capital=pd.Series({"b": 0, "a": 10})), "labels"),
+        (lambda: rd.Empirical(values=np.ma.array([1, 99], mask=[0, 1])), "masked"),
         (lambda: rd.simulate(classical(), horizon=1), "^ruin.capital: this key is required"),
         (lambda: rd.simulate(classical(), parameters={"x": [1]}, capital=1, horizon=1), "function"),
         (
@@ -277,3 +299,20 @@ def test_a_mistake_in_python(attempt, message):
 )
 def test_arithmetic(text, value):
     assert evaluate(text, {"lambda": 3, "µ": np.int64(2)}) == pytest.approx(value)
+
+
+def test_no_parameter_can_take_the_name_of_an_axis_or_variable():
+    for name in (*AXES, *VARIABLES):
+        with pytest.raises(rd.StudyError, match="axis or variable"):
+            rd.Study(lambda **_: classical(), parameters={name: [1]}, capital=1)
+
+
+def test_tables_and_arrays_are_read_by_their_values():
+    def points(capital):
+        return rd.Study(two_lines(), capital=capital).thresholds.capitals.points.tolist()
+
+    assert points(pd.DataFrame([[5, 10], [20, 30]])) == [[5, 10], [20, 30]]
+    assert (
+        points(xr.DataArray([3, 4])) == points(pd.Series([3, 4], index=[7, 1])) == [[3, 3], [4, 4]]
+    )
+    assert rd.Empirical(values=pd.Series({"x": 2, "y": 4})).expectation() == 3
