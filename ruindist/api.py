@@ -1,6 +1,7 @@
 """The functions that Python users call."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
+from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
 from ruindist.study.penalties import Penalty
@@ -87,6 +89,8 @@ def simulate(
     given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
     study = model.replace(**given) if isinstance(model, Study) else Study(model, **given)
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
+    for warning in plan_of(study).warnings:
+        warnings.warn(warning, stacklevel=2)
     return run_study(study, open_pool, store, overwrite, progress).to_xarray()
 
 

@@ -33,7 +33,6 @@ class Law(Distribution):
     """
 
     keys_in_n: ClassVar[Container[str]] = _Every()
-    resolution: ClassVar[float] = 0.0  # the error in `cdf` and `sf`, if it is not a relative one
 
     deductible: NonNegative = 0.0
     limit: Annotated[float, read_by(number(0, math.inf))] = math.inf
@@ -62,6 +61,10 @@ class Law(Distribution):
     def atoms(self) -> tuple[float, ...]:
         """The values that X takes with positive probability."""
         return ()
+
+    def resolution(self) -> float:
+        """The error in `cdf` and `sf`, if it is not a relative one."""
+        return 0.0
 
     def is_light(self) -> bool:
         """Whether E exp(theta X) is known to be finite for some theta > 0."""
@@ -164,7 +167,7 @@ class Payment:
 
     def is_constant(self) -> bool:
         with np.errstate(all="ignore"):
-            return bool(self.ppf(np.array([1e-300])) == self.isf(np.array([1e-300])))
+            return bool(self.ppf(np.array([1e-200])) == self.isf(np.array([1e-200])))
 
     def mgf(self, theta: float) -> float:
         """E exp(theta X), never too low by more than rounding; infinite where that is not known."""

@@ -60,6 +60,9 @@ class Mixture(InvertedLaw):
             *(form[1] for _, form in forms)
         )
 
+    def resolution(self) -> float:
+        return max(part.law.resolution() for _, part in self._parts)
+
     def atoms(self) -> tuple[float, ...]:
         return tuple(sorted({atom for _, part in self._parts for atom in part.atoms()}))
 

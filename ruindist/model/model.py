@@ -19,6 +19,7 @@ from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
 from ruindist.model.joint import Claims, Lines, check_claims, read_claims
 from ruindist.model.markov_modulated import MarkovModulated
 from ruindist.model.numbering import first_fault, first_negative, varies
+from ruindist.model.sequences import ClaimSequence
 from ruindist.model.spec import (
     Names,
     Spec,
@@ -177,6 +178,9 @@ class Model(Spec):
 
     def grain(self) -> float:
         """The size of the smallest claim that occurs exactly, or 0: the scale of ties."""
+        if isinstance(claims := self.claims, ClaimSequence):  # it may have no one marginal law
+            layer, size = claims.layers(self.positions)[0], -1 / claims.blocks()[1].min()
+            return layer["share"] * min(layer["limit"], size) * (layer["limit"] < np.inf)
         sizes = [
             min(atom, law.paid.rough_mean_below(atom))
             for law in {law for regime in self.regimes() for law in regime.marginals().values()}

@@ -60,27 +60,28 @@ class NonhomogeneousPoisson(Arrivals):
         return mass + span * (rate + slope * span / 2)
 
     def check_reach(self, horizon: float, events: float) -> None:
-        self._pieces_for(horizon, events)
+        self.pieces(self.time_for(horizon, events))
 
     def pieces(self, horizon: float) -> Doubles:
         """As `kernels.time_changes` reads them, up to the horizon at least, then one of no events."""
         return _pieces(str(self.rate), self.max_rate, horizon)
 
-    def _pieces_for(self, horizon: float, events: float) -> Doubles:
+    def time_for(self, horizon: float, events: float) -> float:
+        """By when every path has reached one or the other."""
         if math.isinf(events):
-            return self.pieces(horizon)
+            return horizon
         enough = events + 12 * math.sqrt(events) + 60  # falls short with a chance below 1e-25
         for doublings in range(40):
             end = min(enough / self.max_rate * 2**doublings, horizon)
-            if (pieces := self.pieces(end))[-1, 0] >= enough or end == horizon:
-                return pieces
+            if end == horizon or self.expected_events(end) >= enough:
+                return end
         raise StudyError(
             "it dies away before ruin.events claims are sure to come; give a horizon too", "rate"
         )
 
     def draw(self, program: Program) -> Events:
         pieces, units = (
-            self._pieces_for(program.horizon, program.events),
+            self.pieces(self.time_for(program.horizon, program.events)),
             exponential_waits(program, (1,)),
         )
         masses = program.tile(scan.event_times, units.tile, units.scale, NewRow())

@@ -97,7 +97,6 @@ class Scipy(InvertedLaw):
     """`Scipy(name="burr12", c=2, d=3)`, or `Scipy(distribution=frozen)` to give a frozen one layers."""
 
     type: ClassVar[str] = "scipy"
-    resolution: ClassVar[float] = 1e-14  # many of them compute sf as 1 - cdf
     name: str = ""
     arguments: Annotated[tuple[tuple[str, float], ...], read_by(lambda pairs, _: tuple(pairs))] = ()
     distribution: _Foreign | None = None
@@ -204,9 +203,16 @@ class Scipy(InvertedLaw):
         )  # the farthest that 1 - p tells apart
         return np.maximum(found, 0)
 
+    def resolution(self) -> float:
+        return 1e-14  # many of them compute sf as 1 - cdf
+
     def expectation(self) -> float:
-        with np.errstate(all="ignore"):
-            return float(np.nan_to_num(self.frozen.mean(), nan=math.inf, posinf=math.inf))
+        """Some of scipy's formulas give a number where the mean is infinite; Markov's inequality tells."""
+        chances = np.array([0.5, 1e-4, 1e-8, 1e-12])
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            mean, least = float(self.frozen.mean()), (chances * self.isf(chances)).max()
+        return mean if mean >= least * (1 - 1e-9) else math.inf
 
     def atoms(self) -> tuple[float, ...]:
         return _atoms(self.frozen)

@@ -60,7 +60,7 @@ def table_of_numbers(function: Curve) -> Table:
 
 @functools.lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Table:
-    return table_of_tails(law.ppf, law.isf, law.atoms(), law.resolution)
+    return table_of_tails(law.ppf, law.isf, law.atoms(), law.resolution())
 
 
 @functools.lru_cache(maxsize=64)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ruindist import limits
 from ruindist.model.copulas import Copula
 from ruindist.model.joint import Claims, JointLaw, Lines, paid_marginals
 from ruindist.model.law import Law
@@ -16,7 +17,7 @@ from ruindist.model.numbering import varies, versions_at
 
 _LEVELS = np.concatenate([2.0 ** -np.arange(2, 64, 0.125), np.linspace(0.0005, 0.5, 1000)])
 SLACK = 1e-12  # for rounding in numbers that are meant to be equal
-NUMBERS = 1000  # claim numbers that are tried, where there is no horizon in events
+_EVERY_NUMBER = 1000  # up to here every n is tried, and as many again are spread over the rest
 
 
 class Unmet(Exception):
@@ -24,19 +25,23 @@ class Unmet(Exception):
 
 
 class Checks:
-    """`is_numerical` tells whether any condition so far was only tried at many points."""
+    """`trials` says, of each condition so far that was not proved, where it was tried."""
 
     def __init__(self, horizon: float, events: float) -> None:
-        self.horizon, self.events, self.is_numerical = horizon, events, False
+        self.horizon, self.events = horizon, events
+        self.trials: dict[str, str] = {}
 
     def by_number(self, *values: Any) -> Iterator[tuple[Any, ...]]:
         """The values for each n, after the words that say which."""
         if not varies(values):
             yield "", *values
             return
-        self.is_numerical = True
-        numbers = np.arange(1, int(min(self.events, NUMBERS)) + 1)
-        for number, row in enumerate(versions_at(values, numbers), 1):
+        last = int(min(self.events, limits.NUMBERED_EVENTS))
+        spread = np.geomspace(min(_EVERY_NUMBER, last), last, _EVERY_NUMBER).round().astype(int)
+        numbers = np.union1d(np.arange(1, spread[0]), spread)
+        rows = versions_at(values, numbers)  # as far as the models are valid
+        self.trials["n"] = f"{len(rows):,} values of n up to {numbers[len(rows) - 1]:,}"
+        for number, row in zip(numbers, rows, strict=False):
             yield f" at n = {number}", *row
 
     def smaller(self, low: Law, high: Law, what: str) -> None:
@@ -46,7 +51,7 @@ class Checks:
                 continue
             if crossing := _crossing(one, other):
                 raise Unmet(f"{what}{at}: {crossing}")
-            self.is_numerical = True
+            self.trials["laws"] = f"{2 * _LEVELS.size:,} quantiles"
 
     def no_more(self, low: Any, high: Any, lines: Sequence[str], what: str) -> None:
         """Premiums, as one for all lines or one a line."""
@@ -114,7 +119,7 @@ def _crossing(low: Law, high: Law) -> str:
         )
     wrong = one > other * (1 + 1e-9)
     if not wrong.any():
-        return ""
+        return _crossing_at_atoms(low, high)
     worst = int(np.argmax(wrong * np.tile(_LEVELS, 2)))
     level = _LEVELS[worst % _LEVELS.size]
     name = (
@@ -125,6 +130,16 @@ def _crossing(low: Law, high: Law) -> str:
         else f"1 - {level:.1e}"
     )
     return f"the {name} quantile is {one[worst]:.6g} where it should be at most {other[worst]:.6g}"
+
+
+def _crossing_at_atoms(low: Law, high: Law) -> str:
+    atoms = np.array([*low.paid.atoms(), *high.paid.atoms()])
+    points = np.concatenate([atoms * (1 + 1e-9), atoms * (1 - 1e-9)])
+    with np.errstate(all="ignore"):
+        one, other = low.paid.sf(points), high.paid.sf(points)
+    for k in np.flatnonzero(one > other * (1 + 1e-9)):
+        return f"the chance above {points[k]:.6g} is {one[k]:.6g} where it should be at most {other[k]:.6g}"
+    return ""
 
 
 def lower_states(

@@ -19,7 +19,7 @@ from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.numbering import varies
 from ruindist.model.semi_markov import SemiMarkov
 from ruindist.model.states import ByState, ByTransition, flattened
-from ruindist.ordering.comparisons import NUMBERS, SLACK, Checks, Unmet, lower_states
+from ruindist.ordering.comparisons import SLACK, Checks, Unmet, lower_states
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,20 @@ class Order:
     """True if a theorem guarantees the order. Otherwise `failures` says what stops each that was tried."""
 
     theorem: str = ""
-    is_numerical: bool = False  # a condition was tried at many points rather than proved
+    tried_at: tuple[str, ...] = ()  # where conditions were tried rather than proved
     failures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_numerical(self) -> bool:
+        return bool(self.tried_at)
 
     def __bool__(self) -> bool:
         return bool(self.theorem)
 
     def __str__(self) -> str:
         if self:
-            return (
-                f"guaranteed by {self.theorem}"
-                + ", with a condition checked only numerically" * self.is_numerical
-            )
+            caveat = f", but checked only numerically, at {' and '.join(self.tried_at)}"
+            return f"guaranteed by {self.theorem}{caveat * self.is_numerical}"
         return "\n".join(
             f"{theorem} does not apply: {why}" for theorem, why in self.failures.items()
         )
@@ -62,7 +64,7 @@ def check_order(
         except Unmet as why:
             failures[name] = str(why)
         else:
-            return Order(name, checks.is_numerical)
+            return Order(name, tuple(checks.trials.values()))
     return Order(failures=failures)
 
 
@@ -190,6 +192,10 @@ def _compare_shocks(checks: Checks, risky: Any, safe: Any) -> None:
         risky.arrivals.shocks, safe.arrivals.shocks, risky.regimes(), safe.regimes(), strict=True
     )
     for index, (one, other, high, low) in enumerate(shocks):
+        if one.rate != other.rate and checks.events < math.inf:
+            raise Unmet(
+                "the shocks' rates differ, so the models use up a number of events differently"
+            )
         if one.rate != other.rate and (
             varies(risky) or varies(safe) or getattr(risky.claims, "is_sequence", False)
         ):
@@ -218,13 +224,9 @@ def _more_events(checks: Checks, risky: Model, safe: Model) -> None:
     ):
         raise Unmet("the premium depends on the state")
     _compare_by_state(checks, risky, safe)
-    rates = [row[1] for row in checks.by_number(_premium(risky))]
-    for number, (before, after) in enumerate(itertools.pairwise(rates), 2):
+    for (_, before), (at, after) in itertools.pairwise(checks.by_number(_premium(risky))):
         checks.no_more(
-            after,
-            before,
-            risky.lines,
-            f"the premium must not rise with n, but at n = {number} it does",
+            after, before, risky.lines, f"the premium must not rise with n, but{at} it does"
         )
 
 
@@ -256,16 +258,23 @@ def _sooner(checks: Checks, risky: Any, safe: Any) -> None:
 
 
 def _larger_means(checks: Checks, risky: Any, safe: Any) -> None:
-    checks.is_numerical = True
-    fastest = max(getattr(x, "max_rate", None) or x.rate for x in (risky, safe))
-    times = np.linspace(
-        0, checks.horizon if checks.horizon < math.inf else NUMBERS / fastest, 20_001
-    )
+    if math.isinf(min(checks.horizon, checks.events)):
+        raise Unmet("rates in t can be compared only up to a horizon or a number of events")
+    try:
+        ends = [
+            x.time_for(checks.horizon, checks.events)
+            for x in (risky, safe)
+            if isinstance(x, NonhomogeneousPoisson)
+        ]
+    except StudyError as error:
+        raise Unmet(str(error)) from None
+    times = np.linspace(0, max(ends), 20_001)
+    checks.trials["t"] = f"{times.size - 1:,} times up to {times[-1]:g}"
     one, other = (
         x.mean_counts(times) if isinstance(x, NonhomogeneousPoisson) else x.rate * times
         for x in (risky, safe)
     )
-    for k in np.flatnonzero(one < other - 1e-5)[:1]:
+    for k in np.flatnonzero(one < other * (1 - 1e-9) - np.minimum(3e-6, 1e-3 * other))[:1]:
         raise Unmet(
             f"by t = {times[k]:g} it expects {one[k]:.6g} claims, fewer than {other[k]:.6g}"
         )

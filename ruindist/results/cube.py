@@ -79,6 +79,8 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
     }
     if method := plan_of(study).ultimate_method:
         attributes["ultimate_method"] = method
+    if warnings := plan_of(study).warnings:
+        attributes["warnings"] = "\n".join(warnings)
     if study.text:
         attributes["study_file"] = study.text
     return Cube(coordinates, variables, axes, attributes)

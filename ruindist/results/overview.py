@@ -48,7 +48,7 @@ def describe_study(study: Study) -> str:
         lines.insert(
             3, f"Ultimate ruin: {'; '.join(text for way, text in _WAYS.items() if way in ways)}."
         )
-    return "\n".join([*lines, *_orders(study)])
+    return "\n".join([*lines, *plan_of(study).warnings, *_orders(study)])
 
 
 def _orders(study: Study) -> list[str]:

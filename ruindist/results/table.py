@@ -155,4 +155,4 @@ def _notes(cube: Cube) -> list[str]:
         notes.append(
             f"{short:,} of {paths.size:,} estimates fell short of the precision; see `converged`."
         )
-    return notes
+    return notes + cube.attributes.get("warnings", "").splitlines()

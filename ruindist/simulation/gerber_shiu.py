@@ -77,14 +77,23 @@ def moment_sums(own: Charges, baseline: Charges | None, layout: Layout) -> Longs
     return np.stack(sums, axis=1).reshape(*shape, len(terms), exact_sums.SIZE)
 
 
+def _slack(missed: Doubles, typical: Doubles) -> Doubles:
+    return missed[..., 0] * typical + missed[..., 1] * np.maximum(typical, 1)
+
+
 def estimates(
     sums: Longs,
     paths: Longs,
     orders: tuple[Longs, Longs],
     is_baseline: np.ndarray,
+    missed: tuple[Doubles, Doubles],
     confidence: float,
 ) -> dict[str, Doubles]:
-    """`sums` is [cell, penalty, *what `moment_sums` gives]; `orders` ranks the horizons and counts."""
+    """`sums` is [cell, penalty, *what `moment_sums` gives]; `orders` ranks the horizons and counts.
+
+    `missed` is what `Ultimate.missed` gives, along a last axis, for each cell and for its baseline.
+    Intervals allow for such ruins at the typical penalty that was seen.
+    """
     totals = (
         exact_sums.as_floats(sums)
         .cumsum(axis=2)
@@ -95,6 +104,8 @@ def estimates(
     mean, size, square, *other = np.moveaxis(totals, -1, 0) / paths
     variance = np.maximum(square - mean**2, 0)
     lower, upper = weighted_score(mean, size, square, paths, confidence)
+    slack = _slack(missed[0], square / size)
+    lower, upper = lower - slack * (size > mean), upper + slack * (size > -mean)
     found = {"": mean, "_stderr": np.sqrt(variance / paths), "_lower": lower, "_upper": upper}
     if other:
         base, base_size, base_square, product = other
@@ -103,6 +114,7 @@ def estimates(
         # As Tango's does, it allows for a few discordant paths of a typical size that were not seen.
         typical = (square + base_square) / (size + base_size)
         reach = z * np.sqrt(paths * coupled + (z * typical) ** 2) / paths
+        reach += _slack(np.maximum(*missed), typical)
         reach[is_baseline] = 0
         found |= {"_difference": gap, "_difference_stderr": np.sqrt(coupled / paths)}
         found |= {"_difference_lower": gap - reach, "_difference_upper": gap + reach}

@@ -4,7 +4,6 @@ sum of ladder heights, of which each is followed by another with chance claims /
 import functools
 import math
 from collections.abc import Sequence
-from typing import ClassVar
 
 import numpy as np
 
@@ -48,7 +47,10 @@ def _excess(law: Law, x: Doubles) -> Doubles:
 
 
 class _Derived(InvertedLaw):
-    resolution: ClassVar[float] = 1e-15
+    laws: tuple[Law, ...]
+
+    def resolution(self) -> float:
+        return max(1e-15, *(1e5 * law.resolution() for law in self.laws))  # integrating adds it up
 
     def cdf(self, x: Doubles) -> Doubles:
         return np.maximum(1 - self.sf(x), 0)
@@ -57,7 +59,6 @@ class _Derived(InvertedLaw):
 class _Height(_Derived):
     """The next ladder height, or 0 if there is none. Larger claims give a larger one on every path."""
 
-    laws: tuple[Law, ...]
     rates: tuple[float, ...]  # of each law's claims, over the premium
 
     def sf(self, x: Doubles) -> Doubles:
@@ -71,7 +72,9 @@ class _Height(_Derived):
 
 
 class _SizeBiased(_Derived):
-    law: Law
+    @property
+    def law(self) -> Law:
+        return self.laws[0]
 
     def sf(self, x: Doubles) -> Doubles:
         return (
@@ -125,7 +128,7 @@ def _heights_of_sums(
         own = [
             nothing
             if place >= len(laws)
-            else _SizeBiased(law=laws[k])
+            else _SizeBiased(laws=(laws[k],))
             if place == k
             else laws[place]
             for _, laws, k in terms

@@ -33,7 +33,13 @@ class Loss:
     @functools.cached_property
     def payments(self) -> list[list]:
         """For each shock or entry of `claims`, the laws of the lines that it hits."""
-        marginals = (regime.marginals() for regime in self.model.regimes())
+        regimes, arrivals = self.model.regimes(), self.model.arrivals
+        occur = (
+            arrivals.frequencies() if isinstance(arrivals, CommonShock) else [True] * len(regimes)
+        )
+        marginals = (
+            regime.marginals() if ever else {} for regime, ever in zip(regimes, occur, strict=True)
+        )
         return [[laws[line].paid for line in self.lines if line in laws] for laws in marginals]
 
     @property

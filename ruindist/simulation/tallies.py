@@ -65,10 +65,24 @@ class Tallies:
 
     def penalty_estimates(self, study: Study) -> dict[str, np.ndarray]:
         """As [cell, penalty, *thresholds.shape[1:]]."""
-        paths, orders = self.paths.reshape(-1, 1, 1, 1, 1), study.thresholds.orders
+        paths, thresholds = self.paths.reshape(-1, 1, 1, 1, 1), study.thresholds
+
+        def missed(cells: Longs) -> np.ndarray:
+            bounds = np.zeros((len(cells), len(study.penalties), 1, 1, 1, 2))
+            for row, cell in zip(bounds, (plan_of(study).cells[k] for k in cells), strict=True):
+                for place, penalty in enumerate(cell.penalties.values()):
+                    row[place] = cell.ultimate.missed(penalty, study.lines) if cell.ultimate else 0
+            return bounds * np.isinf(thresholds.times)[:, None, None, None]
+
+        bounds = missed(self.cells), missed(self._baselines(study))
         with np.errstate(divide="ignore", invalid="ignore"):
             return gerber_shiu.estimates(
-                self.sums, paths, orders, self._is_baseline(study), study.settings.confidence
+                self.sums,
+                paths,
+                thresholds.orders,
+                self._is_baseline(study),
+                bounds,
+                study.settings.confidence,
             )
 
     def estimates(self, study: Study) -> dict[str, np.ndarray]:

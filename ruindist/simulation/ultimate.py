@@ -8,6 +8,7 @@ from typing import Literal
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
 from ruindist.model.model import Model
+from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.numbering import varies
 from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.lundberg import Loss
@@ -41,9 +42,18 @@ class Ultimate:
             stop.way == "bound" and min(stop.distances) > 0 for stop in stops
         )
 
+    def missed(self, penalty: Penalty, lines: Sequence[str]) -> tuple[float, float]:
+        """Bounds on the chance of ruin that is cut off by Lundberg's bound, and by the deadline
+        once discounted."""
+        stops = [self.stops[name] for name in watched(str(penalty.ruin), lines)]
+        is_bounded = any(0 < min(stop.distances) < math.inf for stop in stops)
+        return self.truncation * is_bounded, self.truncation**2 * bool(penalty.discount)
+
     def deadline(self, penalty: Penalty) -> float:
-        """After it, the discount alone puts any ruin below the truncation."""
-        return -math.log(self.truncation) / penalty.discount if penalty.discount else END_OF_TIME
+        """After it, the discount alone puts any ruin below the truncation's square."""
+        return (
+            -2 * math.log(self.truncation) / penalty.discount if penalty.discount else END_OF_TIME
+        )
 
 
 def watched(kind: str, lines: Sequence[str]) -> tuple[str, ...]:
@@ -56,7 +66,7 @@ def loss_of(model: Model, name: str) -> Loss:
 
 
 def _stop_for_loss(loss: Loss, chance: float, capital: float) -> Stop:
-    if loss.has_no_claims:
+    if not isinstance(loss.model.arrivals, NonhomogeneousPoisson) and loss.has_no_claims:
         return Stop("bound", (0.0,))
     premium, claims, frequency = loss.long_run or (math.nan,) * 3
     drift = abs(premium - claims) / frequency if frequency else math.nan

@@ -13,6 +13,7 @@ from ruindist.model.arrivals import Arrivals
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies, versions_at
 from ruindist.simulation import ultimate
+from ruindist.simulation.heavy_penalties import check_moments
 from ruindist.study.grid import Cell
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
@@ -29,6 +30,7 @@ class CellPlan:
     penalties: dict[str, Penalty]
     events: float  # a path, roughly
     ultimate: ultimate.Ultimate | None
+    warnings: tuple[str, ...]
 
     @property
     def seconds_per_path(self) -> float:
@@ -40,6 +42,10 @@ class CellPlan:
 class Plan:
     cells: list[CellPlan]
     ultimate_method: str  # empty where every horizon is finite
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for cell in self.cells for warning in cell.warnings))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -145,7 +151,12 @@ def _plan_cell(cell: Cell, thresholds: Thresholds, plan: ultimate.Ultimate | Non
     if varies(model) and (fault := model.valid_numbers(likely_events(events, thresholds))[1]):
         with within("model", cell=cell.name):
             raise fault
-    return CellPlan(cell.name, model, cell.penalties, max(events, plan.events if plan else 0), plan)
+    with within(cell=cell.name):
+        notes = [
+            check_moments(*named, model, thresholds.is_ultimate) for named in cell.penalties.items()
+        ]
+    events = max(events, plan.events if plan else 0)
+    return CellPlan(cell.name, model, cell.penalties, events, plan, tuple(filter(None, notes)))
 
 
 def _check_events(events: float, limit: float) -> None:

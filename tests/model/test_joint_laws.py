@@ -213,6 +213,18 @@ def test_switching_and_independent_sequences_follow_their_stories():
     assert_alike(ours, rng.gamma([5, 1, 1], size=(100_000, 3)))
 
 
+def test_a_sequence_with_no_one_long_run_is_simulated_to_a_horizon():
+    law = rd.SwitchingSequence(
+        regular=UNIT,
+        severe=rd.Exponential(mean=2),
+        first_regular=0.5,
+        stay_regular=1,
+        stay_severe=1,
+    )
+    cube = rd.simulate(model_of(law, 1), capital=0, events=1)
+    assert_near(cube.probability.item(), (1 / 2 + 2 / 3) / 2, 100_000)
+
+
 def test_a_staged_sequence_follows_its_story():
     restart, last = np.array([[0.9, 0.1], [0.3, 0.7]]), [0, 1]
     law = rd.StagedSequence(

@@ -19,8 +19,8 @@ def compared(risky, safe, **keys):
 
 
 def assert_ordered_path_by_path(risky, safe, theorem):
-    assert theorem in rd.check_order(risky, safe).theorem
-    assert not rd.check_order(safe, risky)
+    assert theorem in rd.check_order(risky, safe, horizon=15).theorem
+    assert not rd.check_order(safe, risky, horizon=15)
     cube = compared(risky, safe)
     assert cube.only_baseline.sum() == 0 < cube.only_here.sum()
 
@@ -117,6 +117,47 @@ def test_a_failure_names_the_condition_and_the_place():
     )
     assert "must not rise" in str(rd.check_order(*rising))
     assert "shocks[0]" in str(rd.check_order(two_lines(0.7), two_lines(0.2)))
+
+
+def second_shock(rate):
+    shocks = [rd.Shock(lines=["a"], rate=1), rd.Shock(lines=["b"], rate=rate)]
+    return rd.Model(
+        lines=["a", "b"], arrivals=rd.CommonShock(shocks=shocks), claims=UNIT, premium=1
+    )
+
+
+def seasonal(rate, most):
+    return rd.Model(
+        arrivals=rd.NonhomogeneousPoisson(rate=rate, max_rate=most), claims=UNIT, premium=1.1
+    )
+
+
+def one_or_ten(chance):
+    return classical(
+        claims=rd.Mixture(
+            weights=[1 - chance, chance], laws=[rd.Constant(value=x) for x in (1, 10)]
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("risky", "safe", "reach"),
+    [
+        (second_shock(20), second_shock(1), {"events": 10}),
+        (classical("1.1 + 10 * (n > 1000)"), classical(), {"events": 5000}),
+        (seasonal("0.1 + 2 * (t < 5)", 1000), classical(), {"events": 100}),
+        (seasonal("0.1 + 2 * (t < 5)", 1000), classical(), {}),
+        (seasonal(1e-6, 1), classical(rate=9e-6), {"horizon": 1}),
+        (one_or_ten(0.3001), one_or_ten(0.3004), {}),
+    ],
+)
+def test_no_guarantee_where_the_order_fails_late_or_narrowly(risky, safe, reach):
+    assert not rd.check_order(risky, safe, **reach)
+
+
+def test_more_frequent_shocks_are_riskier_in_time():
+    assert rd.check_order(second_shock(2), second_shock(1))
+    assert_no_lower(compared(second_shock(2), second_shock(1)), "or")
 
 
 def test_only_what_was_not_proved_is_labelled_numerical():

@@ -141,7 +141,7 @@ def test_penalties_are_the_same_bits_however_the_run_is_cut(tmp_path):
         "horizon": [3, np.inf],
     }
     study = rd.Study(
-        classical, **keys, penalties={"wild": {"value": "exp(-3 * U) * sin(T)", "discount": 0.01}}
+        classical, **keys, penalties={"wild": {"value": "exp(30 * U) * sin(T)", "discount": 0.01}}
     )
     for paths in (1, 333, 50_000):
         rd.simulate(study, paths=paths, store=tmp_path)
@@ -149,6 +149,42 @@ def test_penalties_are_the_same_bits_however_the_run_is_cut(tmp_path):
         rd.open_result(tmp_path), rd.simulate(study, paths=50_000, workers=1)
     )
     xr.testing.assert_equal(rd.open_result(tmp_path), xr.open_zarr(tmp_path))
+
+
+@pytest.mark.parametrize("capital", [120, 190])
+def test_an_interval_allows_for_ruin_after_the_discount_has_faded(capital):
+    cube = rd.simulate(
+        classical(0.5),
+        capital=capital,
+        penalties={"p": {"discount": 0.1}},
+        paths=20_000,
+        confidence=0.9999,
+    )
+    assert (
+        cube.gerber_shiu_lower.item()
+        < discounted_ruin(capital, 0.5, 0.1)
+        < cube.gerber_shiu_upper.item()
+    )
+
+
+def test_an_interval_allows_for_ruin_after_the_lundberg_stop():
+    cube = rd.simulate(classical(1.5), capital=5, penalties={"p": {"value": "T"}}, truncation=0.05)
+    exact = np.exp(-5 / 3) / 1.5 * (5 / 1.5 + 1) / 0.5  # the chance of ruin times its mean time
+    assert cube.gerber_shiu.item() < exact < cube.gerber_shiu_upper.item()
+
+
+def test_an_infinite_mean_is_refused_and_an_infinite_variance_warned_of():
+    def run(shape, value):
+        model = classical(5, claims=rd.Pareto(shape=shape, scale=1))
+        return rd.simulate(
+            model, capital=5, horizon=1, penalties={"p": {"value": value}}, paths=100
+        )
+
+    with pytest.raises(rd.StudyError, match="infinite"):
+        run(0.9, "-U")
+    with pytest.warns(UserWarning, match="infinite variance"):
+        assert "too narrow" in run(1.5, "-U").attrs["warnings"]
+    assert "warnings" not in run(2.5, "-U").attrs | run(0.9, "min(-U, 50)").attrs
 
 
 def test_a_penalty_with_no_value_at_some_ruin_is_an_error():

@@ -113,6 +113,7 @@ def test_where_a_path_stops_depends_on_neither_its_neighbours_nor_the_blocks(tmp
     ("law", "reference"),
     [
         (PARETO, stats.lomax(2.5, scale=1.5)),
+        (stats.fisk(2, scale=2 / np.pi),) * 2,
         (rd.Pareto(shape=1.02, scale=0.02), stats.lomax(1.02, scale=0.02)),
         (rd.Lognormal(meanlog=-1, sdlog=2**0.5), stats.lognorm(2**0.5, scale=np.exp(-1))),
     ],
@@ -172,6 +173,10 @@ def steady(claim, premium):
         (steady(rd.Constant(value=0.3), 0.29), 1),
         (steady(rd.Constant(value=0.3), 0.3), 0),
         (steady(rd.Uniform(min=0, max=1), 1), 0),
+        (steady(rd.Mixture(weights=[1, 0], laws=[rd.Constant(value=1), UNIT]), 1), 0),
+        (steady(stats.binom(3, 1), 3), 0),
+        (classical(1e6, claims=stats.invweibull(0.8)), 1),
+        (classical(1e6, claims=stats.invweibull(0.4)), 1),
         (classical(0, rate=0), 0),
         (classical(0, claims=rd.Constant(value=0)), 0),
     ],
@@ -214,3 +219,11 @@ ALTERNATING = rd.SemiMarkov(**CHAIN, transition=[[0, 1], [1, 0]], wait=rd.Consta
 def test_where_no_bound_holds_it_says_what_would_work(model, message):
     with pytest.raises(rd.StudyError, match=message):
         rd.simulate(model, capital=1)
+
+
+def test_a_heavy_shock_that_never_comes_is_no_obstacle():
+    shocks = [rd.Shock(lines=["a", "b"], rate=1), rd.Shock(lines=["a"], rate=0, claims=PARETO)]
+    model = rd.Model(
+        lines=["a", "b"], arrivals=rd.CommonShock(shocks=shocks), claims=UNIT, premium=2
+    )
+    assert_near(rd.simulate(model, capital=0).probability.sel(ruin="a"), 0.5, 100_000)
