@@ -1,5 +1,6 @@
 """The `ruindist` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import io
 import logging
 import os
@@ -55,4 +56,9 @@ def main() -> None:
     logging.disable(logging.ERROR)  # dask logs tracebacks of faults that we report ourselves
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    commands(prog_name="ruindist")
+    # Collecting garbage among the imports, and again at exit, is a large share of a short run.
+    gc.set_threshold(200_000)
+    try:
+        commands(prog_name="ruindist")
+    finally:
+        gc.freeze()
