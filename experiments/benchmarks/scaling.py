@@ -94,14 +94,12 @@ def cores():
             rd.simulate, lines(), capital=[10, 80], horizon=500, paths=3_000_000, **where
         )
 
-    with _cluster(1) as one, _cluster(2) as two:
-        seconds, cubes = best_times(
-            simulate(workers=1),
-            simulate(workers=2),
-            simulate(client=one),
-            simulate(client=two),
-            rounds=3,
-        )
+    seconds, cubes = best_times(simulate(workers=1), simulate(workers=2), rounds=3)
+    for workers in (1, 2):  # one at a time: an idle dask cluster takes a share of the cores
+        with _cluster(workers) as client:
+            (least,), (cube,) = best_times(simulate(client=client), rounds=3)
+        seconds.append(least)
+        cubes.append(cube)
     for cube in cubes[1:]:
         require_same("cores", cubes[0].ruined, cube.ruined)
     report("two threads over one", f"{seconds[0] / seconds[1]:.2f}x")

@@ -27,7 +27,7 @@ from ruindist.simulation.schedule import Block
 DEFAULT_WAIT = 45.0
 _SILENCE_SECONDS = 60.0
 _LARGEST_INLINE_JOB = 100_000  # bytes; a larger one is sent once, and passed on between workers
-_DRIVER_SECONDS = 0.01  # a generous bound on the driver's cost for one block
+_DRIVER_SECONDS = 0.02  # a generous bound on the driver's cost for one block
 _ATTEMPTS = 3  # on top of the scheduler's own, for a block whose workers keep dying
 
 
@@ -60,7 +60,7 @@ class ClusterPool:
 
     @property
     def block_seconds(self) -> float:
-        return max(0.5, self.workers * _DRIVER_SECONDS)
+        return max(1.0, self.workers * _DRIVER_SECONDS)
 
     @property
     def room(self) -> int:
@@ -94,7 +94,7 @@ class ClusterPool:
             with contextlib.suppress(Exception, CancelledError):  # silence is noticed in `collect`
                 self._threads = sum(self._client.nthreads().values())
                 self._answered = time.monotonic()
-            self._closed.wait(0.5)
+            self._closed.wait(1.0)
 
     def _fetch(self) -> None:
         while not self._closed.is_set():
