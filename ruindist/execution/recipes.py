@@ -4,6 +4,7 @@ import contextlib
 import ipaddress
 import math
 import os
+import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -222,10 +223,13 @@ class _Batch(_OwnScheduler):
 
     def cluster(self) -> Any:
         """With no job yet."""
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             import dask_jobqueue
         except ImportError:
             raise missing_extra("cluster", f"a {self.type} cluster") from None
+        if signal.getsignal(signal.SIGINT) is not on_ctrl_c:  # the import makes Ctrl-C exit with 0
+            signal.signal(signal.SIGINT, on_ctrl_c)
         extra = ["--no-dashboard", "--dashboard-address", _LOOPBACK_PORT]
         if self.host and _is_loopback(self.host):
             extra += ["--host", self.host]

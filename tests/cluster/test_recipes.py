@@ -173,3 +173,14 @@ def test_slurm_runs_the_driver_and_replaces_a_cancelled_job(tmp_path, study, uni
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert_equal(rd.open_result(tmp_path / "out"), uninterrupted(paths))
+
+
+def test_a_batch_cluster_leaves_ctrl_c_as_it_was(tmp_path):
+    script = """
+import signal, sys
+from ruindist.execution.recipes import load_recipe
+with load_recipe(sys.argv[1]).cluster():
+    print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)
+"""
+    words = [sys.executable, "-c", script, local("pbs.toml", tmp_path)]
+    assert subprocess.check_output(words, cwd=tmp_path, text=True).strip() == "True"

@@ -81,7 +81,8 @@ def test_check_gives_the_size_the_loadings_and_the_work(tmp_path):
     text = command("check", write(tmp_path / "s.toml", study_text()), "--paths", 1000).stdout
     assert "3 cells" in text
     assert "3e+05 claim events" in text
-    assert [line.split()[-1] for line in text.splitlines()[-3:]] == ["0.05", "0.1", "0.2"]
+    loadings = text.split("\n\n")[1].splitlines()[1:]
+    assert [line.split()[-1] for line in loadings] == ["0.05", "0.1", "0.2"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
