@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from support import start, study_text, write
+from support import start, study_text, wait_for, write
 
 import ruindist as rd
 
@@ -26,6 +26,8 @@ def soak(folder, kills, seed):
         out = folder / f"out-{kill // 5}"
         done *= kill % 5 > 0
         running = start("run", file, "-o", out, "--paths", 10**11, "--workers", 1)
+        if kill % 5:  # only a store's first kill may come before there is anything to lose
+            wait_for((out / "zarr.json").exists)
         if kill % 2:
             seen["while writing"] += _wait_for_a_write(out, running)
             time.sleep(rng.uniform(0, 0.02))
