@@ -13,7 +13,7 @@ from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
 from ruindist.study.penalties import Penalty
-from ruindist.study.study import Capital, Study
+from ruindist.study.study import KEYS, Capital, Study
 
 if TYPE_CHECKING:
     import distributed
@@ -76,22 +76,48 @@ def simulate(
         overwrite: Replace a result that `store` holds.
         progress: Whether to show a bar; by default, on a terminal.
     """
-    keys: dict[str, Any] = {
-        "capital": capital,
-        "horizon": horizon,
-        "events": events,
-        "kinds": kinds,
-    }
-    keys |= {"parameters": parameters, "baseline": baseline, "paths": paths, "seed": seed}
-    keys |= {"confidence": confidence, "method": method, "max_paths": max_paths}
-    keys |= {"precision": precision, "relative_precision": relative_precision}
-    keys |= {"penalties": penalties, "capital_law": capital_law, "truncation": truncation}
-    given: dict[str, Any] = {key: value for key, value in keys.items() if value is not None}
-    study = model.replace(**given) if isinstance(model, Study) else Study(model, **given)
+    study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
     for warning in plan_of(study).warnings:
         warnings.warn(warning, stacklevel=2)
     return run_study(study, open_pool, store, overwrite, progress).to_xarray()
+
+
+def exact(
+    model: Models | Study,
+    *,
+    capital: Capital | None = None,
+    horizon: ArrayLike | None = None,
+    events: ArrayLike | None = None,
+    kinds: Sequence[str] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Label] | None = None,
+    penalties: Mapping[str, Penalty | Mapping[str, Any]] | None = None,
+    capital_law: Any = None,
+    all_bounds: bool = False,
+    store: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """Work out the probabilities of ruin by formulas, on the axes that `simulate` gives.
+
+    Each entry has its `method` and numerical `error`. Where no formula applies it is NaN, `reason`
+    says why, and `bound_lower` and `bound_upper` enclose it. With `all_bounds`, every named bound is
+    worked out even where the value is known. The other arguments are those of `simulate`.
+    """
+    study = _study(locals())
+    from ruindist.solver import solve_study  # a simulation need not wait for these modules
+
+    return solve_study(study, all_bounds, store, overwrite, progress).to_xarray()
+
+
+def _study(arguments: Mapping[str, Any]) -> Study:
+    """From those of a function's arguments that a study has."""
+    model, given = (
+        arguments["model"],
+        {key: value for key, value in arguments.items() if key in KEYS and value is not None},
+    )
+    return model.replace(**given) if isinstance(model, Study) else Study(model, **given)
 
 
 def open_result(store: str | os.PathLike[str]) -> "xarray.Dataset":

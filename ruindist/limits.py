@@ -22,3 +22,7 @@ POINT_TABLE_BYTES = 200_000_000  # points x distinct capitals / 8, for vectors o
 PATHS = 10**14
 EVENTS_PER_PATH = 1e9
 TOTAL_EVENTS = 1e17  # about ten core-years
+
+FLUID_PHASES = 2_500  # of the waits and claims of one line together
+FORMULA_EVENTS = 100_000  # that a formula follows one by one
+FORMULA_WORK = 2e11  # arithmetic operations for one answer, roughly; under a minute

@@ -1,6 +1,6 @@
 """Everything that `import ruindist` offers."""
 
-from ruindist.api import open_result, simulate
+from ruindist.api import exact, open_result, simulate
 from ruindist.errors import ClusterError, RuindistError, StoreError, StudyError
 from ruindist.model.arrivals import CommonShock, Poisson, Renewal
 from ruindist.model.copulas import Copula
@@ -83,6 +83,7 @@ __all__ = [
     "Uniform",
     "Weibull",
     "check_order",
+    "exact",
     "load_study",
     "open_result",
     "sample_paths",

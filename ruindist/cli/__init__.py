@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from ruindist.cli.check import check
+from ruindist.cli.exact import exact
 from ruindist.cli.example import example
 from ruindist.cli.path import path
 from ruindist.cli.run import run
@@ -35,7 +36,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, check, show, path, example],
+    commands=[run, exact, check, show, path, example],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(PACKAGE_VERSION, prog_name="ruindist")

@@ -38,6 +38,23 @@ plugin_option = click.option(
 )
 
 
+def _not_empty(context: Any, parameter: Any, value: str | None) -> str | None:
+    if value == "":
+        raise click.UsageError("--output is empty.")
+    return value
+
+
+def output_option(meaning: str, example: str = "OUT.zarr", **keys: Any) -> Any:
+    return click.option(
+        "-o", "--output", metavar=example, help=meaning, callback=_not_empty, **keys
+    )
+
+
+overwrite_option = click.option(
+    "--overwrite", is_flag=True, help="Replace the result that the output holds."
+)
+
+
 def conditions(where: tuple[str, ...]) -> dict[str, str]:
     if not all("=" in condition for condition in where):
         raise click.UsageError("--where takes AXIS=VALUE, such as premium=1.1.")

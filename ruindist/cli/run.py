@@ -4,17 +4,12 @@ from typing import Any
 
 import click
 
-from ruindist.cli.options import Count, plugin_option, read_study
+from ruindist.cli.options import Count, output_option, overwrite_option, plugin_option, read_study
 
 
 @click.command()
 @click.argument("study")
-@click.option(
-    "-o",
-    "--output",
-    metavar="OUT.zarr",
-    help="Folder or URL for the result; a run that it holds is resumed.",
-)
+@output_option("Folder or URL for the result; a run that it holds is resumed.")
 @click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
 @click.option("--seed", type=int, help="Seed, in place of the study's.")
 @click.option(
@@ -22,7 +17,7 @@ from ruindist.cli.options import Count, plugin_option, read_study
 )
 @click.option("--relative-precision", type=float, help="The same, as a share of the estimate.")
 @click.option("--max-paths", type=Count(), help="Where to give up on a precision.")
-@click.option("--overwrite", is_flag=True, help="Replace the result that the output holds.")
+@overwrite_option
 @click.option(
     "--workers", type=click.IntRange(1, 10_000), metavar="N", help="Threads; by default one a core."
 )
@@ -50,8 +45,6 @@ def run(
     **settings: Any,
 ) -> None:
     """Simulate a study, store the result and print it."""
-    if output == "":
-        raise click.UsageError("--output is empty.")
     checked = read_study(study, **settings)
 
     from ruindist.execution.choice import pool_source

@@ -13,9 +13,10 @@ from ruindist.cli.options import conditions
 @click.option("--all", "every_row", is_flag=True, help="Every row, however many.")
 def show(result: str, where: tuple[str, ...], every_row: bool) -> None:
     """Print a stored result, finished or not."""
+    from ruindist.results.exact_table import format_exact
     from ruindist.results.table import DEFAULT_ROWS, format_cube
     from ruindist.store.store import read_cube
 
-    click.echo(
-        format_cube(read_cube(result), conditions(where), None if every_row else DEFAULT_ROWS)
-    )
+    cube = read_cube(result)
+    formatted = format_exact if cube.is_exact else format_cube
+    click.echo(formatted(cube, conditions(where), None if every_row else DEFAULT_ROWS))

@@ -98,7 +98,7 @@ def plain_name(name: str) -> str:
 
 
 @functools.lru_cache(maxsize=4096)
-def _parse(text: str) -> tuple[ast.AST, frozenset[str]]:
+def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
     if len(text) > limits.EXPRESSION_LENGTH:
         raise StudyError(f"an expression may have at most {limits.EXPRESSION_LENGTH:,} characters")
     try:
@@ -115,6 +115,11 @@ def _parse(text: str) -> tuple[ast.AST, frozenset[str]]:
     called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
     names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
     return tree, frozenset(plain_name(node.id) for node in names if id(node) not in called)
+
+
+def tree_of(text: str) -> ast.expr:
+    """Not to be changed. Each comparison in it has two sides."""
+    return _parse(text)[0]
 
 
 def names_in(text: str) -> frozenset[str]:

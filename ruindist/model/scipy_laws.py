@@ -15,6 +15,7 @@ from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
 from ruindist.model.inversion import InvertedLaw
+from ruindist.model.laws import Gamma
 from ruindist.model.spec import read_by
 
 # Those whose tails fall at least exponentially, whatever their arguments.
@@ -216,6 +217,12 @@ class Scipy(InvertedLaw):
 
     def atoms(self) -> tuple[float, ...]:
         return _atoms(self.frozen)
+
+    def phase_type(self) -> tuple[Doubles, Doubles] | None:
+        keys = dict(self.arguments)
+        if self.name not in ("expon", "erlang", "gamma") or keys.get("loc"):
+            return None
+        return Gamma(shape=keys.get("a", 1), scale=keys.get("scale", 1)).phase_type()
 
     def is_light(self) -> bool:
         is_weibull = self.name == "weibull_min" and dict(self.arguments)["c"] >= 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindist.results.averages import averaged
-from ruindist.results.variables import VARIABLES, long_name
+from ruindist.results.variables import VARIABLES, axes_of, long_name
 from ruindist.simulation.tallies import Tallies
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
@@ -29,6 +29,10 @@ class Cube:
     def is_complete(self) -> bool:
         return self.attributes["status"] == "complete"
 
+    @property
+    def is_exact(self) -> bool:
+        return self.attributes.get("answer") == "exact"
+
     def to_xarray(self) -> "xarray.Dataset":
         import xarray
 
@@ -45,42 +49,49 @@ class Cube:
         )
 
 
-def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
-    shared = study.grid.coordinates() | study.thresholds.coordinates()
-    sizes = {axis: len(labels) for axis, labels in shared.values()}
-    coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))} | shared
-    estimates = tallies.estimates(study)
-    groups = [(estimates, {"ruin": len(study.thresholds.kinds)} | sizes)]
-    if study.capital_law:
-        without = {axis: size for axis, size in groups[0][1].items() if axis != "capital"}
-        groups.append((averaged(estimates, study), without))
+def assembled(
+    study: Study,
+    found: dict[str, np.ndarray],
+    attributes: dict[str, Any],
+    more_coordinates: Coordinates | None = None,
+) -> Cube:
+    """From variables as [cell, kind or penalty, horizon, event count, capital point, ...]. It
+    empties `found` as it goes, so that a large cube is not held twice."""
+    coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))}
+    coordinates |= study.grid.coordinates() | study.thresholds.coordinates()
     if study.penalties:
         coordinates["penalty"] = ("penalty", np.array(study.penalties, object))
-        by_penalty = {"penalty": len(study.penalties)} | sizes
-        groups.append((tallies.penalty_estimates(study), by_penalty))
-        inner = dict(zip(("moment", "digit"), tallies.sums.shape[-2:], strict=True))
-        groups.append(({"penalty_sums": tallies.sums}, by_penalty | inner))
+    coordinates |= more_coordinates or {}
+    sizes = {axis: len(labels) for axis, labels in coordinates.values()}
+    inner = list(dict.fromkeys(axis for axis, _ in study.thresholds.coordinates().values()))
     variables, axes = {}, {}
-    for name in VARIABLES:
-        for values, shape in (group for group in groups if name in group[0]):
-            variables[name] = np.array(values.pop(name).swapaxes(0, 1), order="C").reshape(
-                *shape.values()
-            )
-            axes[name] = tuple(shape)
+    for name in [name for name in VARIABLES if name in found]:
+        values, axes[name] = found.pop(name), axes_of(name, list(study.grid.axes), inner)
+        shape = [sizes[axis] for axis in axes[name] if axis in sizes]
+        shape += values.shape[values.ndim - len(axes[name]) + len(shape) :]
+        variables[name] = np.array(values.swapaxes(0, 1), order="C").reshape(shape)
+    shared: dict[str, Any] = {"format_version": FORMAT_VERSION, "ruindist_version": PACKAGE_VERSION}
+    shared |= {"study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False)}
+    shared |= {"study_file": study.text} if study.text else {}
+    return Cube(coordinates, variables, axes, attributes | shared)
+
+
+def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
+    found = tallies.estimates(study)
+    if study.capital_law:
+        found |= averaged(found, study)
+    if study.penalties:
+        found |= tallies.penalty_estimates(study) | {"penalty_sums": tallies.sums}
     attributes = {
-        "format_version": FORMAT_VERSION,
+        "answer": "simulated",
         "stream_version": STREAM_VERSION,
-        "ruindist_version": PACKAGE_VERSION,
         "status": "complete" if is_complete else "partial",
         "total_paths": sum(tallies.paths.tolist()),
         "seed": study.settings.seed,
         "confidence": study.settings.confidence,
-        "study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False),
     }
     if method := plan_of(study).ultimate_method:
         attributes["ultimate_method"] = method
     if warnings := plan_of(study).warnings:
         attributes["warnings"] = "\n".join(warnings)
-    if study.text:
-        attributes["study_file"] = study.text
-    return Cube(coordinates, variables, axes, attributes)
+    return assembled(study, found, attributes)

@@ -16,6 +16,8 @@ from ruindist.versions import STREAM_VERSION
 
 def stored_tallies(cube: Cube, study: Study) -> Tallies:
     """The study's tallies, filled in for the cells that the cube has. Else names the difference."""
+    if cube.is_exact:
+        raise StoreError("it has exact values, not a simulation")
     if (streams := cube.attributes["stream_version"]) != STREAM_VERSION:
         raise StoreError(
             f"its random streams are of version {streams}, and ours of {STREAM_VERSION}"

@@ -3,13 +3,15 @@
 import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ruindist.errors import StudyError, spell_cell, unknown
 from ruindist.results.cube import Cube
+
+Index = tuple[int, ...]
 
 DEFAULT_ROWS = 200
 _EXTRAS = {
@@ -50,7 +52,7 @@ def format_cube(
     cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
 ) -> str:
     """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
-    chosen = _chosen(cube, where or {})
+    chosen = chosen_labels(cube, where or {})
     parts = [_table(cube, chosen, rows, *names) for names in _TABLES if names[0] in cube.variables]
     if not cube.is_complete:
         parts.insert(0, "These estimates are partial: the run is still going, or was interrupted.")
@@ -61,12 +63,6 @@ def _table(
     cube: Cube, chosen: dict[str, list[int]], rows: int | None, variable: str, prefix: str, gap: str
 ) -> str:
     axes, values = cube.axes[variable], cube.variables
-    names = [
-        name
-        for axis in axes
-        for name, (own, _) in cube.coordinates.items()
-        if own == axis and name != "point"
-    ]
     estimates = {variable.replace("_", " "): (variable, prefix, "")}
     if gap in values:
         estimates["difference"] = (gap, f"{gap}_", "+")
@@ -76,22 +72,40 @@ def _table(
         if cube.axes.get(name) == axes and (name != "paths" or np.ptp(values[name]))
     ]
     interval = f"{100 * cube.attributes['confidence']:.10g}% interval"
-    lines = [
-        [
-            *map(printable, names),
-            *(x for title in estimates for x in (title, interval)),
-            *(x.replace("_", " ") for x in extras),
-        ]
-    ]
-    for index in itertools.islice(itertools.product(*(chosen[axis] for axis in axes)), rows):
-        at = dict(zip(axes, index, strict=True))
-        line = [
-            printable(labels[at[axis]]) for axis, labels in map(cube.coordinates.__getitem__, names)
-        ]
+    titles = [x for title in estimates for x in (title, interval)]
+
+    def row(index: Index) -> list[str]:
+        texts = []
         for name, stem, sign in estimates.values():
             value, lower, upper = (values[x][index] for x in (name, f"{stem}lower", f"{stem}upper"))
-            line += _estimate(value, lower, upper, sign)
-        lines.append(line + [_EXTRAS[name](values[name][index]) for name in extras])
+            texts += _estimate(value, lower, upper, sign)
+        return texts + [_EXTRAS[name](values[name][index]) for name in extras]
+
+    titles += [name.replace("_", " ") for name in extras]
+    return labelled_table(cube, variable, chosen, rows, titles, row)
+
+
+def labelled_table(
+    cube: Cube,
+    variable: str,
+    chosen: dict[str, list[int]],
+    rows: int | None,
+    titles: list[str],
+    row: Callable[[Index], list[str]],
+) -> str:
+    """For each chosen entry of a variable, up to `rows`: its coordinates, then `row` of it."""
+    axes = cube.axes[variable]
+    names = [
+        name
+        for axis in axes
+        for name, (own, _) in cube.coordinates.items()
+        if own == axis and name != "point"
+    ]
+    lines = [[*map(printable, names), *titles]]
+    for index in itertools.islice(itertools.product(*(chosen[axis] for axis in axes)), rows):
+        at = dict(zip(axes, index, strict=True))
+        along = map(cube.coordinates.__getitem__, names)
+        lines.append([*(printable(labels[at[axis]]) for axis, labels in along), *row(index)])
     table = aligned(lines, left=1 + ("case" in names))
     if (total := math.prod(len(chosen[axis]) for axis in axes)) >= len(lines):
         table += (
@@ -101,7 +115,7 @@ def _table(
     return table
 
 
-def _chosen(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
+def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
     chosen = {axis: list(range(len(labels))) for axis, labels in cube.coordinates.values()}
     for name, wanted in where.items():
         if name not in cube.coordinates:

@@ -1,5 +1,7 @@
 """Every axis and variable of a result, declared once."""
 
+from collections.abc import Sequence
+
 AXES = {
     "ruin": "kind of ruin",
     "penalty": "Gerber-Shiu function",
@@ -8,6 +10,7 @@ AXES = {
     "events": "horizon in claim events",
     "capital": "initial capital of each line",
     "point": "number of the capital vector",
+    "bound": "name of the bound",
 }
 
 
@@ -27,7 +30,7 @@ VARIABLES = {
     "upper": "upper confidence limit of the probability (Wilson)",
     "ruined": "paths ruined",
     "paths": "paths simulated",
-    "difference": "probability less that of the baseline, on the same paths",
+    "difference": "probability less that of the baseline",
     "difference_stderr": "standard error of the difference",
     "difference_lower": "lower confidence limit of the difference (Tango)",
     "difference_upper": "upper confidence limit of the difference (Tango)",
@@ -41,7 +44,34 @@ VARIABLES = {
     "penalty_sums": "exact sums of the penalties and their products, from which a run resumes",
     **_family("averaged_probability", "probability of ruin with a random capital"),
     **_family("averaged_difference", "probability with a random capital less the baseline's"),
+    "error": "numerical error of the probability",
+    "method": "method that gave the probability",
+    "reason": "why no formula gave the probability",
+    "bound_lower": "highest lower bound on the probability",
+    "bound_upper": "lowest upper bound on the probability",
+    "named_lower": "lower bound on the probability, by name",
+    "named_upper": "upper bound on the probability, by name",
+    "adjustment_coefficient": "adjustment coefficient",
+    "adjustment_reason": "why there is no adjustment coefficient",
+    "difference_error": "numerical error of the difference",
+    "gerber_shiu_error": "numerical error of the expected discounted penalty",
+    "gerber_shiu_method": "method that gave the expected discounted penalty",
+    "gerber_shiu_reason": "why no formula gave the expected discounted penalty",
+    "gerber_shiu_difference_error": "numerical error of the difference of penalties",
+    "averaged_probability_error": "error of the probability with a random capital",
 }
+
+
+def axes_of(name: str, grid: Sequence[str], thresholds: Sequence[str]) -> tuple[str, ...]:
+    """Given the axes of the study's grid, and those of its horizons and capitals."""
+    if name.startswith("adjustment_"):
+        return ("ruin", *grid)
+    if name.startswith("averaged_"):
+        return ("ruin", *grid, *thresholds[:-1])
+    if name == "penalty_sums":
+        return ("penalty", *grid, *thresholds, "moment", "digit")
+    first = "penalty" if name.startswith("gerber_shiu") else "ruin"
+    return (first, *grid, *thresholds, *["bound"] * name.startswith("named_"))
 
 
 def long_name(name: str) -> str:

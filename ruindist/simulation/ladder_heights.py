@@ -24,7 +24,7 @@ from ruindist.model.inversion import LARGEST, InvertedLaw
 from ruindist.model.joint import JointLaw
 from ruindist.model.law import Law, gauss_rule, panels
 from ruindist.model.laws import Constant, Uniform
-from ruindist.simulation.lundberg import Loss
+from ruindist.model.losses import Loss
 
 
 @functools.lru_cache(maxsize=64)

@@ -7,11 +7,11 @@ from typing import Literal
 
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
+from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
 from ruindist.model.model import Model
 from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.numbering import varies
 from ruindist.simulation.ladder_heights import has_ladder_heights
-from ruindist.simulation.lundberg import Loss
 from ruindist.study.penalties import Penalty
 
 _SLOW = 1e5  # events a path beyond which ladder heights are preferred
@@ -61,10 +61,6 @@ def watched(kind: str, lines: Sequence[str]) -> tuple[str, ...]:
     return tuple(lines) if kind in ("or", "and") else (kind,)
 
 
-def loss_of(model: Model, name: str) -> Loss:
-    return Loss(model, tuple(model.lines) if name == "sum" else (name,))
-
-
 def _stop_for_loss(loss: Loss, chance: float, capital: float) -> Stop:
     if not isinstance(loss.model.arrivals, NonhomogeneousPoisson) and loss.has_no_claims:
         return Stop("bound", (0.0,))
@@ -99,13 +95,7 @@ def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
     for line, stop in zip(model.lines, by_line, strict=True):
         if stop.way == "none":
             return replace(stop, reason=f"no line has a bound; as for {line!r}, {stop.reason}")
-    # Lines with no drift are all far below 0 at once, again and again, unless they offset each other.
-    level = [
-        loss_of(model, x)
-        for x, stop in zip(model.lines, by_line, strict=True)
-        if math.isinf(stop.events)
-    ]
-    if len(level) > 1 and not all(loss.has_random_income and loss.is_light for loss in level):
+    if not are_ruined_at_once([loss_of(model, line) for line in model.lines]):
         return Stop(
             "none",
             events=math.inf,

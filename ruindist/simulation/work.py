@@ -96,14 +96,7 @@ def plan_of(study: Study) -> Plan:
 
 
 def _check_size(study: Study) -> None:
-    thresholds, cells = study.thresholds, len(study.grid.cells)
-    size = thresholds.size + 4 * len(study.penalties) * thresholds.size // len(thresholds.kinds)
-    if cells * size > limits.CUBE_ENTRIES:
-        raise StudyError(
-            f"{cells:,} cells of {size:,} estimates each are above the limit of "
-            f"{limits.CUBE_ENTRIES:,} in all",
-            "ruin",
-        )
+    study.require_room()
     if study.penalties and study.settings.most_paths > limits.PENALTY_PATHS:
         raise StudyError(f"with penalties, the limit is {limits.PENALTY_PATHS:.0e}", "run", "paths")
 

@@ -36,7 +36,7 @@ def encode(cube: Cube) -> tuple[dict[str, Any], dict[str, bytes]]:
     chunks: dict[str, bytes] = {}
     for name, (axes, values) in arrays.items():
         attributes = {"long_name": long_name(name)}
-        if name in cube.variables and others:
+        if name in cube.variables and others and "point" in axes:
             attributes["coordinates"] = others
         files: dict[str, Any] = {}
         array = zarr.create_array(
@@ -91,13 +91,14 @@ def require_readable(root: dict[str, Any], location: str) -> None:
 
 
 def decode(root: dict[str, Any], read: Callable[[str], bytes | None], location: str) -> Cube:
-    listed = listed_arrays(root)
-    for name in {"probability", "paths", "ruin"}.difference(listed):
+    listed, is_exact = listed_arrays(root), root["attributes"].get("answer") == "exact"
+    for name in {"probability", "ruin", "error" if is_exact else "paths"}.difference(listed):
         raise StoreError(f"{location} is damaged: its metadata does not list {name}")
     arrays = {name: _decode_array(name, listed[name], read, location) for name in listed}
     along = {name: tuple(metadata["dimension_names"]) for name, metadata in listed.items()}
-    labels = [name for name in (*along["probability"], *listed) if len(along.get(name, ())) == 1]
-    variables = {name: arrays[name] for name in VARIABLES if len(along.get(name, ())) > 1}
+    others = listed["probability"]["attributes"].get("coordinates", "").split()
+    labels = [x for x in (*along["probability"], *listed) if along.get(x) == (x,) or x in others]
+    variables = {name: arrays[name] for name in VARIABLES if name in listed and name not in labels}
     coordinates = {name: (along[name][0], arrays[name]) for name in labels}
     return Cube(
         coordinates, variables, {name: along[name] for name in variables}, root["attributes"]

@@ -32,7 +32,9 @@ def _has_lost_its_root(folder: Folder) -> bool:
     try:
         json.loads(folder.read(METADATA) or b"")
     except ValueError:
-        return {"probability", "ruined", "ruin"} <= set(folder.names())
+        return {"probability", "ruin"} <= (names := set(folder.names())) and bool(
+            names & {"ruined", "bound_lower"}
+        )
     return False
 
 
@@ -117,6 +119,11 @@ class StoreWriter:
             if cube.is_complete:
                 self._commit(*files, is_final=True)
             self._remove_spares(cube)
+
+    def replace(self, cube: Cube) -> None:
+        """Unlike `save`, it writes even where the attributes are those that are stored."""
+        self.stored = None
+        self.save(cube)
 
     def _separator(self) -> str | None:
         for metadata in listed_arrays(self._root or {}).values():

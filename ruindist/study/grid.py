@@ -23,21 +23,12 @@ Models = ModelSource | Mapping[str, ModelSource]
 
 # A parameter's axis would collide with another axis or a variable of the result.
 _TAKEN = {
-    *(
-        "ruin",
-        "case",
-        "horizon",
-        "events",
-        "capital",
-        "point",
-        "penalty",
-        "replicate",
-        "moment",
-        "digit",
-    ),
-    *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged", "error", "method"),
+    *("ruin", "case", "horizon", "events", "capital", "point", "penalty", "bound"),
+    *("replicate", "moment", "digit"),
+    *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged"),
     *("variance_ratio", "only_here", "only_baseline", "truncation_bias", "penalty_sums"),
-    *("difference", "gerber_shiu", "bound_lower", "bound_upper"),
+    *("difference", "gerber_shiu", "error", "method", "reason", "bound_lower", "bound_upper"),
+    *("named_lower", "named_upper", "adjustment_coefficient", "adjustment_reason"),
 }
 _TAKEN_PREFIXES = ("capital_", "difference_", "gerber_shiu_", "averaged_")
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.reading import read_law
 from ruindist.model.spec import described, names, optional
@@ -28,6 +29,7 @@ _KEYS = (
     "penalties",
     "capital_law",
 )
+KEYS = (*_KEYS, *Settings.model_fields)
 
 
 class Study:
@@ -53,7 +55,7 @@ class Study:
         **run: Any,
     ) -> None:
         for key in run.keys() - Settings.model_fields.keys():
-            raise StudyError(unknown("argument", key, [*_KEYS, *Settings.model_fields]))
+            raise StudyError(unknown("argument", key, KEYS))
         with within("run"):
             self.settings = Settings.read(run)
         with within("penalties"):
@@ -82,6 +84,17 @@ class Study:
         with within("run"):
             study.settings = Settings.read(run)
         return study
+
+    def require_room(self) -> None:
+        """Refuses a study whose result could not be held."""
+        thresholds, cells = self.thresholds, len(self.grid.cells)
+        size = thresholds.size + 4 * len(self.penalties) * thresholds.size // len(thresholds.kinds)
+        if cells * size > limits.CUBE_ENTRIES:
+            raise StudyError(
+                f"{cells:,} cells of {size:,} estimates each are above the limit of "
+                f"{limits.CUBE_ENTRIES:,} in all",
+                "ruin",
+            )
 
     @functools.cached_property
     def cell_tables(self) -> list[dict[str, Any]]:

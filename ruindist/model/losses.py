@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -100,6 +101,10 @@ class Loss:
         paying = not (arrivals.has_random_waits() and self.premiums.any())
         return steady and paying and all(part.is_constant() for part in self.payments[0])
 
+    @property
+    def is_ruin_certain(self) -> bool:
+        return self.loading < 0 or (self.loading == 0 and self.is_random)
+
     def spread(self, theta: float) -> float:
         """C such that, from any claim, a further rise of x has a chance of at most C exp(-theta x)."""
         model, drains = self.model, theta * self.premiums
@@ -132,3 +137,15 @@ class Loss:
         return min(
             math.log(self.spread(low * part) / chance) / (low * part) for part in (1, 0.9, 0.6)
         )
+
+
+def loss_of(model: Model, name: str) -> Loss:
+    """Of a line, or the `sum`."""
+    return Loss(model, tuple(model.lines) if name == "sum" else (name,))
+
+
+def are_ruined_at_once(losses: Sequence[Loss]) -> bool:
+    """Of lines whose ruin is certain. Those with no drift are all far below 0 at once, again and
+    again, unless they offset each other."""
+    level = [loss for loss in losses if loss.loading == 0]
+    return len(level) <= 1 or all(loss.has_random_income and loss.is_light for loss in level)

@@ -1,0 +1,1 @@
+"""Ruin without simulation: exact values where a formula applies, and bounds."""

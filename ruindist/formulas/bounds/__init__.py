@@ -1,0 +1,1 @@
+"""Bounds on ruin, each with a name."""

@@ -1,0 +1,78 @@
+"""Choose the formula for each kind of ruin and each penalty of one model."""
+
+import numpy as np
+
+from ruindist.formulas.answers import Bound, Spans, Values, first_to_apply
+from ruindist.formulas.bounds.choice import bounds_on
+from ruindist.formulas.deficits import DeficitPenalty
+from ruindist.formulas.fluid_ruin import fluid_ruin
+from ruindist.formulas.lattice.joint_ruin import lattice_penalty, lattice_ruin
+from ruindist.formulas.one_line import one_line_ruin
+from ruindist.formulas.reductions import weighted, weights_of
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
+from ruindist.model.model import Model
+from ruindist.model.numbering import varies
+from ruindist.study.penalties import Penalty
+
+_OF_SEVERAL = ("or", "and", "sim")
+
+
+class ExactCell:
+    """One model at some capitals, given as [point, line]. It remembers what it has worked out."""
+
+    def __init__(self, model: Model, points: Doubles) -> None:
+        self.model, self.points = model, points
+        self._known: dict[tuple[str, Spans], Values] = {}
+
+    def ruin(self, kind: str, spans: Spans) -> Values:
+        if (kind, spans) not in self._known:
+            self._known[kind, spans] = first_to_apply(
+                spans.shape(len(self.points)), [lambda: self._ruin(kind, spans)]
+            )
+        return self._known[kind, spans]
+
+    def bounds(self, kind: str, spans: Spans) -> list[Bound]:
+        return bounds_on(self.model, kind, self.points, spans, self.ruin)
+
+    def penalty(self, penalty: Penalty, spans: Spans) -> Values:
+        def on_one_line() -> Values:
+            weights = weights_of(str(penalty.ruin), self.model.lines)
+            value = DeficitPenalty(str(penalty.value), weights)
+            capitals, places = np.unique(self.points @ weights, return_inverse=True)
+            reduce = weighted(weights.tolist())
+            return fluid_ruin(self.model, reduce, capitals, spans, penalty.discount, value).at(
+                places
+            )
+
+        def on_lattice() -> Values:
+            return lattice_penalty(self.model, penalty, self.points, spans)
+
+        method = on_lattice if penalty.ruin in _OF_SEVERAL else on_one_line
+        return first_to_apply(spans.shape(len(self.points)), [method])
+
+    def _ruin(self, kind: str, spans: Spans) -> Values:
+        if kind in _OF_SEVERAL:
+            return self._ruin_of_several(kind, spans)
+        if self._is_certain(loss_of(self.model, kind), spans):
+            return self._certain(spans)
+        weights = weights_of(kind, self.model.lines)
+        return one_line_ruin(self.model, weighted(weights.tolist()), self.points @ weights, spans)
+
+    def _ruin_of_several(self, kind: str, spans: Spans) -> Values:
+        losses = {line: loss_of(self.model, line) for line in self.model.lines}
+        doubtful = tuple(x for x, loss in losses.items() if not self._is_certain(loss, spans))
+        if kind == "or" and len(doubtful) < len(losses):
+            return self._certain(spans)
+        if not doubtful and (kind == "and" or are_ruined_at_once(list(losses.values()))):
+            return self._certain(spans)
+        lines = doubtful if kind == "and" else tuple(losses)
+        if len(lines) == 1:
+            return self.ruin(lines[0], spans)
+        return lattice_ruin(self.model, kind, lines, self.points, spans)
+
+    def _is_certain(self, loss: Loss, spans: Spans) -> bool:
+        return spans.is_ultimate and not varies(self.model) and loss.is_ruin_certain
+
+    def _certain(self, spans: Spans) -> Values:
+        return Values.of(np.ones(spans.shape(len(self.points))), 0.0, "certain ruin")

@@ -1,0 +1,19 @@
+"""Choose the formula for one line, or for a blend of lines."""
+
+import numpy as np
+
+from ruindist.formulas.answers import Spans, Values, first_to_apply
+from ruindist.formulas.fluid_ruin import fluid_ruin
+from ruindist.formulas.pollaczek_khinchine import pollaczek_khinchine
+from ruindist.formulas.reductions import Reduction
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.model import Model
+from ruindist.model.numbering import varies
+
+
+def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Spans) -> Values:
+    distinct, places = np.unique(capitals, return_inverse=True)
+    methods = [lambda: fluid_ruin(model, reduce, distinct, spans)]
+    if spans.is_ultimate and not varies(model):
+        methods.append(lambda: pollaczek_khinchine(reduce(model), distinct))
+    return first_to_apply(spans.shape(distinct.size), methods).at(places)

@@ -1,0 +1,123 @@
+"""Claims as the time that a Markov chain runs for, where they can be put that way."""
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist import limits
+from ruindist.formulas.answers import NoFormula
+from ruindist.formulas.exponentials import evolved
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.joint import JointLaw, Lines
+from ruindist.model.law import Law
+from ruindist.model.laws import Constant
+from ruindist.model.marshall_olkin import MarshallOlkin
+from ruindist.model.mixtures import Mixture
+from ruindist.model.multivariate_phase_type import RewardedChain, chain_of
+from ruindist.model.phase_walks import Chain
+
+
+class IndependentSum(Law):
+    """What several independent `laws` pay in all. Formulas take it apart; it is never drawn."""
+
+    laws: tuple[Law, ...]
+
+    def expectation(self) -> float:
+        return sum(law.paid.expectation() for law in self.laws)
+
+    def is_light(self) -> bool:
+        return all(law.paid.is_light() for law in self.laws)
+
+
+@dataclass(frozen=True)
+class PhaseForm:
+    """An amount that is 0 with the chance `nothing`, and otherwise starts by `initial`."""
+
+    nothing: float
+    initial: Doubles
+    rates: Doubles  # the sub-generator
+
+    @property
+    def exits(self) -> Doubles:
+        exits = -np.array([math.fsum(row) for row in self.rates])
+        return np.where(exits > -1e-14 * self.rates.diagonal(), exits, 0)
+
+
+def block_diagonal(*blocks: Doubles) -> Doubles:
+    whole = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    row = column = 0
+    for block in blocks:
+        whole[row : row + len(block), column : column + block.shape[1]] = block
+        row, column = row + len(block), column + block.shape[1]
+    return whole
+
+
+def _mixed(weights: list[float], forms: list[PhaseForm]) -> PhaseForm:
+    pairs = list(zip(weights, forms, strict=True))
+    return PhaseForm(
+        sum(weight * form.nothing for weight, form in pairs),
+        np.concatenate([weight * form.initial for weight, form in pairs]),
+        block_diagonal(*(form.rates for form in forms)),
+    )
+
+
+def _followed(first: PhaseForm, second: PhaseForm) -> PhaseForm:
+    rates, count = block_diagonal(first.rates, second.rates), len(first.rates)
+    rates[:count, count:] = np.outer(first.exits, second.initial)
+    initial = np.append(first.initial, first.nothing * second.initial)
+    return PhaseForm(first.nothing * second.nothing, initial, rates)
+
+
+def _gross_form(law: Law) -> PhaseForm:
+    if isinstance(law, Mixture):
+        parts = [(w, part) for w, part in zip(law.weights, law.laws, strict=True) if w]
+        return _mixed([w for w, _ in parts], [phase_form(part) for _, part in parts])
+    if isinstance(law, IndependentSum):
+        return functools.reduce(_followed, map(phase_form, law.laws))
+    if (form := law.phase_type()) is None:
+        raise NoFormula(f"the law {law.type or type(law).__name__} is not of phase type here")
+    return PhaseForm(0.0, *form)
+
+
+@functools.lru_cache(maxsize=256)
+def phase_form(law: Law) -> PhaseForm:
+    """Of what is paid. What is left of a claim beyond a deductible is of phase type too."""
+    if not (law.share and law.limit) or (isinstance(law, Constant) and not law.paid.expectation()):
+        return PhaseForm(1.0, np.zeros(0), np.zeros((0, 0)))
+    form = _gross_form(law)
+    if not form.initial.size:
+        return form
+    if law.limit < math.inf:
+        raise NoFormula("a claim with a limit is not of phase type")
+    nothing, initial = form.nothing, form.initial
+    if law.deductible:
+        initial = evolved(initial, form.rates, np.array([law.deductible]))[0]
+        nothing = max(1 - float(initial.sum()), 0)
+    return PhaseForm(nothing, initial, form.rates / law.share)
+
+
+def reward_chain(claims: JointLaw, lines: Lines, wanted: list[str]) -> Chain | None:
+    """The chain that earns the claims of the `wanted` lines, before any layers, if there is one."""
+    if isinstance(claims, RewardedChain):
+        chain = claims.chain()
+        columns = [list(lines).index(line) for line in wanted]
+        return Chain(chain.initial, chain.rates, chain.exits, chain.rewards[:, columns])
+    if not isinstance(claims, MarshallOlkin):
+        return None
+    shocks, running = claims.rates(), [frozenset(wanted)]
+    for alive in running:  # which grows as it is read
+        for rest in (alive - hit for hit in shocks):
+            running += [rest] * (bool(rest) and rest not in running)
+        if len(running) > limits.PHASES:
+            raise NoFormula(f"these Marshall-Olkin claims need over {limits.PHASES:,} phases")
+    number, rates = {alive: k for k, alive in enumerate(running)}, np.zeros((len(running),) * 2)
+    for alive, (hit, rate) in itertools.product(running, shocks.items()):
+        if alive & hit:
+            rates[number[alive], number[alive]] -= rate
+            if alive - hit:
+                rates[number[alive], number[alive - hit]] += rate
+    rewards = np.array([[line in alive for line in wanted] for alive in running], float)
+    return chain_of(np.eye(len(running))[0].tolist(), rates, rewards)
