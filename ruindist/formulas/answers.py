@@ -74,6 +74,13 @@ class Values:
         fields = zip(*(vars(row).values() for row in rows), strict=True)
         return cls(*(np.array([np.broadcast_to(x, shape[1:]) for x in field]) for field in fields))
 
+    def __add__(self, other: "Values") -> "Values":
+        is_own = np.isinf(self.error) | np.isfinite(other.error)
+        texts = (
+            np.where(is_own, getattr(self, x), getattr(other, x)) for x in ("method", "reason")
+        )
+        return Values(self.value + other.value, self.error + other.error, *texts)
+
     def at(self, points: np.ndarray) -> "Values":
         return Values(*(field[..., points] for field in vars(self).values()))
 

@@ -5,6 +5,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ruindist.formulas.linear_forms import CONSTANT, linear_form
 from ruindist.formulas.phase_forms import PhaseForm
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.enclosures import Enclosure
-from ruindist.model.expressions import evaluate, names_in, tree_of
+from ruindist.model.expressions import evaluate, names_in, substituted, tree_of
 from ruindist.study.penalties import surplus_names
 
 _MOST_BREAKS = 200
@@ -22,10 +23,14 @@ _ROUGH = "the penalty is too rough, or grows too fast, to be integrated over the
 
 
 class DeficitPenalty:
-    """A `value` in N and in the surplus at ruin of the lines that have a weight, as their total."""
+    """A `value` in N and in the surplus at ruin of the lines that have a weight, as their total.
 
-    def __init__(self, value: str, weights: Doubles) -> None:
-        self._value, self._tree = value, tree_of(value)
+    Ruin after the claim `last_number` is worth nothing.
+    """
+
+    def __init__(self, value: str, weights: Doubles, last_number: float = math.inf) -> None:
+        self._value, self._tree, self._weights = value, tree_of(value), weights
+        self.last_number = last_number
         positions = surplus_names(len(weights))
         self._lines = {name: positions[name] for name in names_in(value) if name[0] == "U"}
         self._first = int(np.argmax(weights))
@@ -46,8 +51,25 @@ class DeficitPenalty:
             factors[line] += form.get(name, 0)
         return bool((factors == factors[self._first] * weights).all())
 
-    @functools.cached_property
-    def settles_after(self) -> float:
+    @property
+    def is_nothing(self) -> bool:
+        """Whether the value is 0 at every deficit, by interval arithmetic."""
+        if self.is_numbered:
+            return False
+        seen = self._evaluated(self._value, Enclosure(np.array(-1e30), np.array(0.0)), 1)
+        return not np.any([seen.low, seen.high] if isinstance(seen, Enclosure) else seen)
+
+    def parts(self) -> tuple["DeficitPenalty", "DeficitPenalty"] | None:
+        """If N only matters up to some claim: a penalty that ends there, and one without N."""
+        if not self.is_numbered or self.last_number < math.inf:
+            return None
+        if math.isinf(last := max(self._settles_after(), 1)):
+            return None
+        lasting = substituted(self._value, {"N": last + 1}, self._lines)
+        early = DeficitPenalty(f"({self._value}) - ({lasting})", self._weights, last)
+        return early, DeficitPenalty(lasting, self._weights)
+
+    def _settles_after(self) -> float:
         """The claim number beyond which the value no longer changes with N."""
         uses, last = sum(_is_number(node) for node in ast.walk(self._tree)), 0.0
         for node in ast.walk(self._tree):
@@ -58,7 +80,7 @@ class DeficitPenalty:
                     last = max(last, -form.get(CONSTANT, 0) / form["N"])
         return math.inf if uses or math.isinf(last) else math.floor(last * (1 + 1e-12))
 
-    def _evaluated(self, text: str, surplus: object, number: int) -> object:
+    def _evaluated(self, text: str, surplus: Any, number: int) -> Any:
         seen = {x: surplus if line == self._first else 0.0 for x, line in self._lines.items()}
         return evaluate(text, seen | {"N": number}, strict=False)
 
@@ -75,7 +97,7 @@ class DeficitPenalty:
         breaks = self._breaks(_panels(*key)[-1], number if is_shifting else 1)
         rough, fine = (self._terms(*_rule(*key, breaks, nodes), number) for nodes in (10, 20))
         means, size = fine.sum(axis=1), fine.sum(axis=(0, 1))
-        gap = np.abs(means - rough.sum(axis=1)).sum(axis=0) + fine[:, -20:].sum(axis=(0, 1))
+        gap = np.abs([1, -1] @ (means - rough.sum(axis=1))) + fine[:, -20:].sum(axis=(0, 1))
         if not (gap <= 1e-6 * size).all():
             raise NoFormula(_ROUGH)
         return means, float((gap / np.where(size, size, 1)).max()) + 1e-12
@@ -96,13 +118,13 @@ class DeficitPenalty:
         return self._known_breaks[end, number]
 
     def _breaks_of(self, switch: str, end: float, number: int) -> list[float]:
-        starts, width = np.zeros(1), end
+        starts, stops = np.zeros(1), np.array([end])
         for _ in range(80):
-            width /= 2
-            starts = np.unique(np.append(starts, starts + width))
-            seen = self._evaluated(switch, Enclosure(-starts - width, -starts), number)
-            assert isinstance(seen, Enclosure)
-            starts = starts[np.broadcast_to(seen.low != seen.high, starts.shape)]
+            middles = (starts + stops) / 2
+            starts, stops = np.append(starts, middles), np.append(middles, stops)
+            seen = self._evaluated(switch, Enclosure(-stops, -starts), number)
+            steps = (seen.low != seen.high) & (starts < stops)
+            starts, stops = starts[steps], stops[steps]
             if starts.size > _MOST_BREAKS:
                 raise NoFormula(_ROUGH)
         return starts.tolist()

@@ -31,7 +31,7 @@ class _Events:
 
     fluids: list[Fluid]
     counts: list[int]
-    beyond: float = 0.0  # the discounted chance of an event that was cut off
+    beyond: Doubles | float = 0.0  # by count: the discounted chance of an event that was cut off
 
 
 def fluid_ruin(
@@ -43,6 +43,11 @@ def fluid_ruin(
     penalty: DeficitPenalty | None = None,
 ) -> Values:
     first = fluid_of(reduce(versions(model, 1)[0]))
+    if penalty and not spans.is_counted and (parts := penalty.parts()):
+        early, lasting = (fluid_ruin(model, reduce, capitals, spans, discount, x) for x in parts)
+        return early + lasting
+    if penalty and penalty.is_nothing:
+        return Values.of(np.zeros(spans.shape(capitals.size)), 0.0, "no claims")
     rows = []
     for time in spans.times:
         try:
@@ -65,14 +70,7 @@ def _events(
     is_numbered = penalty is not None and penalty.is_numbered
     if not (spans.is_counted or is_numbered or varies(model)):
         return _Events([first], [])
-    wanted = max(spans.counts)
-    if (
-        penalty
-        and is_numbered
-        and (last := penalty.settles_after) < wanted
-        and not varies(model.claims)
-    ):
-        wanted = wanted if penalty.worth(first.within, int(last) + 1)[0].any() else max(last, 1)
+    wanted = min(max(spans.counts), penalty.last_number if penalty else math.inf)
     if math.isinf(wanted) and math.isinf(time) and not discount:
         subject = "the model depends on n" if varies(model) else "the penalty keeps changing with N"
         raise NoFormula(f"ultimate ruin has no formula where {subject}; give ruin.events")
@@ -85,7 +83,8 @@ def _events(
         rates = np.resize([fluid.event_rate for fluid in fluids], valid)
         beyond = 0.0 if valid == wanted else _chance_of_all(rates, time, discount)
         if beyond <= (1e-9 if fault else _NEGLIGIBLE):
-            return _Events(fluids, [int(min(x, valid)) for x in spans.counts], beyond)
+            counts = np.minimum(spans.counts, valid).astype(int).tolist()
+            return _Events(fluids, counts, beyond * np.greater(spans.counts, valid)[:, None])
         if fault:
             with within("model"):
                 raise fault

@@ -1,0 +1,82 @@
+import warnings
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import assert_refused, classical, command, study_text, two_lines, write
+
+import ruindist as rd
+from ruindist.results.variables import AXES, VARIABLES
+
+
+def test_the_command_stores_prints_and_loses_nothing(study, tmp_path):
+    store = tmp_path / "exact.zarr"
+    done = command("exact", study, "-o", store)
+    assert done.returncode == 0, done.stderr
+    assert "riccati, inverted" in done.stdout
+    assert command("show", store).stdout == done.stdout
+    with warnings.catch_warnings(action="error"):
+        stored = xr.open_zarr(store, chunks=None).load()
+    cube = rd.exact(rd.load_study(study))
+    xr.testing.assert_allclose(stored.probability, cube.probability)
+    xr.testing.assert_identical(rd.open_result(store), cube)
+    assert all("long_name" in variable.attrs for variable in stored.variables.values())
+
+    assert "lundberg" in rd.exact(rd.load_study(study), all_bounds=True, store=store).bound
+    assert "lundberg" in rd.open_result(store).bound
+    with pytest.raises(rd.StoreError, match="exact values, not a simulation"):
+        rd.simulate(rd.load_study(study), store=store)
+    other = write(tmp_path / "other.toml", study_text(horizon=7))
+    assert_refused(command("exact", other, "-o", store), "a different study", "--overwrite")
+    rd.simulate(rd.load_study(other), paths=100, store=store, overwrite=True)
+    with pytest.raises(rd.StoreError, match="holds a simulation"):
+        rd.exact(rd.load_study(other), store=store)
+    assert "method" not in rd.open_result(store)
+
+
+@pytest.mark.parametrize("capital", [[1, 2], [[1, 2], [3, 0]], {"a": [1, 2], "b": [3]}])
+def test_it_has_the_axes_of_the_simulation(capital, tmp_path):
+    keys = {"parameters": {"common": [0.5, 0]}, "capital": capital, "events": [2, 1]}
+    keys |= {"baseline": {"common": 0}, "kinds": ["b", "sum"]}
+    rd.exact(two_lines, store=tmp_path / "exact.zarr", **keys)
+    exact, simulated = (
+        rd.open_result(tmp_path / "exact.zarr"),
+        rd.simulate(two_lines, paths=10, **keys),
+    )
+    xr.testing.assert_identical(
+        exact.probability.coords.to_dataset(), simulated.probability.coords.to_dataset()
+    )
+    gaps = exact.probability - exact.probability.sel(common=0, drop=True)
+    xr.testing.assert_allclose(exact.difference, gaps)
+    assert exact.adjustment_coefficient.dims == ("ruin", "common")
+
+
+def test_each_entry_has_its_own_method_or_reason():
+    cases = {"light": classical(), "heavy": classical(claims=rd.Pareto(shape=3, scale=2))}
+    cube = rd.exact(cases, capital=2, horizon=[np.inf, 1]).squeeze()
+    assert cube.method.values.tolist() == [
+        ["riccati", "riccati, inverted"],
+        ["pollaczek-khinchine", ""],
+    ]
+    assert (cube.probability.isnull() == (cube.reason != "")).all()
+    assert "pareto is not of phase type" in cube.reason.values[1, 1]
+    assert cube.bound_upper.values[1, 1] <= cube.bound_upper.values[1, 0] < 1
+
+
+def test_a_random_capital():
+    cube = rd.exact(
+        classical(2), capital=np.linspace(0, 12, 241), capital_law=rd.Exponential(mean=1)
+    )
+    error = cube.averaged_probability_error.item()
+    assert abs(cube.averaged_probability.item() - 1 / 3) <= error < 0.005
+
+
+def test_a_model_that_breaks_down_within_the_horizon_is_refused():
+    with pytest.raises(rd.StudyError, match=r"model.premium \(at n = 6\)"):
+        rd.exact(classical("5 - n"), capital=1, horizon=10)
+
+
+@pytest.mark.parametrize("name", [*AXES, *VARIABLES])
+def test_no_parameter_can_take_a_name_of_the_result(name):
+    with pytest.raises(rd.StudyError, match="axis or variable of that name"):
+        rd.Study(lambda **_: classical(), parameters={name: [1, 2]}, capital=1)
