@@ -60,7 +60,7 @@ def weighted(weights: Sequence[float]) -> Reduction:
     def reduce(model: Model) -> Model:
         by_line = dict(zip(model.lines, weights, strict=True))
         premiums = model.premium_rates() @ np.asarray(weights, float)
-        return one_line_model(model, lambda regime: _weighted_law(regime, by_line), premiums)
+        return one_line_model(model, lambda regime: weighted_law(regime, by_line), premiums)
 
     return reduce
 
@@ -85,7 +85,7 @@ def has_independent_lines(regime: Regime) -> bool:
     return not isinstance(claims, JointLaw)
 
 
-def _weighted_law(regime: Regime, weights: dict[str, float]) -> Law:
+def weighted_law(regime: Regime, weights: dict[str, float]) -> Law:
     laws = {x: scaled_law(law, weights[x]) for x, law in regime.marginals().items() if weights[x]}
     if len(laws) <= 1:
         return next(iter(laws.values()), Constant(value=0))
@@ -109,7 +109,7 @@ def _total_of_joint(regime: Regime, claims: JointLaw, factors: dict[str, float])
         return Constant(value=0)
     if isinstance(claims, JointMixture):
         parts = (Regime(each, regime.lines, regime.hit) for each in claims.laws)
-        return Mixture(weights=claims.weights, laws=[_weighted_law(x, factors) for x in parts])
+        return Mixture(weights=claims.weights, laws=[weighted_law(x, factors) for x in parts])
     if chain := reward_chain(claims, regime.lines, paying):
         rewards = chain.rewards @ [factors[line] for line in paying]
         return rewarded_time(chain.initial, chain.rates, rewards)

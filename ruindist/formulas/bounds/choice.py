@@ -1,13 +1,188 @@
-"""Which bounds hold for a kind of ruin."""
+"""Which bounds hold for a kind of ruin.
 
-from collections.abc import Callable
+They come in three layers, each resting only on those before it: a kind's own bounds, those that
+other kinds lend it, and those that other horizons lend it.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
 
 from ruindist.formulas.answers import Bound, Spans, Values
+from ruindist.formulas.bounds.blends import extreme_bounds, recoupled_bounds
+from ruindist.formulas.bounds.dependence import has_positive_lines
+from ruindist.formulas.bounds.effort import effort
+from ruindist.formulas.bounds.large_claims import large_claim_bound
+from ruindist.formulas.bounds.lundberg import lundberg_bound
+from ruindist.formulas.bounds.marginals import counting_bound, marginal_bounds, product_bound
+from ruindist.formulas.bounds.premium_ranges import premium_ranges, with_premiums
+from ruindist.formulas.bounds.sequences import sequence_bounds
+from ruindist.formulas.bounds.weighted_sums import best_weighted_sum
+from ruindist.formulas.one_line import one_line_ruin
+from ruindist.formulas.reductions import weighted, weights_of
 from ruindist.kernels.tiles import Doubles
+from ruindist.model.losses import loss_of
 from ruindist.model.model import Model
+from ruindist.model.numbering import varies
+from ruindist.model.sequences import ClaimSequence
 
 Known = Callable[[str, Spans], Values]  # a kind's exact values at the same points, remembered
+Finder = Callable[[str, Spans], list[Bound]]
+
+_OF_SEVERAL = ("or", "and", "sim")
+_ULTIMATE = Spans()
+_COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
+_COUNTED_EFFORT = 1.0
 
 
 def bounds_on(model: Model, kind: str, points: Doubles, spans: Spans, known: Known) -> list[Bound]:
-    return []
+    """Every bound that is proved for this model and that some formula can work out."""
+    found = _bounds_of(model, np.asarray(points, float).tobytes(), known).named(kind, spans)
+    return [x for x in found if not (np.isnan(x.lower).all() and np.isnan(x.upper).all())]
+
+
+@functools.lru_cache(maxsize=1)  # the kinds of one cell share most of their work
+def _bounds_of(model: Model, points: bytes, known: Known) -> "_Bounds":
+    return _Bounds(model, np.frombuffer(points).reshape(-1, len(model.lines)), known)
+
+
+class _Bounds:
+    def __init__(self, model: Model, points: Doubles, known: Known) -> None:
+        self._model, self._points, self._known = model, points, known
+        self._own = functools.cache(lambda kind, spans: list(self._find_own(kind, spans)))
+        self._range = functools.cache(self._find_range)
+
+    def named(self, kind: str, spans: Spans) -> list[Bound]:
+        return [*self._at_horizon(kind, spans), *self._from_horizons(kind, spans, self._at_horizon)]
+
+    def ultimate(self, kind: str) -> Bound:
+        return self._tightest(kind, _ULTIMATE, self.named)
+
+    def _at_horizon(self, kind: str, spans: Spans) -> list[Bound]:
+        return [*self._own(kind, spans), *self._from_kinds(kind, spans)]
+
+    def _tightest(self, kind: str, spans: Spans, find: Finder, is_lent: bool = False) -> Bound:
+        """From 0 and 1 inwards. A lattice of three lines costs too much to solve just to lend it."""
+        is_costly = is_lent and kind in _OF_SEVERAL and len(self._model.lines) > 2
+        shape = spans.shape(len(self._points))
+        values = Values.none(shape, "") if is_costly else self._known(kind, spans)
+        lower, upper = np.fmax(values.lower, 0), np.fmin(values.upper, 1)
+        for bound in [] if values.is_resolved.all() else find(kind, spans):
+            lower, upper = np.fmax(lower, bound.lower), np.fmin(upper, bound.upper)
+        return Bound(kind, lower, upper)
+
+    def _find_range(self, kind: str, spans: Spans) -> Bound:
+        """All that is known of a kind without the help of those that lean on it."""
+
+        def find(kind: str, spans: Spans) -> list[Bound]:
+            lent = [] if kind in _OF_SEVERAL else self._from_horizons(kind, spans, self._own)
+            return [*self._own(kind, spans), *lent]
+
+        return self._tightest(kind, spans, find)
+
+    def _by_line(self, spans: Spans) -> tuple[Doubles, Doubles]:
+        ranges = [self._range(line, spans) for line in self._model.lines]
+        return np.array([x.lower for x in ranges]), np.array([x.upper for x in ranges])
+
+    def _find_own(self, kind: str, spans: Spans) -> Iterator[Bound]:
+        model, points = self._model, self._points
+        if kind in _OF_SEVERAL:
+            yield from self._of_several(kind, spans)
+        else:
+            yield from lundberg_bound(model, kind, points, spans)
+            yield from large_claim_bound(model, kind, points, spans)
+        if kind == "sum":
+            yield from recoupled_bounds(model, points, spans)
+        if isinstance(model.claims, ClaimSequence):
+            yield from sequence_bounds(model, points, spans)
+        if spans.is_ultimate and varies(model.premium):
+            yield from self._from_constant_premiums(kind)
+
+    def _of_several(self, kind: str, spans: Spans) -> Iterator[Bound]:
+        model, points = self._model, self._points
+        lower, upper = self._by_line(spans)
+        yield from marginal_bounds(kind, lower, upper)
+        if kind != "sim" and has_positive_lines(model, spans):
+            yield product_bound(kind, lower, upper)
+        if kind == "and":
+            return
+        yield from extreme_bounds(model, points, spans, is_least=kind == "sim")
+        side, total = "upper" if kind == "sim" else "lower", self._range("sum", spans)
+        ends = upper if kind == "sim" else lower, getattr(total, side)
+        best = best_weighted_sum(model, points, spans, *ends, is_upper=kind == "sim")
+        yield Bound("plain sum", **{side: ends[1]})
+        yield Bound("weighted sum", **{side: best})
+
+    def _from_kinds(self, kind: str, spans: Spans) -> Iterator[Bound]:
+        """sim <= and <= or, and sim <= sum <= or."""
+        if kind in ("and", "sum"):
+            yield Bound("sim below", lower=self._range("sim", spans).lower)
+            yield Bound("or above", upper=self._range("or", spans).upper)
+        if kind == "sim":
+            yield Bound("and above", upper=self._tightest("and", spans, self._at_horizon).upper)
+        if kind == "and":
+            yield counting_bound(kind, *self._by_line(spans), self._range("or", spans))
+        if kind == "or":
+            both = self._tightest("and", spans, self._at_horizon)
+            yield Bound("and below", lower=both.lower)
+            yield counting_bound(kind, *self._by_line(spans), both)
+
+    def _from_horizons(self, kind: str, spans: Spans, find: Finder) -> Iterable[Bound]:
+        shape = spans.shape(len(self._points))
+        if not spans.is_ultimate:
+            upper = self._tightest(kind, _ULTIMATE, find, is_lent=True).upper
+            return [Bound("ultimate ruin", upper=np.broadcast_to(upper, shape))]
+        if varies(self._model) and (counted := self._affordable_count):
+            return [
+                Bound("early ruin", lower=self._tightest(kind, counted, find, is_lent=True).lower)
+            ]
+        return []
+
+    @functools.cached_property
+    def _affordable_count(self) -> Spans | None:
+        model = self._model
+        blends = [weights_of(kind, model.lines) for kind in model.lines[:20]]
+        for count in _COUNTS:
+            spans = Spans(counts=(count,))
+            costs = [effort(model, weighted(x.tolist()), self._points @ x, spans) for x in blends]
+            if not (costs := list(filter(math.isfinite, costs))):
+                return None
+            # The sum and the extreme claims cost about as much again as the lines, each.
+            factor = len(model.lines) * (4 if len(model.lines) > 1 else 1)
+            if factor * np.mean(costs) <= _COUNTED_EFFORT:
+                return Spans(counts=(model.valid_numbers(count)[0],))
+        return None
+
+    def _from_constant_premiums(self, kind: str) -> Iterator[Bound]:
+        """A higher premium ruins no more paths, in any sense."""
+        if varies((self._model.arrivals, self._model.claims)):
+            return
+        lowest, highest, is_capped = self._constant_premiums
+        yield Bound("lowest premium", upper=lowest.ultimate(kind).upper)
+        if is_capped[self._model.positions.get(kind, slice(None))].all():
+            yield Bound("highest premium", lower=highest.ultimate(kind).lower)
+
+    @functools.cached_property
+    def _constant_premiums(self) -> tuple["_Bounds", "_Bounds", np.ndarray]:
+        """With the lowest and the highest rates, and by line whether there is a highest."""
+        low, high = premium_ranges(self._model)
+        models = (with_premiums(self._model, x) for x in (low, np.where(high < np.inf, high, low)))
+        lowest, highest = (
+            _Bounds(x, self._points, _one_line_values(x, self._points)) for x in models
+        )
+        return lowest, highest, np.asarray(high.max(axis=0) < np.inf)
+
+
+def _one_line_values(model: Model, points: Doubles) -> Known:
+    @functools.cache
+    def known(kind: str, spans: Spans) -> Values:
+        shape, weights = spans.shape(len(points)), weights_of(kind, model.lines)
+        if kind in _OF_SEVERAL:
+            return Values.none(shape, "")
+        if loss_of(model, kind).is_ruin_certain:
+            return Values.of(np.ones(shape), 0.0, "certain ruin")
+        return one_line_ruin(model, weighted(weights.tolist()), points @ weights, spans)
+
+    return known

@@ -1,0 +1,76 @@
+"""What a one-line formula would cost, so that optional work can stop at the same place on any machine."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.errors import StudyError
+from ruindist.formulas.answers import NoFormula, Spans, Values
+from ruindist.formulas.fluid import Fluid, fluid_of
+from ruindist.formulas.one_line import one_line_ruin
+from ruindist.formulas.reductions import Reduction
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.model import Model
+from ruindist.model.numbering import varies, versions
+
+_DISCOUNTS = 150  # at which a transform is taken to invert it
+_LADDER_HEIGHTS = 0.1
+
+
+def effort(model: Model, reduce: Reduction, capitals: Doubles, spans: Spans) -> float:
+    """Roughly, in seconds of one core; infinite where no formula can apply."""
+    is_numbered = varies(model)
+    try:
+        line = reduce(versions(model, 1)[0])
+    except (NoFormula, StudyError):
+        return math.inf
+    if is_numbered and spans.is_ultimate:
+        return math.inf
+    setup = 3e-4 + 4e-5 * sum(len(regime.hit) for regime in model.regimes())
+    try:
+        fluid = fluid_of(line)
+    except NoFormula:
+        return _LADDER_HEIGHTS * len(model.lines) / 2 if spans.is_ultimate else math.inf
+    setup += 1e-6 * fluid.phases**2
+    total = setup
+    for time in spans.times:
+        discounts = _DISCOUNTS if math.isfinite(time) else 1
+        if spans.is_counted or is_numbered:
+            events = min(max(spans.counts), 1.5 * fluid.event_rate * time + 70)
+            passes = len(spans.counts) if is_numbered else 1
+            each = passes * _one_event(fluid, capitals, discounts) + is_numbered * setup
+            total += events * each
+        else:
+            size = fluid.phases + 6
+            each = 4e-9 * size**2 * (size + 2 * np.unique(capitals).size)
+            total += 2e-3 + discounts * each * (1 + 2 * (discounts > 1))
+    return total
+
+
+def _one_event(fluid: Fluid, capitals: Doubles, discounts: int) -> float:
+    if not fluid.pace:
+        return 0.0
+    longest = np.linalg.solve(-fluid.within, np.ones(len(fluid.within))).max()
+    size = 100 + 2 * fluid.pace * (capitals.max() + 12 * longest)
+    return 5e-4 + 3e-10 * size * (fluid.phases + 12) ** 2 * (1 + discounts)
+
+
+@dataclass
+class Allowance:
+    """Solves one-line models for as long as their `effort` is covered."""
+
+    model: Model
+    spans: Spans
+    left: float
+
+    def solve(self, reduce: Reduction, capitals: Doubles) -> Values | None:
+        cost = effort(self.model, reduce, capitals, self.spans)
+        if not cost <= self.left:
+            self.left -= 0.05  # finding that out is not free either
+            return None
+        self.left -= cost
+        try:
+            return one_line_ruin(self.model, reduce, capitals, self.spans)
+        except StudyError:  # the blend has a number that no model may have
+            return None

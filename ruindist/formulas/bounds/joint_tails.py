@@ -1,0 +1,119 @@
+"""The least or the largest of several claims, by its survival function."""
+
+import functools
+import itertools
+import math
+from typing import Literal
+
+import numpy as np
+
+from ruindist.formulas.answers import EPSILON
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.inversion import LARGEST, InvertedLaw
+from ruindist.model.law import Law, gauss_rule, panels
+
+Family = Literal["independent", "comonotone", "clayton", "gumbel", "fgm", "unknown"]
+
+_MOST_INCLUDED = 6  # lines; inclusion and exclusion takes a term for every set of them
+
+
+class ExtremeClaim(InvertedLaw):
+    """Of what `laws` pay, tied by a copula. Where that is not known, the least is too small and
+    the largest too large, by Frechet's bounds. It is never drawn."""
+
+    laws: tuple[Law, ...]
+    is_least: bool
+    family: Family
+    theta: float = 0.0
+
+    def sf(self, x: Doubles) -> Doubles:
+        with np.errstate(all="ignore"):
+            each = {law: np.clip(law.paid.sf(x), 0, 1) for law in set(self.laws)}
+            tails = np.array([each[law] for law in self.laws])
+            return (_all_beyond if self.is_least else _some_beyond)(tails, self.family, self.theta)
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return 1 - self.sf(x)
+
+    def expectation(self) -> float:
+        return _mean(self)
+
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(sorted({atom for law in set(self.laws) for atom in law.paid.atoms()}))
+
+    def resolution(self) -> float:
+        return sum(law.resolution() for law in self.laws)
+
+    def is_light(self) -> bool:
+        return (any if self.is_least else all)(law.paid.is_light() for law in self.laws)
+
+
+def _some_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
+    """The chance that some claim is in its tail, from each one's as [line, ...]."""
+    if family == "comonotone":
+        return tails.max(axis=0)
+    if family == "unknown":
+        return np.minimum(tails.sum(axis=0), 1)
+    if family == "fgm":
+        return tails.sum(axis=0) - _all_beyond(tails, family, theta)
+    hazards = np.minimum(-np.log1p(-tails), 800)  # of the distribution functions
+    most = hazards.max(axis=0)
+    if family == "independent":
+        total = hazards.sum(axis=0)
+    elif family == "gumbel":
+        total = most * ((hazards / np.where(most, most, 1)) ** theta).sum(axis=0) ** (1 / theta)
+    else:
+        near = np.log1p(np.maximum(np.expm1(theta * hazards).sum(axis=0), -1))
+        far = theta * most + np.log(np.exp(theta * (hazards - most)).sum(axis=0))
+        total = np.where(theta * most < 600, near, far) / theta
+    return -np.expm1(-total)
+
+
+def _all_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
+    count = len(tails)
+    if family == "comonotone":
+        return tails.min(axis=0)
+    if family == "fgm":
+        return tails.prod(axis=0) * (1 + theta * (1 - tails).prod(axis=0))
+    if family == "unknown":
+        return np.maximum(1 - (1 - tails).sum(axis=0), 0)
+    if family == "independent" or count > _MOST_INCLUDED:
+        return tails.prod(axis=0)
+    total = -(2.0**count) * 4 * EPSILON * tails.max(axis=0)  # what cancellation may have added
+    for size in range(1, count + 1):
+        for some in itertools.combinations(range(count), size):
+            total -= (-1) ** size * _some_beyond(tails[list(some)], family, theta)
+    return np.clip(total, tails.prod(axis=0) * (theta > 0), tails.min(axis=0))
+
+
+@functools.lru_cache(maxsize=64)
+def _mean(law: ExtremeClaim) -> float:
+    """What lies beyond the quadrature's end is left out of the least, and overstated in the largest."""
+    far = 0.0
+    for part in [] if law.is_least else [part for part in law.laws if not part.paid.is_light()]:
+        if math.isinf(mean := part.paid.expectation()):
+            return math.inf
+        if part.paid.sf(np.array([LARGEST]))[0] * LARGEST > EPSILON * mean:
+            edges = panels(part, part.deductible, LARGEST)
+            far += max(mean - part.share * gauss_rule(part, edges[:-1], edges[1:])[1].sum(), 0)
+    return _area_under(law) + far
+
+
+def _area_under(law: Law) -> float:
+    """Panels are halved where two lines' tails cross, or one ends, since that leaves a corner."""
+    edges, settled = panels(law, 0, LARGEST), 0.0
+    starts, stops = edges[:-1], edges[1:]
+    for _ in range(24):
+        middles = (starts + stops) / 2
+        whole, left, right = (
+            gauss_rule(law, *ends)[1].sum(axis=1)
+            for ends in ((starts, stops), (starts, middles), (middles, stops))
+        )
+        halves = left + right
+        rough = np.abs(whole - halves) > 4 * EPSILON * (settled + halves.sum())
+        settled += halves[~rough].sum()
+        if not 0 < rough.sum() < 2_000:
+            break
+        starts = np.append(starts[rough], middles[rough])
+        stops = np.append(middles[rough], stops[rough])
+    return float(settled + halves[rough].sum())

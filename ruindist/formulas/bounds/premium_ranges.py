@@ -1,0 +1,41 @@
+"""Constant premiums that enclose those that depend on n, for every n: Zhou's p_j and P_j."""
+
+import numpy as np
+
+from ruindist import limits
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.enclosures import Enclosure
+from ruindist.model.expressions import evaluate
+from ruindist.model.model import Model
+from ruindist.model.spec import InN
+from ruindist.model.states import ByState, flattened
+
+_STARTS = np.unique(np.append(np.arange(1.0, 4096), np.floor(2 ** np.arange(12, 52, 1 / 64))))
+_STOPS = np.append(_STARTS[1:] - 1, np.inf)
+
+
+def premium_ranges(model: Model) -> tuple[Doubles, Doubles]:
+    """The lowest and highest as [state, line]; 0 and infinity where nothing better is proved."""
+    rows = (
+        x if isinstance(x, tuple) else (x,) * len(model.lines) for x in flattened(model.premium)
+    )
+    ranges = np.array([[_range_of(rate) for rate in row] for row in rows])
+    return ranges[..., 0], ranges[..., 1]
+
+
+def with_premiums(model: Model, rates: Doubles) -> Model:
+    rows = tuple(map(tuple, rates.tolist()))
+    return model.model_copy(update={"premium": ByState(rows) if len(rows) > 1 else rows[0]})
+
+
+def _range_of(rate: float) -> tuple[float, float]:
+    if not isinstance(rate, InN):
+        return rate, rate
+    compares = any(sign in rate.text for sign in "<>=")  # which would hide a NaN
+    try:
+        found = evaluate(rate.text, {"n": Enclosure(_STARTS, _STOPS)}, strict=compares)
+    except StudyError:
+        return 0.0, np.inf
+    low, high = float(np.min(found.low)), float(np.max(found.high))
+    return low if low > 0 else 0.0, high if high <= limits.MAGNITUDE else np.inf
