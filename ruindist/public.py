@@ -35,6 +35,7 @@ from ruindist.model.sequences import (
 from ruindist.model.states import ByState, ByTransition
 from ruindist.ordering.theorems import Order, check_order
 from ruindist.results.sample_paths import sample_paths
+from ruindist.results.sequence_moments import claim_density, claim_moments
 from ruindist.study.file import load_study
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
@@ -83,6 +84,8 @@ __all__ = [
     "Uniform",
     "Weibull",
     "check_order",
+    "claim_density",
+    "claim_moments",
     "exact",
     "load_study",
     "open_result",

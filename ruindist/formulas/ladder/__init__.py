@@ -1,0 +1,1 @@
+"""The highest net loss as a geometric sum of ladder heights, on a grid of amounts."""
