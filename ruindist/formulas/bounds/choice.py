@@ -34,7 +34,7 @@ Finder = Callable[[str, Spans], list[Bound]]
 _OF_SEVERAL = ("or", "and", "sim")
 _ULTIMATE = Spans()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
-_COUNTED_EFFORT = 1.0
+_COUNTED_EFFORT, _LONGEST_EFFORT = 1.0, 10.0
 
 
 def bounds_on(model: Model, kind: str, points: Doubles, spans: Spans, known: Known) -> list[Bound]:
@@ -64,14 +64,24 @@ class _Bounds:
         return [*self._own(kind, spans), *self._from_kinds(kind, spans)]
 
     def _tightest(self, kind: str, spans: Spans, find: Finder, is_lent: bool = False) -> Bound:
-        """From 0 and 1 inwards. A lattice of three lines costs too much to solve just to lend it."""
-        is_costly = is_lent and kind in _OF_SEVERAL and len(self._model.lines) > 2
-        shape = spans.shape(len(self._points))
-        values = Values.none(shape, "") if is_costly else self._known(kind, spans)
+        """From 0 and 1 inwards. `is_lent` says that the study has other spans than these."""
+        values = Values.none(spans.shape(len(self._points)), "")
+        if not self._is_costly(kind, spans, is_lent):
+            values = self._known(kind, spans)
         lower, upper = np.fmax(values.lower, 0), np.fmin(values.upper, 1)
         for bound in [] if values.is_resolved.all() else find(kind, spans):
             lower, upper = np.fmax(lower, bound.lower), np.fmin(upper, bound.upper)
         return Bound(kind, lower, upper)
+
+    def _is_costly(self, kind: str, spans: Spans, is_lent: bool) -> bool:
+        """Whether its formula would take too long to be tried for the sake of a bound."""
+        if kind in _OF_SEVERAL:
+            return is_lent and len(self._model.lines) > 2
+        return kind == "sum" and _LONGEST_EFFORT < self._effort(kind, spans) < math.inf
+
+    def _effort(self, kind: str, spans: Spans) -> float:
+        weights = weights_of(kind, self._model.lines)
+        return effort(self._model, weighted(weights.tolist()), self._points @ weights, spans)
 
     def _find_range(self, kind: str, spans: Spans) -> Bound:
         """All that is known of a kind without the help of those that lean on it."""
@@ -143,10 +153,9 @@ class _Bounds:
     @functools.cached_property
     def _affordable_count(self) -> Spans | None:
         model = self._model
-        blends = [weights_of(kind, model.lines) for kind in model.lines[:20]]
         for count in _COUNTS:
             spans = Spans(counts=(count,))
-            costs = [effort(model, weighted(x.tolist()), self._points @ x, spans) for x in blends]
+            costs = [self._effort(line, spans) for line in model.lines[:20]]
             if not (costs := list(filter(math.isfinite, costs))):
                 return None
             # The sum and the extreme claims cost about as much again as the lines, each.

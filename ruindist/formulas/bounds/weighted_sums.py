@@ -16,7 +16,7 @@ from ruindist.formulas.reductions import weighted
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.model import Model
 
-_EFFORT = 0.8
+_EFFORT = 0.5
 _STEPS = 2.0 ** -np.arange(1, 9)
 _GAIN = 1e-9  # less than this share is rounding
 
