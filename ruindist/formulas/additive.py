@@ -58,7 +58,7 @@ def _of_waits(model: Model, arrivals: Renewal | SemiMarkov, with_claims: bool) -
     if isinstance(arrivals, SemiMarkov):
         initial, chances = arrivals.initial_law, np.array(arrivals.transition)
     count = len(initial)
-    links = (chances > 0) & reachable(chances)[initial > 0].any(axis=0)[:, None]
+    links = (chances > 0) & reachable(chances)[initial > 0].T.any(axis=1, keepdims=True)
     waits = _table([cumulant_of(law) for law in flattened(arrivals.wait)], count)[links]
     claims = _table(_claim_laws(model) if with_claims else [None], count)[links]
     premiums = _table(model.premium_rates()[:, 0].tolist(), count)[links]
@@ -124,7 +124,7 @@ def _together(waits: Additive, claims: Additive) -> Additive:
     def at(theta: float) -> Tilt:
         (first, falls), (second, gains) = waits.at(theta), claims.at(theta)
         rises = falls[:, None] + np.outer(first.sum(axis=1), gains)
-        return np.kron(first, second), rises.ravel()
+        return np.asarray(np.kron(first, second), float), rises.ravel()
 
     initial = np.outer(waits.initial, claims.initial).ravel()
     return Additive(initial, np.kron(waits.links, claims.links), at)

@@ -38,7 +38,7 @@ def lundberg_equation(model: Model, kind: str) -> "LundbergEquation":
     if isinstance(claims := model.claims, ClaimSequence):  # it may have no one marginal law
         size = np.ravel(claims.share)[0] / -claims.blocks()[1].min()
     else:
-        size = max((law.paid.expectation() for law in _light_laws(loss)), default=0)
+        size = max(map(_usual_size, _light_laws(loss)), default=0)
     if not size or (loss.long_run and not loss.long_run[2] and not model.arrivals.state_count):
         raise NoFormula("none exists: there are no claims")
     if loss.loading <= 0:
@@ -49,7 +49,14 @@ def lundberg_equation(model: Model, kind: str) -> "LundbergEquation":
         reduced = weighted(weights_of(kind, model.lines).tolist())(model)
     except NoFormula as refusal:
         raise NoFormula(f"none is known: {refusal}") from None
-    return LundbergEquation(reduced, float(size))
+    return LundbergEquation(reduced, float(size), loss.loading > 0)
+
+
+def _usual_size(law: Law) -> float:
+    """The mean of a claim that costs anything."""
+    with np.errstate(all="ignore"):
+        chance = float(law.paid.sf(np.zeros(1))[0])
+    return chance and law.paid.expectation() / chance
 
 
 def _light_laws(loss: Loss) -> list[Law]:
@@ -88,8 +95,9 @@ def _cannot_lose(loss: Loss) -> bool:
 class LundbergEquation:
     """For which theta the tilted loss has a spectral radius of 1, among the states that occur."""
 
-    def __init__(self, model: Model, size: float) -> None:
-        self._additive, self._size = additive_of(model), size
+    def __init__(self, model: Model, size: float, has_loading: bool) -> None:
+        """Unless `has_loading`, the search tells whether every closed set of states has one."""
+        self._additive, self._size, self._has_loading = additive_of(model), size, has_loading
         reach = reachable(self._additive.links * 1.0)
         self._used = np.asarray(reach[self._additive.initial > 0].any(axis=0))
         self._classes = classes_of(self._additive.links, self._used)
@@ -116,7 +124,8 @@ class LundbergEquation:
                 raise NoFormula("none exists: the net loss cannot grow without bound")
         while low == high or self._growth(low) > 0:
             low, high = low / 8, low
-            if low * self._size < 1e-13 and math.isfinite(self._growth(high)):
+            is_faint = low * self._size < 1e-13 and not self._has_loading
+            if is_faint and math.isfinite(self._growth(high)):
                 raise NoFormula(_NO_LOADING)
             if low * self._size < 1e-200:
                 raise self._refusals.get(high, NoFormula(ENDS_TOO_SOON))

@@ -69,7 +69,12 @@ def cumulant_of(law: Law) -> Cumulant:
     try:
         return _of_phases(phase_form(law))
     except NoFormula:
-        return _Integrated(survival_of(law)) if law.paid.expectation() else lambda theta: 0.0
+        if not law.paid.expectation():
+            return lambda theta: 0.0
+    try:
+        return _Integrated(survival_of(law))
+    except NoFormula as refusal:
+        raise NoFormula(f"none is known: {refusal}") from None
 
 
 def _closed_form(law: Law) -> Cumulant | None:
@@ -83,7 +88,7 @@ def _closed_form(law: Law) -> Cumulant | None:
         return _of_gammas(np.ones(1), np.array([law.shape]), law.expectation() / law.shape)
     if isinstance(law, MixedErlang):
         orders = np.flatnonzero(law.weights)
-        return _of_gammas(np.array(law.weights)[orders], orders + 1.0, 1 / law.rate)
+        return _of_gammas(np.array(law.weights)[orders], orders.astype(float) + 1, 1 / law.rate)
     if isinstance(law, Scipy) and law.name in ("invgauss", "wald"):
         return functools.partial(_of_inverse_gaussian, **dict(law.arguments))
     return None

@@ -95,8 +95,8 @@ def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:
     stop = min(law.deductible + law.limit, LARGEST)
     edges = np.unique((panels(law, law.deductible, stop) - law.deductible) * law.share)
     chances, resolution = survival_at(law, (edges[:-1] + edges[1:]) / 2), law.resolution()
-    if resolution and not law.atoms() and ((chances > 0) & (chances < 1e-20)).any():
-        resolution = 0.0  # so it is no 1 - cdf
+    if resolution and ((chances > 0) & (chances < 1e-20)).any():
+        resolution = 1e-20 * bool(law.atoms())  # it is no 1 - cdf, but lists no fainter atoms
     count = int(np.append(chances > max(resolution, _FAINTEST), False).argmin())
     is_cut = count == chances.size and stop < LARGEST
     is_abrupt = edges[np.sum(chances > 1e-7)] >= 0.99 * edges[count] and not chances[-1]

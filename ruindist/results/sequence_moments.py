@@ -46,7 +46,7 @@ def _blocks(sequence: Any, count: int) -> tuple[Doubles, list[_Rates]]:
 def _stays(blocks: list[_Rates]) -> list[Doubles]:
     """For each claim, the mean amount spent in phase j from a start in phase i."""
     distinct = {id(rates): rates for rates, _ in blocks}
-    inverses = {key: np.linalg.inv(-rates) for key, rates in distinct.items()}
+    inverses = {key: np.asarray(np.linalg.inv(-rates), float) for key, rates in distinct.items()}
     return [inverses[id(rates)] for rates, _ in blocks]
 
 

@@ -81,6 +81,18 @@ def test_poisson_arrivals(claims, transform, loading):
     assert found == pytest.approx(truth, rel=1e-10, abs=0)
 
 
+@pytest.mark.parametrize(
+    "claims",
+    [
+        rd.Exponential(mean=1, deductible=100),
+        rd.Mixture(weights=[1, 1e-40], laws=[rd.Constant(value=0), UNIT]),
+    ],
+)
+def test_claims_that_hardly_ever_cost_anything(claims):
+    model = rd.Model(arrivals=rd.Poisson(rate=2), claims=claims, loading=0.25)
+    assert adjustment_coefficient(model, "total") == pytest.approx(0.2, rel=1e-10)
+
+
 WITH_STATES = [
     {"arrivals": MODULATED, "claims": rd.ByState([UNIT, rd.Gamma(shape=2, rate=1)])},
     {"arrivals": SEMI_MARKOV, "claims": rd.ByState([ERLANG, rd.Exponential(mean=3)])},

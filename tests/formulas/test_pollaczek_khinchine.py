@@ -40,20 +40,14 @@ def by_phases(model, capitals):
 
 
 def pareto_ruin(shape, loading, capital):
-    """For a scale of 1: the Laplace transform, inverted along its branch cut."""
-    with mpmath.workdps(20):
-        a, load = mpmath.mpf(shape) - 1, 1 / (1 + mpmath.mpf(loading))
+    """For a scale of 1: the Laplace transform, inverted along Talbot's contour."""
 
-        def integrand(log):
-            x = mpmath.exp(log)
-            heights = a * mpmath.exp(-x) * mpmath.expint(a + 1, -x).real
-            jump = mpmath.pi * x**a * mpmath.exp(-x) / mpmath.gamma(a)
-            return (
-                mpmath.exp(-x * capital) * jump / ((1 - load * heights) ** 2 + (load * jump) ** 2)
-            )
+    def transform(s):
+        heights = (shape - 1) * mpmath.exp(s) * mpmath.expint(shape, s)
+        return (1 - loading / (1 + mpmath.mpf(loading) - heights)) / s
 
-        logs = np.arange(-28 / float(a), 4.5, 0.125) - math.log(capital)  # the trapezoid rule
-        return float(load * (1 - load) / mpmath.pi * sum(map(integrand, logs.tolist())) / 8)
+    with mpmath.workdps(16 + int(shape * math.log10(1 + capital))):
+        return float(mpmath.invertlaplace(transform, capital, method="talbot"))
 
 
 def constant_ruin(load, capital):
@@ -79,28 +73,16 @@ def test_exponential_claims(loading, mean, capitals):
 
 @pytest.mark.parametrize(
     ("shape", "loading", "capitals"),
-    [(5, 0.2, [250, 7500]), (3.5, 1, [2, 1e30])],
+    [
+        (4.5, 0.2, [1.25, 250, 3e4]),
+        (2.5, 1, [2, 1e20]),
+        (2.5, 0.001, [3, 1e4]),
+        (1.015625, 0.2, [3, 1e4]),
+    ],
 )
 def test_heavy_tails_keep_their_digits(shape, loading, capitals):
     truth = [pareto_ruin(shape, loading, capital) for capital in capitals]
-    assert_solves(loaded(rd.Pareto(shape=shape, scale=1), loading), capitals, truth, 2e-6)
-
-
-def inverted_ruin(shape, loading, capital):
-    """The same by Talbot's contour, for when a pole lies next to the cut."""
-
-    def transform(s):
-        heights = (shape - 1) * mpmath.exp(s) * mpmath.expint(shape, s)
-        return (1 - loading / (1 + mpmath.mpf(loading) - heights)) / s
-
-    with mpmath.workdps(20):
-        return float(mpmath.invertlaplace(transform, capital, method="talbot"))
-
-
-@pytest.mark.parametrize(("shape", "loading"), [(2.5, 0.001), (1.015625, 0.2)])
-def test_a_loading_or_a_mean_that_barely_exists(shape, loading):
-    truth = [inverted_ruin(shape, loading, capital) for capital in (3, 1e4)]
-    assert_solves(loaded(rd.Pareto(shape=shape, scale=1), loading), [3, 1e4], truth)
+    assert_solves(loaded(rd.Pareto(shape=shape, scale=1), loading), capitals, truth)
 
 
 @pytest.mark.parametrize(
