@@ -10,6 +10,7 @@ from ruindist.kernels.tiles import Doubles
 
 _TILTS = np.append(0, np.geomspace(1e-6, 40, 120))
 _SPREAD = -np.expm1(-_TILTS)  # E exp(-tilt * start) is exp(-mean * spread)
+_CHUNK = 1024
 
 
 @dataclass(frozen=True)
@@ -88,19 +89,22 @@ class Reach:
 
     def stray(self, horizon: Horizon, chances: Doubles) -> Doubles:
         """At least the mean of its furthest move from the start, given any event of this chance."""
-        total = np.zeros(chances.shape)
-        surprise = 1 - np.log(np.maximum(chances, 1e-300))
-        rises = np.add(self._rises.most(horizon), self._last_climbs(horizon))
-        for most in (np.array(self._falls.most(horizon)), rises):
-            pairs = zip(np.min(most, axis=0)[1::4], _TILTS[1::4], strict=True)
-            with np.errstate(over="ignore"):
-                total += np.min([(log + surprise) / tilt for log, tilt in pairs], axis=0)
-        return total
+        surprises = 1 - np.log(np.maximum(chances, 1e-300))
+        rises = np.add(self._rises.most(horizon), self._last_climbs(horizon)).min(axis=0)
+        falls = np.min(self._falls.most(horizon), axis=0)
+        with np.errstate(over="ignore"):
+            down, up = (
+                _lowest(x[1:] / _TILTS[1:], 1 / _TILTS[1:], surprises) for x in (falls, rises)
+            )
+        return down + up
 
 
 def _least(logs: Doubles, starts: Doubles) -> Doubles:
-    distinct, places = np.unique(starts, return_inverse=True)
-    least = np.zeros(distinct.size)
-    for log, spread in zip(logs - _TILTS, _SPREAD, strict=True):
-        np.minimum(least, log - distinct * spread, out=least)
-    return np.exp(least)[places]
+    return np.exp(np.minimum(_lowest(logs - _TILTS, -_SPREAD, starts), 0))
+
+
+def _lowest(heights: Doubles, slopes: Doubles, places: Doubles) -> Doubles:
+    """Of some straight lines, at each place."""
+    distinct, order = np.unique(places, return_inverse=True)
+    parts = (distinct[first : first + _CHUNK] for first in range(0, distinct.size, _CHUNK))
+    return np.concatenate([(heights + np.outer(x, slopes)).min(axis=1) for x in parts])[order]
