@@ -7,6 +7,7 @@ import os
 import sys
 
 import command_line
+import formulas
 import llvmlite.binding
 import rivals
 import scaling
@@ -17,6 +18,7 @@ PARTS = {
     for part in (
         *(rivals.scalar_loops, rivals.floor, rivals.aggregate, schemes.schemes),
         *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
+        formulas.formulas,
         *(command_line.start_up, command_line.memory, command_line.ctrl_c),
     )
 }

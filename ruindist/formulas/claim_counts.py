@@ -86,7 +86,7 @@ class CountedRuin:
     def _require_affordable(self, size: int, discounts: int) -> None:
         phases = self._fluids[0].phases
         events = max(self._counts) if self._is_alike else sum(self._counts)
-        each = size * (phases + 12) ** 2 * (2 + 3 * (discounts - 1))
+        each = size * (phases + 12) ** 2 * (8 + 3 * (discounts - 1))
         if events * (each + 2e6) > limits.FORMULA_WORK or size * phases * self._passes > 5e7:
             raise NoFormula(
                 f"{events:,} events on a lattice of {size:,} points and {phases:,} phases would "

@@ -3,10 +3,12 @@
 import numpy as np
 
 from ruindist.formulas.answers import Spans, Values, first_to_apply
+from ruindist.formulas.exponential_claims import exponential_claims_ruin
 from ruindist.formulas.fluid_ruin import fluid_ruin
 from ruindist.formulas.pollaczek_khinchine import pollaczek_khinchine
 from ruindist.formulas.reductions import Reduction
 from ruindist.kernels.tiles import Doubles
+from ruindist.model.arrivals import Renewal
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies
 
@@ -16,4 +18,6 @@ def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Spa
     methods = [lambda: fluid_ruin(model, reduce, distinct, spans)]
     if spans.is_ultimate and not varies(model):
         methods.append(lambda: pollaczek_khinchine(reduce(model), distinct))
+        if isinstance(model.arrivals, Renewal):
+            methods.append(lambda: exponential_claims_ruin(reduce(model), distinct))
     return first_to_apply(spans.shape(distinct.size), methods).at(places)

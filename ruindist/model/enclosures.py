@@ -21,7 +21,13 @@ class Enclosure:
         parts = [x if isinstance(x, Enclosure) else Enclosure(x, x) for x in operands]
         if function in _RISING:
             return Enclosure(function(*(x.low for x in parts)), function(*(x.high for x in parts)))
-        return _RULES[function](*parts)
+        found = _RULES[function](*parts)
+        if function not in _COMPARISONS:
+            return found
+        is_lost = np.isnan(np.broadcast_arrays(*(y for x in parts for y in (x.low, x.high)))).any(
+            axis=0
+        )
+        return Enclosure(np.where(is_lost, 0.0, found.low), np.where(is_lost, 1.0, found.high))
 
 
 def _hull(*values: Doubles) -> Enclosure:
@@ -81,6 +87,7 @@ def _truth(surely: Any, perhaps: Any) -> Enclosure:
     return Enclosure(1.0 * surely, 1.0 * perhaps)
 
 
+_COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}
 _RISING = {np.add, np.exp, np.log, np.sqrt, np.minimum, np.maximum, np.positive}
 _RULES: dict[Any, Any] = {
     np.negative: lambda x: Enclosure(-x.high, -x.low),

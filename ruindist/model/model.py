@@ -94,6 +94,8 @@ class Model(Spec):
         shocks = self.arrivals.shocks if isinstance(self.arrivals, CommonShock) else [None]
         if self.claims is None and not all(shock and shock.claims for shock in shocks):
             raise StudyError("this key is required", "claims")
+        if isinstance(self.claims, ClaimSequence) and any(x and x.claims for x in shocks):
+            raise StudyError("a sequence must be the only law, but a shock has its own", "claims")
         if isinstance(self.arrivals, MarkovModulated):
             if isinstance(self.claims, ByTransition):
                 raise StudyError(

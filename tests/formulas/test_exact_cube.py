@@ -3,9 +3,11 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from support import assert_refused, classical, command, study_text, two_lines, write
+from support import UNIT, assert_refused, classical, command, study_text, two_lines, write
 
 import ruindist as rd
+from ruindist.model.enclosures import Enclosure
+from ruindist.model.expressions import evaluate
 from ruindist.results.variables import AXES, VARIABLES
 
 
@@ -61,6 +63,31 @@ def test_each_entry_has_its_own_method_or_reason():
     assert (cube.probability.isnull() == (cube.reason != "")).all()
     assert "pareto is not of phase type" in cube.reason.values[1, 1]
     assert cube.bound_upper.values[1, 1] <= cube.bound_upper.values[1, 0] < 1
+
+
+def test_exponential_claims_have_a_formula_for_any_waits():
+    model = rd.Model(
+        arrivals=rd.Renewal(wait=rd.Constant(value=1)), claims=UNIT, premium=2 * np.log(2)
+    )
+    cube = rd.exact(model, capital=[0, 4])  # Lundberg's equation has the root 1/2
+    assert cube.probability.values.ravel() == pytest.approx([0.5, np.exp(-2) / 2], rel=1e-8)
+
+
+def test_a_sequence_cannot_be_mixed_with_a_shocks_own_claims():
+    shocks = [rd.Shock(lines=["total"], rate=1), rd.Shock(lines=["total"], rate=1, claims=UNIT)]
+    with pytest.raises(rd.StudyError, match="a sequence must be the only law"):
+        rd.Model(
+            arrivals=rd.CommonShock(shocks=shocks),
+            claims=rd.IndependentSequence(laws=[UNIT]),
+            premium=3,
+        )
+
+
+def test_interval_arithmetic_admits_that_it_cannot_compare_what_it_cannot_bound():
+    seen = evaluate(
+        "log(t - t + 0.1) > -5", {"t": Enclosure(np.zeros(1), np.ones(1))}, strict=False
+    )
+    assert (seen.low, seen.high) == (0, 1)
 
 
 def test_a_random_capital():

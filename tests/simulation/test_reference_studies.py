@@ -43,6 +43,17 @@ def test_study(file):
         assert abs(found - row["value"]) <= slack, row
 
 
+@pytest.mark.parametrize(
+    "file", sorted((DATA / "exact").glob("*.toml")), ids=lambda file: file.stem
+)
+def test_exact_study(file):
+    cube = rd.exact(rd.load_study(file))
+    for row in json.loads(file.with_suffix(".json").read_text())["expect"]:
+        found = entry(cube, row.get("variable", "probability"), row["at"])
+        low, high = row.get("between") or row["value"] + np.array([-1, 1]) * row["tolerance"]
+        assert low <= found <= high, row
+
+
 def test_twenty_million_paths_find_no_bias():
     cube = rd.simulate(
         classical(premium=1.3), capital=[0, 3, 25], horizon=[0.01, 20], paths=20_000_000, seed=1
