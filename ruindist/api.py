@@ -1,5 +1,6 @@
 """The functions that Python users call."""
 
+import logging
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
-from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
 from ruindist.study.penalties import Penalty
@@ -39,6 +39,7 @@ def simulate(
     precision: float | None = None,
     relative_precision: float | None = None,
     max_paths: int | None = None,
+    replicates: int | None = None,
     workers: int | None = None,
     client: "distributed.Client | None" = None,
     cluster: str | os.PathLike[str] | None = None,
@@ -63,11 +64,12 @@ def simulate(
         paths: How many a cell (100,000); with a precision, the least.
         seed: The same seed (0) gives the same bits on any workers.
         confidence: The level of the intervals (0.95).
-        method: "crude", plain Monte Carlo.
+        method: "crude", plain Monte Carlo; or "importance", for rare ruin.
         truncation: With no horizon, the most ruin that stopping paths may miss (1e-6).
         precision: Run until each interval's half-width is at most this.
         relative_precision: The same, as a share of the estimate.
         max_paths: Where to give up on a precision.
+        replicates: How many tallies to keep for later contrasts (64, or 0 in a very large cube).
         workers: Threads to use; by default one a core.
         client: A dask cluster to use instead.
         cluster: A file that describes a cluster to start or reach instead.
@@ -78,9 +80,12 @@ def simulate(
     """
     study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
-    for warning in plan_of(study).warnings:
+    cube = run_study(study, open_pool, store, overwrite, progress)
+    for warning in cube.attributes.get("warnings", "").splitlines():
         warnings.warn(warning, stacklevel=2)
-    return run_study(study, open_pool, store, overwrite, progress).to_xarray()
+    if advice := cube.attributes.get("advice"):
+        logging.getLogger("ruindist").warning(advice)
+    return cube.to_xarray()
 
 
 def exact(

@@ -26,3 +26,12 @@ TOTAL_EVENTS = 1e17  # about ten core-years
 FLUID_PHASES = 2_500  # of the waits and claims of one line together
 FORMULA_EVENTS = 100_000  # that a formula follows one by one
 FORMULA_WORK = 2e11  # arithmetic operations for one answer, roughly; under a minute
+
+REPLICATED_ENTRIES = 500_000  # of a cube that has replicates unasked; a fifth as many with weights
+REPLICATE_TALLIES = 200_000_000  # entries x replicates, five times over with weights
+TILTED_STEPS = 500  # kinds of step (states, shocks, lines' laws and phases) in a tilted model
+TILTED_ORDERS = 4  # lines for a tilted `and`
+TILTED_TABLES = 50_000_000  # numbers in all the tilted laws of one kind of ruin
+TILTED_PATH = 1e8  # steps
+LADDER_HEIGHTS = 10_000_000
+WEIGHTED_ENTRIES = 2_000_000  # of a cube, under importance sampling

@@ -34,6 +34,8 @@ from ruindist.model.sequences import (
 )
 from ruindist.model.states import ByState, ByTransition
 from ruindist.ordering.theorems import Order, check_order
+from ruindist.results.bands import intervals
+from ruindist.results.contrasts import difference, ratio, slope
 from ruindist.results.sample_paths import sample_paths
 from ruindist.results.sequence_moments import claim_density, claim_moments
 from ruindist.study.file import load_study
@@ -86,9 +88,13 @@ __all__ = [
     "check_order",
     "claim_density",
     "claim_moments",
+    "difference",
     "exact",
+    "intervals",
     "load_study",
     "open_result",
+    "ratio",
     "sample_paths",
     "simulate",
+    "slope",
 ]

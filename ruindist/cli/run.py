@@ -13,6 +13,9 @@ from ruindist.cli.options import Count, output_option, overwrite_option, plugin_
 @click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
 @click.option("--seed", type=int, help="Seed, in place of the study's.")
 @click.option(
+    "--method", type=click.Choice(["crude", "importance"]), help="In place of the study's."
+)
+@click.option(
     "--precision", type=float, help="Run until each interval's half-width is at most this."
 )
 @click.option("--relative-precision", type=float, help="The same, as a share of the estimate.")

@@ -9,7 +9,8 @@ from typing import Any
 import distributed
 
 from ruindist import versions
-from ruindist.simulation.block import Job, simulate_block
+from ruindist.simulation.block import simulate_block
+from ruindist.simulation.job import Job
 
 
 def guarded_task() -> Callable[..., Any]:

@@ -1,23 +1,17 @@
 """Claims as the time that a Markov chain runs for, where they can be put that way."""
 
 import functools
-import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist import limits
 from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.exponentials import evolved
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.joint import JointLaw, Lines
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant
-from ruindist.model.marshall_olkin import MarshallOlkin
 from ruindist.model.mixtures import Mixture
-from ruindist.model.multivariate_phase_type import RewardedChain, chain_of
-from ruindist.model.phase_walks import Chain
 
 
 class IndependentSum(Law):
@@ -97,27 +91,3 @@ def phase_form(law: Law) -> PhaseForm:
         initial = evolved(initial, form.rates, np.array([law.deductible]))[0]
         nothing = max(1 - float(initial.sum()), 0)
     return PhaseForm(nothing, initial, form.rates / law.share)
-
-
-def reward_chain(claims: JointLaw, lines: Lines, wanted: list[str]) -> Chain | None:
-    """The chain that earns the claims of the `wanted` lines, before any layers, if there is one."""
-    if isinstance(claims, RewardedChain):
-        chain = claims.chain()
-        columns = [list(lines).index(line) for line in wanted]
-        return Chain(chain.initial, chain.rates, chain.exits, chain.rewards[:, columns])
-    if not isinstance(claims, MarshallOlkin):
-        return None
-    shocks, running = claims.rates(), [frozenset(wanted)]
-    for alive in running:  # which grows as it is read
-        for rest in (alive - hit for hit in shocks):
-            running += [rest] * (bool(rest) and rest not in running)
-        if len(running) > limits.PHASES:
-            raise NoFormula(f"these Marshall-Olkin claims need over {limits.PHASES:,} phases")
-    number, rates = {alive: k for k, alive in enumerate(running)}, np.zeros((len(running),) * 2)
-    for alive, (hit, rate) in itertools.product(running, shocks.items()):
-        if alive & hit:
-            rates[number[alive], number[alive]] -= rate
-            if alive - hit:
-                rates[number[alive], number[alive - hit]] += rate
-    rewards = np.array([[line in alive for line in wanted] for alive in running], float)
-    return chain_of(np.eye(len(running))[0].tolist(), rates, rewards)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ruindist.formulas.answers import NoFormula
-from ruindist.formulas.phase_forms import IndependentSum, reward_chain
+from ruindist.formulas.phase_forms import IndependentSum
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.arrivals import CommonShock, Poisson
 from ruindist.model.claims import Regime
@@ -19,6 +19,7 @@ from ruindist.model.laws import Constant
 from ruindist.model.mixtures import Mixture
 from ruindist.model.model import Model
 from ruindist.model.multivariate_phase_type import rewarded_time
+from ruindist.model.reward_chains import reward_chain
 from ruindist.model.sequences import ClaimSequence
 from ruindist.model.states import ByState, ByTransition
 

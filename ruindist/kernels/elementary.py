@@ -38,7 +38,7 @@ def _polynomial(coefficients: list[float], x: Vector) -> Vector:
 
 
 @traced
-def _exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
+def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
     """To a relative error of 1e-10, for x held within 700 of 0."""
     x = minimum(maximum(x, -700), 700)
     rounded = fma(x, 1 / _LOG_2, _ROUNDER)
@@ -98,7 +98,7 @@ def logarithms(batch: Batch, values: Reals, scale: float, out: Doubles) -> None:
 @Kernel
 def antilogarithms(batch: Batch, values: Doubles, out: Doubles) -> None:
     for at in range(0, batch.size, WIDTH):
-        store(out, at, _exp_and_expm1(load(values, at))[0])
+        store(out, at, exp_and_expm1(load(values, at))[0])
 
 
 @Kernel
@@ -106,7 +106,7 @@ def softplus(batch: Batch, values: Doubles, out: Doubles) -> None:
     """log(1 + exp(x))."""
     for at in range(0, batch.size, WIDTH):
         x = load(values, at)
-        store(out, at, maximum(x, 0) + _log1p(_exp_and_expm1(-magnitude(x))[0]))
+        store(out, at, maximum(x, 0) + _log1p(exp_and_expm1(-magnitude(x))[0]))
 
 
 @Kernel
@@ -126,7 +126,7 @@ def mirrored(batch: Batch, tails: Floats, out: Floats) -> None:
 def tails_below(batch: Batch, hazards: Doubles, scale: float, out: Floats) -> None:
     """The tails of U = exp(-hazard * scale)."""
     for at in range(0, batch.size, WIDTH):
-        chance, less_one = _exp_and_expm1(load(hazards, at) * -scale)
+        chance, less_one = exp_and_expm1(load(hazards, at) * -scale)
         store(out, at, _as_tails(chance < 0.5, minimum(chance, -less_one)))
 
 
@@ -134,7 +134,7 @@ def tails_below(batch: Batch, hazards: Doubles, scale: float, out: Floats) -> No
 def tails_beside(batch: Batch, hazards: Doubles, signs: Doubles, out: Floats) -> None:
     """Tails of size exp(-hazard), on the side that the sign says."""
     for at in range(0, batch.size, WIDTH):
-        store(out, at, _as_tails(load(signs, at) < 0, _exp_and_expm1(-load(hazards, at))[0]))
+        store(out, at, _as_tails(load(signs, at) < 0, exp_and_expm1(-load(hazards, at))[0]))
 
 
 @Kernel
@@ -154,8 +154,8 @@ def clayton_partner(
 ) -> None:
     """-log V given -log U and -log W, under Clayton's copula with theta = -power in (-1, 0)."""
     for at in range(0, batch.size, WIDTH):
-        size, size_less_one = _exp_and_expm1(load(given, at) * -power)
-        rest, rest_less_one = _exp_and_expm1(load(fresh, at) * (-power / (1 - power)))
+        size, size_less_one = exp_and_expm1(load(given, at) * -power)
+        rest, rest_less_one = exp_and_expm1(load(fresh, at) * (-power / (1 - power)))
         less_one = size * rest_less_one
         logarithm = where(less_one > -0.5, _log1p(less_one), _log(size * rest - size_less_one))
         store(out, at, logarithm * (-1 / power))

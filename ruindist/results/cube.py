@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.results.advice import advice, doubts
 from ruindist.results.averages import averaged
 from ruindist.results.variables import VARIABLES, axes_of, long_name
 from ruindist.simulation.tallies import Tallies
@@ -82,6 +83,15 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
         found |= averaged(found, study)
     if study.penalties:
         found |= tallies.penalty_estimates(study) | {"penalty_sums": tallies.sums}
+    if study.settings.is_weighted:
+        found["weight_sums"] = tallies.sums
+    if (replicates := np.moveaxis(tallies.replicates, 1, -2)).size:
+        is_weighted = study.settings.is_weighted
+        found |= (
+            {"replicate_sums": replicates}
+            if is_weighted
+            else {"replicate_ruined": replicates[..., 0]}
+        )
     attributes = {
         "answer": "simulated",
         "stream_version": STREAM_VERSION,
@@ -92,6 +102,8 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
     }
     if method := plan_of(study).ultimate_method:
         attributes["ultimate_method"] = method
-    if warnings := plan_of(study).warnings:
+    if warnings := [*plan_of(study).warnings, *doubts(found)]:
         attributes["warnings"] = "\n".join(warnings)
+    if is_complete and (text := advice(found, study)):
+        attributes["advice"] = text
     return assembled(study, found, attributes)

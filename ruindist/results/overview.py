@@ -48,6 +48,11 @@ def describe_study(study: Study) -> str:
         lines.insert(
             3, f"Ultimate ruin: {'; '.join(text for way, text in _WAYS.items() if way in ways)}."
         )
+    if settings.is_weighted:
+        lines.insert(
+            3,
+            "Importance sampling: each kind of ruin has its own paths; their steps count as events.",
+        )
     return "\n".join([*lines, *plan_of(study).warnings, *_orders(study)])
 
 

@@ -5,11 +5,14 @@ import itertools
 import json
 from typing import Any
 
+import numpy as np
+
 from ruindist.errors import StoreError, spell_cell, spell_place
 from ruindist.model.spec import brief
 from ruindist.results.cube import Cube
+from ruindist.simulation.replicates import merged, replicate_length
 from ruindist.simulation.tallies import COUNTS, Tallies
-from ruindist.simulation.work import plan_of
+from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.study import Study, cell_table, changes
 from ruindist.versions import STREAM_VERSION
 
@@ -25,7 +28,7 @@ def stored_tallies(cube: Cube, study: Study) -> Tallies:
     old, new = json.loads(cube.attributes["study"]), study.describe()
     for key in ("seed", "method"):
         _require_same(old["run"][key], new["run"][key], "run", key)
-    if study.thresholds.is_ultimate:
+    if study.thresholds.is_ultimate and not study.settings.is_weighted:
         _require_same(old["run"]["truncation"], new["run"]["truncation"], "run", "truncation")
     _require_same(old["model"].get("lines"), new["model"].get("lines"), "model", "lines")
     _require_same(old["ruin"], new["ruin"], "ruin")
@@ -41,16 +44,27 @@ def stored_tallies(cube: Cube, study: Study) -> Tallies:
         "the method for ultimate ruin",
     )
 
-    tallies = Tallies.empty(study)
+    return _filled(cube, study, cells)
+
+
+def _filled(cube: Cube, study: Study, cells: list[int]) -> Tallies:
+    """Replicates can be merged but not split, so there are never more than were stored."""
+    name = "replicate_sums" if study.settings.is_weighted else "replicate_ruined"
+    had = cube.variables[name].shape[cube.axes[name].index("replicate")] if name in cube.axes else 0
+    tallies = Tallies.empty(study, kept := min(had, replicates_of(study)))
     kinds, *rest = study.thresholds.shape
+    stored: np.ndarray = (
+        cube.variables[name].reshape(kinds, len(cells), *rest, had, -1) if kept else np.zeros(0)
+    )
     for index, name in enumerate(COUNTS[: tallies.counts.shape[1]]):
         tallies.counts[cells, index] = cube.variables[name].reshape(kinds, -1, *rest).swapaxes(0, 1)
     tallies.paths[cells] = cube.variables["paths"].reshape(kinds, len(cells), -1)[0, :, 0]
-    if study.penalties:
-        sums = cube.variables["penalty_sums"].reshape(
-            len(study.penalties), len(cells), *tallies.sums.shape[2:]
-        )
+    for name in {"penalty_sums", "weight_sums"}.intersection(cube.variables):
+        sums = cube.variables[name].reshape(-1, len(cells), *tallies.sums.shape[2:])
         tallies.sums[cells] = sums.swapaxes(0, 1)
+    for before, cell in enumerate(cells) if kept else ():
+        old, new = (replicate_length(int(tallies.paths[cell]), count) for count in (had, kept))
+        tallies.replicates[cell] = merged(np.moveaxis(stored[:, before], -2, 0), new // old, kept)
     return tallies
 
 

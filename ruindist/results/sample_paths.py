@@ -29,7 +29,7 @@ def sample_paths(
     events: int | None = None,
     seed: int | None = None,
 ) -> "xarray.Dataset":
-    """Replay the paths of these numbers, which count from 0, exactly as a run with this seed has them.
+    """Replay the paths of these numbers, which count from 0, exactly as a plain run with this seed has them.
 
     For a `Study`, `cell` gives the coordinates of one model, and the other arguments default to the
     study's first capital, longest finite horizon and seed. `capital` is one number or one a line.

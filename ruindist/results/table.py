@@ -10,6 +10,7 @@ import numpy as np
 
 from ruindist.errors import StudyError, spell_cell, unknown
 from ruindist.results.cube import Cube
+from ruindist.results.selection import is_label
 
 Index = tuple[int, ...]
 
@@ -17,6 +18,8 @@ DEFAULT_ROWS = 200
 _EXTRAS = {
     "variance_ratio": lambda ratio: "" if np.isnan(ratio) else f"{ratio:.1f}",
     "paths": lambda paths: f"{paths:,}",
+    "effective_paths": lambda paths: "" if np.isnan(paths) else f"{paths:,.0f}",
+    "trusted": lambda trusted: "yes" if trusted else "NO",
     "converged": lambda converged: "yes" if converged else "NO",
 }
 
@@ -121,21 +124,10 @@ def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
         if name not in cube.coordinates:
             raise StudyError(unknown("axis", name, cube.coordinates), "--where")
         axis, labels = cube.coordinates[name]
-        chosen[axis] = [k for k in chosen[axis] if _matches(labels[k], wanted)]
+        chosen[axis] = [k for k in chosen[axis] if is_label(labels[k], wanted)]
         if not chosen[axis]:
             raise StudyError(unknown(f"value of {name}", wanted, map(printable, labels)), "--where")
     return chosen
-
-
-def _matches(label: Any, wanted: str) -> bool:
-    try:
-        return (
-            label == wanted
-            if isinstance(label, str)
-            else math.isclose(label, float(wanted), rel_tol=1e-11)
-        )
-    except ValueError:
-        return False
 
 
 def _estimate(value: float, lower: float, upper: float, sign: str = "") -> list[str]:
@@ -143,16 +135,22 @@ def _estimate(value: float, lower: float, upper: float, sign: str = "") -> list[
     if np.isnan(value):
         return ["not run", ""]
     if not upper > lower:
-        return ["baseline", ""] if sign and upper == lower else [f"{value:.6g}", "unknown"]
+        if upper == lower:
+            return ["baseline", ""] if sign else [f"{value:.6g}", "exact"]
+        return [f"{value:.6g}", "unknown"]
     digits = 1 - math.floor(math.log10(upper - lower))
-    texts = [f"{x + 0.0:{sign}.{max(digits, 0)}f}" for x in (value, lower, upper)]
+    form, size = f"{sign}.{max(digits, 0)}f", max(abs(lower), abs(upper))
+    if size < 1e-4:
+        form = f"{sign}.{max(digits + math.floor(math.log10(size)), 1)}e"
+    texts = [f"{x + 0.0:{form}}" for x in (value, lower, upper)]
     return [texts[0], f"[{texts[1]}, {texts[2]}]"]
 
 
 def _notes(cube: Cube) -> list[str]:
     study, paths = json.loads(cube.attributes["study"]), cube.variables["paths"]
     counts = " to ".join(dict.fromkeys(f"{count:,}" for count in (paths.min(), paths.max())))
-    notes = [f"{counts} paths a cell, seed {cube.attributes['seed']}."]
+    method = ", by importance sampling" * ("trusted" in cube.variables)
+    notes = [f"{counts} paths a cell, seed {cube.attributes['seed']}{method}."]
     if "truncation_bias" in cube.variables and (bias := cube.variables["truncation_bias"].max()):
         notes.append(
             f"Stopping paths misses at most {bias:g} of ultimate ruin; the intervals allow for that."
@@ -169,4 +167,6 @@ def _notes(cube: Cube) -> list[str]:
         notes.append(
             f"{short:,} of {paths.size:,} estimates fell short of the precision; see `converged`."
         )
-    return notes + cube.attributes.get("warnings", "").splitlines()
+    return notes + [
+        x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
+    ]

@@ -26,14 +26,14 @@ def _family(stem: str, meaning: str) -> dict[str, str]:
 VARIABLES = {
     "probability": "probability of ruin",
     "stderr": "standard error of the probability",
-    "lower": "lower confidence limit of the probability (Wilson)",
-    "upper": "upper confidence limit of the probability (Wilson)",
+    "lower": "lower confidence limit of the probability",
+    "upper": "upper confidence limit of the probability",
     "ruined": "paths ruined",
     "paths": "paths simulated",
     "difference": "probability less that of the baseline",
     "difference_stderr": "standard error of the difference",
-    "difference_lower": "lower confidence limit of the difference (Tango)",
-    "difference_upper": "upper confidence limit of the difference (Tango)",
+    "difference_lower": "lower confidence limit of the difference",
+    "difference_upper": "upper confidence limit of the difference",
     "variance_ratio": "variance of the difference from independent runs over that from coupled ones",
     "only_here": "paths ruined here but not in the baseline",
     "only_baseline": "paths ruined in the baseline but not here",
@@ -44,6 +44,11 @@ VARIABLES = {
     "penalty_sums": "exact sums of the penalties and their products, from which a run resumes",
     **_family("averaged_probability", "probability of ruin with a random capital"),
     **_family("averaged_difference", "probability with a random capital less the baseline's"),
+    "effective_paths": "effective sample size of the weights",
+    "trusted": "whether the weights are even enough for the interval to be trusted",
+    "weight_sums": "exact sums of the weights and their products, from which a run resumes",
+    "replicate_ruined": "paths ruined, by replicate",
+    "replicate_sums": "exact sums of the weights, by replicate",
     "error": "numerical error of the probability",
     "method": "method that gave the probability",
     "reason": "why no formula gave the probability",
@@ -61,6 +66,15 @@ VARIABLES = {
     "averaged_probability_error": "error of the probability with a random capital",
 }
 
+_LAST_AXES = {
+    "penalty_sums": ("moment", "digit"),
+    "weight_sums": ("moment", "digit"),
+    "replicate_ruined": ("replicate",),
+    "replicate_sums": ("replicate", "digit"),
+    "named_lower": ("bound",),
+    "named_upper": ("bound",),
+}
+
 
 def axes_of(name: str, grid: Sequence[str], thresholds: Sequence[str]) -> tuple[str, ...]:
     """Given the axes of the study's grid, and those of its horizons and capitals."""
@@ -68,10 +82,8 @@ def axes_of(name: str, grid: Sequence[str], thresholds: Sequence[str]) -> tuple[
         return ("ruin", *grid)
     if name.startswith("averaged_"):
         return ("ruin", *grid, *thresholds[:-1])
-    if name == "penalty_sums":
-        return ("penalty", *grid, *thresholds, "moment", "digit")
-    first = "penalty" if name.startswith("gerber_shiu") else "ruin"
-    return (first, *grid, *thresholds, *["bound"] * name.startswith("named_"))
+    first = "penalty" if name.startswith(("gerber_shiu", "penalty_")) else "ruin"
+    return (first, *grid, *thresholds, *_LAST_AXES.get(name, ()))
 
 
 def long_name(name: str) -> str:

@@ -33,8 +33,8 @@ class Outcome:
         """An array that counts the paths ruined both here and in the other."""
         raise NotImplementedError
 
-    def by_point(self, counter: np.ndarray) -> Longs:
-        """What a counter says, as [slot, point]."""
+    def by_point(self, readings: np.ndarray) -> Longs:
+        """What some readings of a counter say, as [reading, slot, point]."""
         raise NotImplementedError
 
     def when_certain(self) -> tuple[int, int, int]:
@@ -42,8 +42,8 @@ class Outcome:
         raise NotImplementedError
 
 
-def _at_least(by_rank: Longs) -> Longs:
-    return np.cumsum(by_rank[::-1], axis=0)[::-1]
+def _at_least(by_rank: Longs, axis: int = 1) -> Longs:
+    return np.flip(np.cumsum(np.flip(by_rank, axis), axis), axis)
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,9 @@ class Ranks(Outcome):
         counts = New(np.int64, (self.rungs.values.size + 1) * self.slots)
         return program.at_end(tally.count_ranks, self.values, other.values, self.slots, counts)[0]
 
-    def by_point(self, counter: np.ndarray) -> Longs:
-        return _at_least(counter.reshape(-1, self.slots))[self.rungs.of_point + 1].T
+    def by_point(self, readings: np.ndarray) -> Longs:
+        counts = _at_least(readings.reshape(len(readings), -1, self.slots))
+        return counts[:, self.rungs.of_point + 1].mT
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,9 @@ class Stairs(Outcome):
             tally.count_stairs, self.values, other.values, self.slots, rows, counts
         )[0]
 
-    def by_point(self, counter: np.ndarray) -> Longs:
-        counts = _at_least(counter.reshape(-1, self.slots, self.rows.values.size))
-        return counts[self.columns.of_point + 1, :, self.rows.of_point].T
+    def by_point(self, readings: np.ndarray) -> Longs:
+        counts = _at_least(readings.reshape(len(readings), -1, self.slots, self.rows.values.size))
+        return counts.swapaxes(1, 2)[..., self.columns.of_point + 1, self.rows.of_point]
 
 
 @dataclass(frozen=True)
@@ -97,13 +98,13 @@ class Pairs(Outcome):
         counts = New(np.int64, (self.rows.values.size + 1) * columns * self.slots)
         return program.at_end(tally.count_pairs, ranks, self.either, self.slots, columns, counts)[0]
 
-    def by_point(self, counter: np.ndarray) -> Longs:
-        by_ranks = counter.reshape(self.rows.values.size + 1, -1, self.slots)
-        both = _at_least(_at_least(by_ranks).swapaxes(0, 1)).swapaxes(0, 1)
+    def by_point(self, readings: np.ndarray) -> Longs:
+        by_ranks = readings.reshape(len(readings), self.rows.values.size + 1, -1, self.slots)
+        both = np.moveaxis(_at_least(_at_least(by_ranks), 2), 3, 1)
         row, column = self.rows.of_point + 1, self.columns.of_point + 1
-        return (
-            both[row, 0] + both[0, column] - both[row, column] if self.either else both[row, column]
-        ).T
+        if self.either:
+            return both[..., row, 0] + both[..., 0, column] - both[..., row, column]
+        return both[..., row, column]
 
 
 @dataclass(frozen=True)
@@ -120,13 +121,13 @@ class Points(Outcome):
             tally.count_points, self.values, other.values, self.slots, self.words, planes
         )[0]
 
-    def by_point(self, counter: np.ndarray) -> Longs:
-        planes = counter.reshape(self.slots, -1, tally.PLANES, WIDTH)
-        total = np.zeros((self.slots, 32 * self.words), np.int64)
+    def by_point(self, readings: np.ndarray) -> Longs:
+        planes = readings.reshape(len(readings) * self.slots, -1, tally.PLANES, WIDTH)
+        total = np.zeros((len(planes), 32 * self.words), np.int64)
         for plane in np.flatnonzero(planes.any(axis=(0, 1, 3))):
-            packed = np.ascontiguousarray(planes[:, :, plane], "<i4").reshape(self.slots, -1)
+            packed = np.ascontiguousarray(planes[:, :, plane], "<i4").reshape(len(planes), -1)
             total += (
                 np.unpackbits(packed.view(np.uint8), axis=1, bitorder="little").astype(np.int64)
                 << plane
             )
-        return total[:, : self.points]
+        return total[:, : self.points].reshape(len(readings), self.slots, -1)

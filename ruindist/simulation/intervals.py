@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.model.laws import special
 
 
 def normal_quantile(confidence: float) -> float:
@@ -20,6 +21,13 @@ def wilson(count: Longs, paths: Longs, confidence: float) -> tuple[Doubles, Doub
     return count / n * count / (count + reach), upper
 
 
+def clopper_pearson(count: Longs, paths: Longs, confidence: float) -> tuple[Doubles, Doubles]:
+    """Never less sure than stated, however small the count and high the confidence."""
+    tail = (1 - confidence) / 2
+    lower = np.where(count > 0, special().betaincinv(count, paths - count + 1, tail), 0)
+    return lower, np.where(count < paths, special().betainccinv(count + 1, paths - count, tail), 1)
+
+
 def weighted_score(
     mean: Doubles, size: Doubles, square: Doubles, paths: Longs, confidence: float
 ) -> tuple[Doubles, Doubles]:
@@ -31,6 +39,13 @@ def weighted_score(
     centre = paths * mean + z * z / 2 * typical * mean / size
     reach = z * np.sqrt(paths * np.maximum(square - mean**2, 0) + (z * typical / 2) ** 2)
     return (centre - reach) / (paths + z * z), (centre + reach) / (paths + z * z)
+
+
+def proportional_score(mean: Doubles, stderr: Doubles, z: float) -> tuple[Doubles, Doubles]:
+    """For a mean of skewed amounts, whose variance is taken to grow in proportion to it."""
+    k = (z * stderr / mean) ** 2
+    factor = 1 + k / 2 + np.sqrt(k + k * k / 4)
+    return mean / factor, mean * factor
 
 
 def tango(

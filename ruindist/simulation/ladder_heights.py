@@ -56,7 +56,7 @@ class _Derived(InvertedLaw):
         return np.maximum(1 - self.sf(x), 0)
 
 
-class _Height(_Derived):
+class Height(_Derived):
     """The next ladder height, or 0 if there is none. Larger claims give a larger one on every path."""
 
     rates: tuple[float, ...]  # of each law's claims, over the premium
@@ -87,7 +87,7 @@ class _SizeBiased(_Derived):
         return tuple(filter(None, self.law.paid.atoms()))
 
 
-def _streams(loss: Loss) -> list[tuple[float, list[Law]]]:
+def ladder_streams(loss: Loss) -> list[tuple[float, list[Law]]]:
     """Each Poisson stream's rate over the premium, and the laws of what it costs."""
     rates = loss.model.arrivals.frequencies() / loss.premiums.item()
     laws = ([part.law for part in parts if part.expectation()] for parts in loss.payments)
@@ -106,9 +106,9 @@ def has_ladder_heights(loss: Loss) -> bool:
 
 def draw_ladder_heights(program: Program, loss: Loss) -> tuple[Doubles, Doubles]:
     """The heights, and a tile that is 0 where there is no further one."""
-    streams = _streams(loss)
+    streams = ladder_streams(loss)
     if all(len(laws) == 1 for _, laws in streams):
-        law = _Height(
+        law = Height(
             laws=tuple(laws[0] for _, laws in streams), rates=tuple(rate for rate, _ in streams)
         )
         heights = draw(program, "ladder height", law).tile

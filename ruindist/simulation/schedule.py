@@ -11,12 +11,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ruindist.simulation.block import MOST_PATHS, ROTATION, BlockResult, Job
+from ruindist.simulation.block import ROTATION, BlockResult
+from ruindist.simulation.job import MOST_PATHS, Job
 from ruindist.simulation.tallies import Found, Tallies
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 
 _CELLS_PER_JOB = 24
+_WEIGHTED_CELLS_PER_JOB = 8  # they share only their baseline, and each has large tables
 _LINES_PER_JOB = 200
 _ENTRIES_PER_JOB = 500_000
 _SHORTEST_BLOCK = 0.02  # seconds
@@ -103,9 +105,8 @@ class Schedule:
 
     def _groups(self, cells: list[int]) -> Iterator[list[int]]:
         by_lines = _LINES_PER_JOB // len(self.study.lines)
-        largest = max(
-            min(_CELLS_PER_JOB, by_lines, _ENTRIES_PER_JOB // self.study.thresholds.size), 1
-        )
+        most = _WEIGHTED_CELLS_PER_JOB if self.study.settings.is_weighted else _CELLS_PER_JOB
+        largest = max(min(most, by_lines, _ENTRIES_PER_JOB // self.study.thresholds.size), 1)
         for group in np.array_split(cells, math.ceil(len(cells) / largest)):
             yield group.tolist()
 
@@ -115,7 +116,8 @@ class Schedule:
         needed = list(dict.fromkeys(cells + heads))
         plans = [plan_of(study).cells[cell] for cell in needed]
         baselines = [needed.index(head) for head in heads]
-        job = Job(study.settings.seed, study.thresholds, plans, range(len(cells)), baselines)
+        counted, replicates = range(len(cells)), self.tallies.replicates.shape[1]
+        job = Job(study.settings.seed, study.thresholds, plans, counted, baselines, replicates)
         cost = sum(plan.seconds_per_path for plan in plans)
         return _Track(cells, job, done, goal, cost)
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ruindist.kernels import weights
 from ruindist.kernels.tiles import Longs
 from ruindist.simulation import exact_sums, gerber_shiu
+from ruindist.simulation.importance.estimates import weighted_estimates
 from ruindist.simulation.intervals import tango, wilson
-from ruindist.simulation.work import plan_of
+from ruindist.simulation.replicates import merged, plus, replicate_length
+from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
 
@@ -21,11 +24,11 @@ class Found:
 
     counts: np.ndarray
     sums: Longs
+    stretches: tuple[tuple[int, np.ndarray], ...] = ()  # each one's first path, and its own tallies
 
     def __add__(self, other: "Found") -> "Found":
-        return Found(
-            self.counts.astype(np.int64) + other.counts, exact_sums.added(self.sums, other.sums)
-        )
+        counts, sums = self.counts.astype(np.int64), exact_sums.added(self.sums, other.sums)
+        return Found(counts + other.counts, sums, self.stretches + other.stretches)
 
 
 @dataclass
@@ -34,11 +37,12 @@ class Tallies:
 
     paths: Longs
     counts: Longs  # [cell, one of COUNTS, *thresholds.shape]
-    sums: Longs  # [cell, penalty, ...]; see `gerber_shiu.moment_sums`
+    sums: Longs  # [cell, penalty, ...]; see `gerber_shiu.moment_sums`. Or weights, by kind
+    replicates: Longs  # [cell, replicate, *thresholds.shape, a count or an exact sum of weights]
     cells: Longs  # their positions in the grid
 
     @classmethod
-    def empty(cls, study: Study) -> "Tallies":
+    def empty(cls, study: Study, replicates: int | None = None) -> "Tallies":
         cells, compared, shape = (
             len(study.grid.cells),
             bool(study.grid.baseline),
@@ -47,15 +51,34 @@ class Tallies:
         counts = np.zeros((cells, len(COUNTS) if compared else 1, *shape), np.int64)
         each = (*shape[1:], len(gerber_shiu.MOMENTS) if compared else 3) if study.penalties else ()
         sums = np.zeros((cells, len(study.penalties), *each, exact_sums.SIZE), np.int64)
-        return cls(np.zeros(cells, np.int64), counts, sums, np.arange(cells))
+        digits, kept = 1, replicates_of(study) if replicates is None else replicates
+        if study.settings.is_weighted:
+            digits = exact_sums.SIZE
+            sums = np.zeros(
+                (cells, *shape, len(weights.MOMENTS) if compared else 3, digits), np.int64
+            )
+        by_replicate = np.zeros((cells, kept, *shape, digits), np.int64)
+        return cls(np.zeros(cells, np.int64), counts, sums, by_replicate, np.arange(cells))
 
     def of(self, cells: list[int] | NDArray[np.intp]) -> "Tallies":
         """A copy, for these cells."""
-        return Tallies(self.paths[cells], self.counts[cells], self.sums[cells], self.cells[cells])
+        return Tallies(*(values[cells] for values in vars(self).values()))
 
     def add(self, cells: list[int], found: Found, paths: int) -> None:
+        if found.stretches:
+            self._add_stretches(cells, found, paths)
         total = Found(self.counts[cells], self.sums[cells]) + found
         self.counts[cells], self.sums[cells], self.paths[cells] = total.counts, total.sums, paths
+
+    def _add_stretches(self, cells: list[int], found: Found, paths: int) -> None:
+        count = self.replicates.shape[1]
+        before, length = (replicate_length(x, count) for x in (int(self.paths[cells[0]]), paths))
+        for cell in cells if length > before and self.paths[cells[0]] else ():
+            self.replicates[cell] = merged(self.replicates[cell], length // before, count)
+        for start, own in found.stretches:
+            self.replicates[cells, start // length] = plus(
+                self.replicates[cells, start // length], own
+            )
 
     def _baselines(self, study: Study) -> Longs:
         return np.array([study.grid.cells[cell].baseline or 0 for cell in self.cells])
@@ -89,20 +112,41 @@ class Tallies:
         """The result's variables, as [cell, *thresholds.shape]; NaN where no path has been run."""
         settings = study.settings
         values = dict(zip(COUNTS, np.moveaxis(self.counts, 1, 0), strict=False))
-        ruined, paths = values["ruined"], self.paths.reshape(-1, 1, 1, 1, 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            p = ruined / paths
-            lower, upper = wilson(ruined, paths, settings.confidence)
-            upper[self.paths == 0] = np.nan
-            values |= {"probability": p, "stderr": np.sqrt(p * (1 - p) / paths)}
-            values |= {"lower": lower, "upper": upper, "paths": np.broadcast_to(paths, p.shape)}
-            if "only_here" in values:
-                values |= self._differences(values, study)
+        paths = self.paths.reshape(-1, 1, 1, 1, 1)
+        values["paths"] = np.broadcast_to(paths, values["ruined"].shape)
+        with np.errstate(all="ignore"):
+            if settings.is_weighted:
+                known = self._is_known(study) & (paths > 0), self._is_baseline(study)
+                values |= weighted_estimates(self.sums, paths, *known, settings.confidence)
+            else:
+                values |= self._shares(values, study)
         if study.thresholds.is_ultimate:
             self._allow_for_truncation(values, study)
         if settings.is_sequential:
             values["converged"] = self._converged(values, settings)
         return values
+
+    def _shares(self, counts: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
+        p, paths = counts["ruined"] / counts["paths"], self.paths.reshape(-1, 1, 1, 1, 1)
+        lower, upper = wilson(counts["ruined"], paths, study.settings.confidence)
+        upper[self.paths == 0] = np.nan
+        values = {"probability": p, "stderr": np.sqrt(p * (1 - p) / paths)}
+        values |= {"lower": lower, "upper": upper}
+        return values | (self._differences(counts | values, study) if "only_here" in counts else {})
+
+    def _is_known(self, study: Study) -> NDArray[np.bool_]:
+        """Where importance sampling has nothing to draw."""
+        thresholds = study.thresholds
+        by_cell = [
+            [
+                x.way is None
+                for x in plan_of(study).cells[cell].parts
+                for _ in thresholds.times[x.horizons]
+            ]
+            for cell in self.cells
+        ]
+        shape = len(self.cells), *thresholds.shape[:2], 1, 1
+        return np.reshape(by_cell, shape).take(thresholds.orders[0], 2)
 
     def _allow_for_truncation(self, values: dict[str, np.ndarray], study: Study) -> None:
         """Intervals reach as much further as stopping paths may have missed."""
@@ -110,9 +154,8 @@ class Tallies:
         def bias(cells: Longs) -> np.ndarray:
             plans = (plan_of(study).cells[cell].ultimate for cell in cells)
             by_kind = [
-                [plan.bias(kind, study.lines) for kind in study.thresholds.kinds]
+                [plan.bias(kind, study.lines) if plan else 0.0 for kind in study.thresholds.kinds]
                 for plan in plans
-                if plan
             ]
             return np.multiply.outer(by_kind, np.isinf(study.thresholds.times))[..., None, None]
 
@@ -145,7 +188,7 @@ class Tallies:
         compared = "difference" in values
         prefix, estimate = ("difference_", "difference") if compared else ("", "probability")
         half_width = (values[f"{prefix}upper"] - values[f"{prefix}lower"]) / 2
-        converged = values["ruined"] > 0
+        converged = values["trusted"].copy() if settings.is_weighted else values["ruined"] > 0
         if settings.precision:
             converged &= half_width <= settings.precision
         if settings.relative_precision:

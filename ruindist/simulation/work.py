@@ -13,14 +13,19 @@ from ruindist.model.arrivals import Arrivals
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies, versions_at
 from ruindist.simulation import ultimate
+from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.heavy_penalties import check_moments
+from ruindist.simulation.importance.plan import Part, plan_parts
+from ruindist.simulation.layout import Layout
 from ruindist.study.grid import Cell
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Thresholds
 
 SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a factor of 3 or so
+_SECONDS_PER_TILTED_STEP = 4e-8
 _PATH_OVERHEAD = 8  # in events
+_REPLICATES = 64
 
 
 @dataclass(frozen=True)
@@ -31,9 +36,12 @@ class CellPlan:
     events: float  # a path, roughly
     ultimate: ultimate.Ultimate | None
     warnings: tuple[str, ...]
+    parts: tuple[Part, ...] = ()  # under importance sampling
 
     @property
     def seconds_per_path(self) -> float:
+        if self.parts:
+            return (self.events + _PATH_OVERHEAD) * _SECONDS_PER_TILTED_STEP
         steps = self.events * (len(self.model.lines) + self.model.arrivals.steps_per_event - 1)
         return (steps + _PATH_OVERHEAD * len(self.model.lines)) * SECONDS_PER_CLAIM
 
@@ -95,13 +103,49 @@ def plan_of(study: Study) -> Plan:
     return _plans[study]
 
 
+def _tallies_by_replicate(study: Study) -> int:
+    return (
+        len(study.grid.cells) * study.thresholds.size * (SIZE if study.settings.is_weighted else 1)
+    )
+
+
+def replicates_of(study: Study) -> int:
+    if study.settings.replicates is not None:
+        return study.settings.replicates
+    return _REPLICATES * (_tallies_by_replicate(study) <= limits.REPLICATED_ENTRIES)
+
+
 def _check_size(study: Study) -> None:
     study.require_room()
-    if study.penalties and study.settings.most_paths > limits.PENALTY_PATHS:
-        raise StudyError(f"with penalties, the limit is {limits.PENALTY_PATHS:.0e}", "run", "paths")
+    if replicates_of(study) * _tallies_by_replicate(study) > limits.REPLICATE_TALLIES:
+        raise StudyError(
+            "so many would not fit in memory with a cube of this size", "run", "replicates"
+        )
+    is_summed = study.penalties or study.settings.is_weighted
+    if is_summed and study.settings.most_paths > limits.PENALTY_PATHS:
+        raise StudyError(
+            f"with penalties or weights, the limit is {limits.PENALTY_PATHS:.0e}", "run", "paths"
+        )
+
+
+def _weighted_plan(study: Study) -> Plan:
+    if study.penalties:
+        raise StudyError('importance sampling takes no penalties; use "crude"', "run", "method")
+    if (entries := len(study.grid.cells) * study.thresholds.size) > limits.WEIGHTED_ENTRIES:
+        cause = f"takes up to {limits.WEIGHTED_ENTRIES:,} estimates, not {entries:,}"
+        raise StudyError(f"importance sampling {cause}", "run", "method")
+    layout, plans = Layout(study.thresholds), []
+    for cell in study.grid.cells:
+        with within("run", "method", cell=cell.name):
+            parts = tuple(plan_parts(cell.model, layout))
+        steps = sum(part.way.steps for part in parts if part.way)
+        plans.append(CellPlan(cell.name, cell.model, {}, steps, None, (), parts))
+    return Plan(plans, "")
 
 
 def _plan(study: Study) -> Plan:
+    if study.settings.is_weighted:
+        return _weighted_plan(study)
     cells, thresholds, truncation = study.grid.cells, study.thresholds, study.settings.truncation
     if not thresholds.is_ultimate:
         return Plan([_plan_cell(cell, thresholds, None) for cell in cells], "")

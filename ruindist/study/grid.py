@@ -28,6 +28,7 @@ _TAKEN = {
     *("probability", "stderr", "lower", "upper", "ruined", "paths", "converged"),
     *("variance_ratio", "only_here", "only_baseline", "truncation_bias", "penalty_sums"),
     *("difference", "gerber_shiu", "error", "method", "reason", "bound_lower", "bound_upper"),
+    *("replicate_ruined", "replicate_sums", "weight_sums", "effective_paths", "trusted"),
     *("named_lower", "named_upper", "adjustment_coefficient", "adjustment_reason"),
 }
 _TAKEN_PREFIXES = ("capital_", "difference_", "gerber_shiu_", "averaged_")

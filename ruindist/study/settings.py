@@ -22,11 +22,12 @@ class Settings(Spec):
     paths: _Paths = None
     seed: Annotated[int, read_by(whole(0, 2**64 - 1))] = 0
     confidence: Annotated[float, read_by(number(0, 1, above=True))] = 0.95
-    method: Literal["crude"] = "crude"
+    method: Literal["crude", "importance"] = "crude"
     truncation: Annotated[float, read_by(number(1e-30, 0.1))] = 1e-6
     precision: _Precision = None
     relative_precision: _Precision = None
     max_paths: _Paths = None
+    replicates: Annotated[int | None, read_by(optional(whole(0, 4096)))] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -34,7 +35,15 @@ class Settings(Spec):
             raise StudyError("must be below 1", "confidence")
         if self.max_paths and self.paths and self.paths > self.max_paths:
             raise StudyError(f"{self.paths:,} is above max_paths, {self.max_paths:,}", "paths")
+        if self.replicates and (self.replicates < 16 or self.replicates.bit_count() > 1):
+            raise StudyError(
+                f"must be 0, or one of 16, 32, 64, ..., not {self.replicates}", "replicates"
+            )
         return self
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.method == "importance"
 
     @property
     def is_sequential(self) -> bool:

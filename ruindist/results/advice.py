@@ -1,0 +1,40 @@
+"""What a user should be told of a run's estimates."""
+
+import numpy as np
+
+from ruindist.simulation.importance.estimates import FEWEST_EFFECTIVE
+from ruindist.simulation.importance.plan import may_apply
+from ruindist.study.study import Study
+
+_FEWEST_RUINS = 20  # with fewer, an interval spans more than a factor of 2.4
+
+
+def _share(flags: np.ndarray) -> str:
+    return f"{np.count_nonzero(flags):,} of {flags.size:,} estimates"
+
+
+def doubts(estimates: dict[str, np.ndarray]) -> list[str]:
+    """Reasons to doubt an interval."""
+    if "trusted" not in estimates:
+        return []
+    if not (doubtful := ~estimates["trusted"] & (estimates["paths"] > 0)).any():
+        return []
+    return [
+        f"The weights of {_share(doubtful)} cannot be trusted (see `trusted`): there are fewer than "
+        f"{FEWEST_EFFECTIVE} effective paths, or a few weights make up their variance. Run more "
+        "paths, or fewer capitals and horizons at once."
+    ]
+
+
+def advice(estimates: dict[str, np.ndarray], study: Study) -> str:
+    is_open = np.greater(study.thresholds.times, 0)[:, None, None]
+    if (
+        study.settings.is_weighted
+        or not (rare := (estimates["ruined"] < _FEWEST_RUINS) & is_open).any()
+    ):
+        return ""
+    remedy = 'For rare ruin, use method = "importance" (--method importance)'
+    is_ultimate = study.thresholds.is_ultimate and len(study.thresholds.times) == 1
+    if not all(may_apply(cell.model, is_ultimate) for cell in study.grid.cells):
+        remedy = "Run more paths; importance sampling does not cover this model"
+    return f"{_share(rare)} rest on fewer than {_FEWEST_RUINS} ruins. {remedy}."

@@ -1,0 +1,57 @@
+"""A result's intervals again, at another confidence or for all entries at once."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ruindist.kernels.tiles import Doubles
+from ruindist.results.selection import require_result
+from ruindist.simulation.importance.estimates import weighted_limits
+from ruindist.simulation.intervals import clopper_pearson, wilson
+from ruindist.study.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def intervals(
+    cube: "xarray.Dataset", *, confidence: float | None = None, simultaneous: bool = False
+) -> "xarray.Dataset":
+    """`probability`, `lower` and `upper`. With `simultaneous`, the intervals of all the cube's
+    entries hold at once; select first what is to be covered."""
+    stated, like = confidence_for(require_result(cube), confidence), cube["probability"]
+    each = 1 - (1 - stated) / (like.size if simultaneous else 1)
+    found = cube[["probability"]].drop_attrs(deep=False)
+    for side, values in zip(("lower", "upper"), limits_of(cube, each, simultaneous), strict=True):
+        found[side] = like.copy(data=values).assign_attrs(
+            long_name=f"{side} limit of the probability"
+        )
+    return found.assign_attrs(confidence=stated, simultaneous=int(simultaneous))
+
+
+def confidence_for(cube: "xarray.Dataset", confidence: float | None) -> float:
+    given = cube.attrs.get("confidence") if confidence is None else confidence
+    return Settings.read({} if given is None else {"confidence": given}).confidence
+
+
+def limits_of(
+    cube: "xarray.Dataset", confidence: float, is_strict: bool = False
+) -> tuple[Doubles, Doubles]:
+    """For an exact cube, its bounds. `is_strict` is for a confidence so high that Wilson's would fail."""
+
+    def get(name: str) -> np.ndarray:
+        return cube[name].transpose(*cube["probability"].dims).values
+
+    if "error" in cube:
+        return get("bound_lower"), get("bound_upper")
+    with np.errstate(all="ignore"):
+        if "trusted" in cube:
+            is_known = get("lower") == get("upper")
+            return weighted_limits(
+                get("probability"), get("stderr"), get("paths"), is_known, confidence
+            )
+        lower, upper = (clopper_pearson if is_strict else wilson)(
+            get("ruined"), get("paths"), confidence
+        )
+    missed = get("truncation_bias") if "truncation_bias" in cube else 0
+    return lower, np.where(get("paths") > 0, np.minimum(upper + missed, 1), np.nan)

@@ -1,0 +1,279 @@
+"""A model as a Markov additive process: a graph whose nodes each add one amount to losses and time."""
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist import limits
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.model.arrivals import PoissonStreams, Renewal
+from ruindist.model.claims import Regime
+from ruindist.model.empirical import EmpiricalRows
+from ruindist.model.joint import JointLaw
+from ruindist.model.joint_mixture import JointMixture
+from ruindist.model.law import Law
+from ruindist.model.laws import Exponential
+from ruindist.model.markov_modulated import MarkovModulated
+from ruindist.model.model import Model
+from ruindist.model.reward_chains import reward_chain
+from ruindist.model.semi_markov import SemiMarkov
+from ruindist.model.sequences import ClaimSequence
+from ruindist.model.states import ByTransition, flattened
+from ruindist.simulation.importance.pieces import Pieces, pieces_of, pieces_of_rows
+
+# What is followed: each is the total loss of some lines.
+Totals = tuple[tuple[str, ...], ...]
+_Edges = list[tuple[float, int, bool]]  # the chance, the target, and whether an event ends there
+
+# Streams of random numbers. Each line's claims have one more, which goes by the event's number.
+_ARRIVALS, _OTHER, _CLAIMS = range(3)
+_UNIT = Exponential(mean=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    pieces: Pieces | None
+    directions: Doubles  # [column of the pieces, each total and then time and count]
+    stream: int
+    is_rows: bool = False
+
+    @property
+    def is_by_event(self) -> bool:
+        return self.stream >= _CLAIMS
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Paths start at node 0. The edges are in the order of their origins."""
+
+    nodes: list[Node]
+    origins: Longs
+    targets: Longs
+    chances: Doubles
+    ends: Longs  # 1 where an event ends
+
+    @property
+    def size(self) -> int:
+        return self.nodes[0].directions.shape[1]
+
+
+@functools.lru_cache(maxsize=64)
+def graph_of(model: Model, totals: Totals) -> Graph:
+    return _Builder(model, totals).graph()
+
+
+def _times(chance: float, edges: _Edges) -> _Edges:
+    return [(chance * own, target, ends) for own, target, ends in edges if chance * own]
+
+
+class _Builder:
+    def __init__(self, model: Model, totals: Totals) -> None:
+        self._model, self._regimes = model, model.regimes()
+        self._units = {x: np.array([*(x in t for t in totals), 0, 0], float) for x in model.lines}
+        self._time = np.eye(len(totals) + 2)[-2]
+        self._premiums = model.premium_rates() @ np.array(list(self._units.values()))
+        self._nodes: list[Node] = []
+        self._edges: list[Callable[[], _Edges]] = []
+        self._numbers: dict[Hashable, int] = {}
+
+    def graph(self) -> Graph:
+        self._node("start", Node(None, 0 * self._time[None], _OTHER), self._start)
+        # Working out a node's edges may add nodes.
+        rows = [(k, *edge) for k, edges in enumerate(self._edges) for edge in edges()]
+        origins, chances, targets, ends = map(np.array, zip(*rows, strict=True))
+        return Graph(self._nodes, origins, targets, chances, ends.astype(np.int64))
+
+    def _node(self, name: Hashable, node: Node, edges: Callable[[], _Edges]) -> _Edges:
+        if name not in self._numbers:
+            if len(self._nodes) == limits.TILTED_STEPS:
+                raise StudyError(
+                    f"it has more than {limits.TILTED_STEPS} states, shocks and phases"
+                )
+            self._numbers[name] = len(self._nodes)
+            self._nodes.append(node)
+            self._edges.append(edges)
+        return [(1.0, self._numbers[name], False)]
+
+    def _draw(
+        self, name: Hashable, law: Law, direction: Doubles, stream: int, edges: Callable[[], _Edges]
+    ) -> _Edges:
+        if law.deductible or law.limit < math.inf:
+            standard, scale = law, 1.0
+        else:
+            standard, scale = law.standardised()
+            scale *= law.share
+        return self._node(name, Node(pieces_of(standard), scale * direction[None], stream), edges)
+
+    def _start(self) -> _Edges:
+        arrivals, claims = self._model.arrivals, self._model.claims
+        states = getattr(arrivals, "initial_law", np.ones(1))
+        phases = claims.blocks()[0] if isinstance(claims, ClaimSequence) else np.ones(1)
+        return [
+            edge
+            for (state, phase), chance in np.ndenumerate(np.outer(states, phases))
+            if chance
+            for edge in _times(chance, self._wait(state, phase))
+        ]
+
+    def _wait(self, state: int, phase: int) -> _Edges:
+        """From just after an event; `phase` is where a sequence's next claim starts."""
+        arrivals = self._model.arrivals
+        direction = self._time - self._premiums[state % len(self._premiums)]
+
+        def wait(law: Law, scale: float, then: Callable[[], _Edges], after: int = -1) -> _Edges:
+            return self._draw((state, phase, after), law, scale * direction, _ARRIVALS, then)
+
+        def events(chances: Sequence[tuple[float, int, int]]) -> _Edges:
+            """Each has its chance, regime and next state."""
+            return [
+                edge
+                for chance, regime, after in chances
+                if chance
+                for edge in _times(chance, self._event(regime, after, phase))
+            ]
+
+        if isinstance(arrivals, PoissonStreams):
+            rates = arrivals.frequencies()
+            shocks = [(rate / rates.sum(), k, 0) for k, rate in enumerate(rates)]
+            return wait(_UNIT, 1 / rates.sum(), lambda: events(shocks))
+        if isinstance(arrivals, Renewal):
+            return wait(arrivals.wait, 1, lambda: events([(1, 0, 0)]))
+        if isinstance(arrivals, MarkovModulated):
+            moves, rate = arrivals.moves[state], arrivals.rates[state]
+            if not (total := moves.sum() + rate):
+                raise StudyError(
+                    f"the state {arrivals.states[state]!r} has no claims and no way out"
+                )
+
+            def next_step() -> _Edges:
+                changes = [(moves[k] / total, k) for k in np.flatnonzero(moves).tolist()]
+                edges = [x for p, k in changes for x in _times(p, self._wait(k, phase))]
+                return edges + events([(rate / total, state, state)])
+
+            return wait(_UNIT, 1 / total, next_step)
+        if not isinstance(arrivals, SemiMarkov):
+            raise StudyError(
+                f"{arrivals.type or type(arrivals).__name__} arrivals cannot be tilted"
+            )
+        count, laws = arrivals.state_count, flattened(arrivals.wait)
+        by_pair = isinstance(self._model.claims, ByTransition)
+        moves_on = [
+            (chance, state * count + after if by_pair else state, after)
+            for after, chance in enumerate(arrivals.transition[state])
+        ]
+        if not isinstance(arrivals.wait, ByTransition):
+            return wait(laws[state % len(laws)], 1, lambda: events(moves_on))
+        return [
+            edge
+            for chance, regime, after in moves_on
+            if chance
+            for edge in _times(
+                chance,
+                wait(
+                    laws[state * count + after],
+                    1,
+                    functools.partial(events, [(1, regime, after)]),
+                    after,
+                ),
+            )
+        ]
+
+    def _ending(self, state: int, phase: int) -> _Edges:
+        return [(chance, target, True) for chance, target, _ in self._wait(state, phase)]
+
+    def _event(self, regime: int, state: int, phase: int) -> _Edges:
+        """Its claims, and on to this state."""
+        if not isinstance(claims := self._model.claims, ClaimSequence):
+            own = self._regimes[regime % len(self._regimes)]
+            return self._claims(own, self._units, self._ending(state, 0))
+        _, rates, exits = claims.blocks()
+        (line,) = self._model.lines
+        rewards = np.outer(
+            np.ones(len(rates)), self._shared(claims, self._regimes[0], self._units)[line]
+        )
+        return self._phase(
+            (claims, state), phase, rates, rewards, exits, lambda after: self._ending(state, after)
+        )
+
+    def _phase(
+        self,
+        name: Hashable,
+        phase: int,
+        rates: Doubles,
+        rewards: Doubles,
+        exits: Doubles,
+        leave: Callable[[int], _Edges],
+    ) -> _Edges:
+        """A stay in one phase of a chain that earns claims."""
+        total = -rates[phase, phase]
+
+        def edges() -> _Edges:
+            moves = [
+                (rates[phase, k], self._phase(name, k, rates, rewards, exits, leave))
+                for k in np.flatnonzero(rates[phase] > 0).tolist()
+            ]
+            moves += [(exits[phase, k], leave(k)) for k in np.flatnonzero(exits[phase]).tolist()]
+            return [edge for rate, each in moves for edge in _times(rate / total, each)]
+
+        return self._draw((name, phase), _UNIT, rewards[phase] / total, _OTHER, edges)
+
+    def _claims(self, regime: Regime, units: dict[str, Doubles], then: _Edges) -> _Edges:
+        """`units` has what one unit of each line's claim adds to the totals."""
+        laws = {line: law for line, law in regime.marginals().items() if units[line].any()}
+        if len(laws) > 1 and isinstance(regime.claims, JointLaw):
+            return self._joint_claims(regime, regime.claims, laws, units, then)
+        for line, law in reversed(laws.items()):
+            name = (line, law, units[line].tobytes(), *then)
+            stream = _CLAIMS + self._model.positions[line]
+            then = self._draw(name, law, units[line], stream, then.copy)
+        return then
+
+    def _joint_claims(
+        self,
+        regime: Regime,
+        claims: JointLaw,
+        laws: dict[str, Law],
+        units: dict[str, Doubles],
+        then: _Edges,
+    ) -> _Edges:
+        name = (claims, tuple(regime.lines), *((x, units[x].tobytes()) for x in laws), *then)
+        if isinstance(claims, EmpiricalRows):
+            columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
+            rows = sum(np.outer(law.paid.of(columns[x]), units[x][:-2]) for x, law in laws.items())
+            directions = np.eye(self._time.size)[:-2]
+            node = Node(pieces_of_rows(np.asarray(rows)), directions, _OTHER, is_rows=True)
+            return self._node(name, node, then.copy)
+        units = self._shared(claims, regime, units)
+        if isinstance(claims, JointMixture):
+            parts = [
+                (w, Regime(x, regime.lines, regime.hit))
+                for w, x in zip(claims.weights, claims.laws, strict=True)
+                if w
+            ]
+            return [x for w, part in parts for x in _times(w, self._claims(part, units, then))]
+        if (chain := reward_chain(claims, regime.lines, list(laws))) is None:
+            raise StudyError(
+                f"claims tied by a {claims.type or type(claims).__name__} cannot be tilted together"
+            )
+        rewards = chain.rewards @ np.array([units[line] for line in laws])
+        return [
+            edge
+            for phase in np.flatnonzero(chain.initial).tolist()
+            for edge in _times(
+                chain.initial[phase],
+                self._phase(name, phase, chain.rates, rewards, chain.exits, lambda _: then),
+            )
+        ]
+
+    @staticmethod
+    def _shared(claims: JointLaw, regime: Regime, units: dict[str, Doubles]) -> dict[str, Doubles]:
+        layers = dict(zip(regime.lines, claims.layers(regime.lines), strict=True))
+        if any(x["deductible"] or x["limit"] < math.inf for x in layers.values()):
+            raise StudyError(
+                "dependent claims with a deductible or limit cannot be tilted together"
+            )
+        return {line: units[line] * layer["share"] for line, layer in layers.items()}

@@ -1,0 +1,117 @@
+"""A law cut into narrow pieces, so that any law can be tilted.
+
+A tilt changes each piece's chance by exp(tilt * its mean), and leaves the law within a piece as it
+is. The likelihood ratio is then exact, whatever the pieces' width; only its variance depends on that.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles
+from ruindist.kernels.tilted import GUIDE
+from ruindist.model.inversion import LARGEST
+from ruindist.model.law import Law
+
+DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
+_TOLERANCE = 1e-7
+_MOST_PIECES = 5_000_000
+
+# A cubic goes through Gauss's four points, and is checked at the middle and the ends.
+_GAUSS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_PLACES = np.append((_GAUSS + 1) / 2, [1e-6, 0.5, 1 - 1e-6])
+_POWERS = np.vander(_PLACES, 4, increasing=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    log_chances: Doubles
+    means: Doubles  # [piece, 1], or [row, line]
+    table: Doubles  # as `kernels.tilted` reads it
+    has_tail: bool = False  # whether the law goes on beyond the last piece
+
+    def tilted(self, tilt: Doubles) -> tuple[Doubles, float]:
+        """The pieces' chances, and the logarithm of what they were divided by."""
+        exponents = self.log_chances + self.means @ tilt
+        top = exponents.max()
+        chances = np.exp(np.maximum(exponents - top, -700))
+        return chances / (total := chances.sum()), float(top + np.log(total))
+
+
+def picker(chances: Doubles) -> Doubles:
+    cuts = np.cumsum(chances)
+    cuts = np.append(0, cuts[: np.searchsorted(cuts, cuts[-1]) + 1] / cuts[-1])
+    guide = np.minimum(np.searchsorted(cuts, np.arange(GUIDE + 1) / GUIDE, "right"), cuts.size - 1)
+    return np.append(guide + GUIDE + 1.0, cuts)
+
+
+def pieces_of_rows(rows: Doubles) -> Pieces:
+    distinct, counts = np.unique(rows, axis=0, return_counts=True)
+    return Pieces(np.log(counts / len(rows)), distinct, np.ascontiguousarray(distinct))
+
+
+@functools.lru_cache(maxsize=128)
+def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
+    """Of what is paid. Their edges are hazards: minus the logarithm of the chance of more."""
+    atoms = np.array(law.paid.atoms())
+    steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
+    grid = np.append(2.0 ** np.arange(-60, -1, 0.25), np.arange(0.5, deepest, 0.125))
+    edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
+    typical = _quantiles(law, np.minimum(_hazards(law, np.zeros(1)) + 0.7, deepest)).item()
+    starts, stops, found = edges[:-1], edges[1:], []
+    while starts.size:
+        if starts.size > _MOST_PIECES:
+            raise StudyError("a law's quantiles are too rough to tabulate")
+        table, is_good = _fit(law, starts, stops, typical)
+        found.append(np.column_stack([starts, stops, table])[is_good])
+        starts, stops = starts[~is_good], stops[~is_good]
+        middles = (starts + stops) / 2
+        starts, stops = np.append(starts, middles), np.append(middles, stops)
+    rows = np.concatenate(found)
+    rows = rows[np.argsort(rows[:, 0])]
+    # A run of pieces within one atom is one piece.
+    is_flat = np.abs(rows[:, 4:]).sum(axis=1) == 0
+    rows = rows[np.append(True, ~(is_flat[1:] & is_flat[:-1] & (rows[1:, 2] == rows[:-1, 2])))]
+    widths = np.diff(rows[:, 0], append=np.inf)
+    log_chances = np.log(-np.expm1(-widths)) - rows[:, 0]
+    has_tail = rows[-1, 2] > 1.01 * rows[np.searchsorted(rows[:, 0], deepest / 2) - 1, 2]
+    return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail))
+
+
+def _hazards(law: Law, amounts: Doubles) -> Doubles:
+    if not amounts.size:
+        return amounts
+    with np.errstate(all="ignore"):
+        below = law.paid.cdf(amounts)
+        return np.where(below < 0.5, -np.log1p(-below), -np.log(law.paid.sf(amounts)))
+
+
+def _quantiles(law: Law, hazards: Doubles) -> Doubles:
+    is_low, found = hazards < 0.7, np.empty(hazards.shape)
+    with np.errstate(all="ignore"):
+        if is_low.any():
+            found[is_low] = law.paid.ppf(-np.expm1(-hazards[is_low]))
+        if not is_low.all():
+            found[~is_low] = law.paid.isf(np.exp(-hazards[~is_low]))
+    if not (found >= 0).all():
+        raise StudyError("a law has quantiles that are negative or not numbers")
+    return np.minimum(found, LARGEST**0.5)  # variances are taken of them
+
+
+def _fit(law: Law, starts: Doubles, stops: Doubles, typical: float) -> tuple[Doubles, np.ndarray]:
+    share = -np.expm1(starts - stops)
+    values = _quantiles(law, starts[:, None] - np.log1p(-share[:, None] * _PLACES))
+    rises = values - values[:, :1]  # so that an atom stays exact
+    cubics = rises[:, :4] @ np.linalg.inv(_POWERS[:4]).T
+    miss = np.abs(cubics @ _POWERS[4:].T - rises[:, 4:]).max(axis=1)
+    chance, span = np.exp(-starts) * share, np.ptp(values, axis=1)
+    is_good = miss <= _TOLERANCE * (values[:, 5] + 1e-4 * typical)
+    # Neither a sliver at a jump nor the noise of a law that is only known so well is worth following.
+    is_moot = (stops - starts < 1e-11 * stops) | (stops < 1e-17)
+    is_moot |= chance * miss < 100 * law.resolution() * span
+    cubics[is_moot & ~is_good, 1:] = 0
+    cubics[:, 0] = values[:, 0] + np.where(is_good, cubics[:, 0], rises[:, 5])
+    means = values[:, 0] + rises[:, :4] @ _WEIGHTS / 2
+    return np.column_stack([means, cubics]), is_good | is_moot
