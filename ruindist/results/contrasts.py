@@ -83,16 +83,16 @@ def slope(
     return pairs.labelled("slope", f"slope of the probability along {along}", slopes)
 
 
-def _sides(cube: "xarray.Dataset", a: Any, b: Any) -> tuple["xarray.DataArray", ...]:
+def _sides(cube: "xarray.Dataset", a: Any, b: Any) -> tuple["xarray.DataArray", "xarray.DataArray"]:
     import xarray
 
     places, sides = places_of(require_result(cube)), []
     for name, labels in (("a", a), ("b", b)):
         with within(name):
             sides.append(selected(places, labels))
-    return tuple(
-        side.transpose(*places.dims, missing_dims="ignore") for side in xarray.broadcast(*sides)
-    )
+    first, second = xarray.broadcast(*sides)
+    order = [axis for axis in places.dims if axis in first.dims]
+    return first.transpose(*order), second.transpose(*order)
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class _Pairs:
         self._a, self._b = (_Side(cube, side.values.ravel()) for side in (first, second))
         self._is_same = self._a.places == self._b.places
         self._stated = confidence_for(cube, confidence), simultaneous
-        together = max(np.count_nonzero(~self._is_same), 1) if simultaneous else 1
+        together = max(int((~self._is_same).sum()), 1) if simultaneous else 1
         self._confidence = 1 - (1 - self._stated[0]) / together
 
     def differences(self) -> dict[str, Doubles]:
