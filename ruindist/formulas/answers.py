@@ -18,6 +18,14 @@ class NoFormula(Exception):
     """A method does not apply, or would cost too much. The message tells the user why."""
 
 
+class TooManyEvents(NoFormula):
+    """Lower counts may be within reach."""
+
+
+class TooMuchCapital(NoFormula):
+    """Lower capitals may be within reach."""
+
+
 @dataclass(frozen=True)
 class Spans:
     """Ruin within each of `times` and each of `counts` events. Each is all finite, or just inf."""
@@ -83,6 +91,13 @@ class Values:
 
     def at(self, points: np.ndarray) -> "Values":
         return Values(*(field[..., points] for field in vars(self).values()))
+
+    def spread(self, is_known: np.ndarray, reason: str) -> "Values":
+        """Over the true entries of a mask, in order. The rest are unknown for this reason."""
+        whole = Values.none(is_known.shape, reason)
+        for field, own in zip(vars(whole).values(), vars(self).values(), strict=True):
+            field[is_known] = own.ravel()
+        return whole
 
     @property
     def lower(self) -> Doubles:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ruindist import limits
-from ruindist.formulas.answers import EPSILON, UNDERFLOW, NoFormula
+from ruindist.formulas.answers import EPSILON, UNDERFLOW, TooManyEvents, TooMuchCapital
 from ruindist.formulas.exponentials import poisson_weights
 from ruindist.formulas.fluid import Fluid, Wait, inverse_of_outflow
 from ruindist.kernels.tiles import Doubles
@@ -88,7 +88,7 @@ class CountedRuin:
         events = max(self._counts) if self._is_alike else sum(self._counts)
         each = size * (phases + 12) ** 2 * (8 + 3 * (discounts - 1))
         if events * (each + 2e6) > limits.FORMULA_WORK or size * phases * self._passes > 5e7:
-            raise NoFormula(
+            raise (TooMuchCapital if self._means.max() > 10 * events else TooManyEvents)(
                 f"{events:,} events on a lattice of {size:,} points and {phases:,} phases would "
                 "take too long"
             )

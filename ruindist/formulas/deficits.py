@@ -13,6 +13,7 @@ from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.exponentials import evolved
 from ruindist.formulas.linear_forms import CONSTANT, linear_form
 from ruindist.formulas.phase_forms import PhaseForm
+from ruindist.formulas.survival import gauss_points
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.enclosures import Enclosure
 from ruindist.model.expressions import evaluate, names_in, substituted, tree_of
@@ -166,8 +167,6 @@ def _rule(
         np.frombuffer(rates).reshape(count, count),
         np.union1d(_panels(rates, count), breaks),
     )
-    places, weights = np.polynomial.legendre.leggauss(nodes)
-    half = np.diff(edges)[:, None] / 2
-    deficits = (edges[:-1, None] + half * (places + 1)).ravel()
+    deficits, weights = (x.ravel() for x in gauss_points(edges[:-1], edges[1:], nodes))
     exits = PhaseForm(0, np.zeros(count), within).exits
-    return deficits, (half * weights).reshape(-1, 1) * evolved(exits, within.T, deficits)
+    return deficits, weights[:, None] * evolved(exits, within.T, deficits)

@@ -1,7 +1,8 @@
 """Ruin and penalties of one line with phase-type waits and claims, within any horizon."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ruindist import limits
 from ruindist.errors import within
 from ruindist.formulas import laplace
-from ruindist.formulas.answers import NoFormula, Spans, Values
+from ruindist.formulas.answers import NoFormula, Spans, TooManyEvents, TooMuchCapital, Values
 from ruindist.formulas.claim_counts import CountedRuin
 from ruindist.formulas.deficits import DeficitPenalty
 from ruindist.formulas.fluid import Fluid, fluid_of
@@ -46,16 +47,33 @@ def fluid_ruin(
     if penalty and not spans.is_counted and (parts := penalty.parts()):
         early, lasting = (fluid_ruin(model, reduce, capitals, spans, discount, x) for x in parts)
         return early + lasting
-    if penalty and penalty.is_nothing:
+    is_silent = not (first.pace or varies((model.arrivals, model.claims)))
+    if is_silent or (penalty and penalty.is_nothing):
         return Values.of(np.zeros(spans.shape(capitals.size)), 0.0, "no claims")
-    rows = []
-    for time in spans.times:
-        try:
-            events = _events(model, reduce, first, time, spans, discount, penalty)
-            rows.append(_within(events, capitals, time, discount, penalty))
-        except NoFormula as refusal:
-            rows.append(Values.none((1, capitals.size), str(refusal)))
+
+    def solve(time: float, counts: Doubles, capitals: Doubles) -> Values:
+        own = Spans((time,), tuple(counts.tolist()))
+        events = _events(model, reduce, first, time, own, discount, penalty)
+        return _within(events, capitals, time, discount, penalty)
+
+    counts = np.array(spans.counts)
+    rows = (_in_reach(functools.partial(solve, time), counts, capitals) for time in spans.times)
     return Values.stacked(rows, spans.shape(capitals.size))
+
+
+def _in_reach(
+    solve: Callable[[Doubles, Doubles], Values], counts: Doubles, capitals: Doubles
+) -> Values:
+    """As [count, capital]. A count or capital that costs too much leaves the lower ones standing."""
+    try:
+        return solve(counts, capitals)
+    except NoFormula as refusal:
+        rows = (counts < counts.max() / 2) | (not isinstance(refusal, TooManyEvents))
+        columns = (capitals < capitals.max() / 2) | (not isinstance(refusal, TooMuchCapital))
+        is_near, reason = np.outer(rows, columns), str(refusal)
+    if is_near.all() or not is_near.any():
+        return Values.none(is_near.shape, reason)
+    return _in_reach(solve, counts[rows], capitals[columns]).spread(is_near, reason)
 
 
 def _events(
@@ -77,7 +95,9 @@ def _events(
     count = int(wanted if math.isinf(time) and not discount else min(wanted, 32))
     while True:
         if count > limits.FORMULA_EVENTS:
-            raise NoFormula(f"it would take more than {limits.FORMULA_EVENTS:,} events one by one")
+            raise TooManyEvents(
+                f"it would take more than {limits.FORMULA_EVENTS:,} events one by one"
+            )
         valid, fault = model.valid_numbers(count) if varies(model) else (count, None)
         fluids = [fluid_of(reduce(each)) for each in versions(model, valid)]
         rates = np.resize([fluid.event_rate for fluid in fluids], valid)

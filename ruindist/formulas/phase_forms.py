@@ -10,8 +10,9 @@ from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.exponentials import evolved
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.law import Law
-from ruindist.model.laws import Constant
+from ruindist.model.laws import Constant, Gamma
 from ruindist.model.mixtures import Mixture
+from ruindist.model.scipy_laws import Scipy
 
 
 class IndependentSum(Law):
@@ -65,6 +66,12 @@ def _followed(first: PhaseForm, second: PhaseForm) -> PhaseForm:
     return PhaseForm(first.nothing * second.nothing, initial, rates)
 
 
+def _name_of(law: Law) -> str:
+    if isinstance(law, Gamma):
+        return f"a gamma law of shape {law.shape:g}"
+    return f"the law {law.name if isinstance(law, Scipy) else law.type or type(law).__name__}"
+
+
 def _gross_form(law: Law) -> PhaseForm:
     if isinstance(law, Mixture):
         parts = [(w, part) for w, part in zip(law.weights, law.laws, strict=True) if w]
@@ -72,7 +79,7 @@ def _gross_form(law: Law) -> PhaseForm:
     if isinstance(law, IndependentSum):
         return functools.reduce(_followed, map(phase_form, law.laws))
     if (form := law.phase_type()) is None:
-        raise NoFormula(f"the law {law.type or type(law).__name__} is not of phase type here")
+        raise NoFormula(f"{_name_of(law)} is not of phase type")
     return PhaseForm(0.0, *form)
 
 

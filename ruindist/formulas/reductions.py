@@ -36,18 +36,19 @@ def one_line_model(model: Model, law_of: Callable[[Regime], Law], premiums: Doub
     keys = {"lines": (ONLY_LINE,), "premium": premium, "loading": None}
     if isinstance(model.claims, ClaimSequence):
         return model.model_copy(update=keys)
-    laws, arrivals = tuple(map(law_of, model.regimes())), model.arrivals
+    arrivals = model.arrivals
     if isinstance(arrivals, CommonShock):
         shocks = tuple(
-            shock.model_copy(update={"lines": (ONLY_LINE,), "claims": law})
-            for shock, law in zip(arrivals.shocks, laws, strict=True)
-            if shock.rate
+            shock.model_copy(update={"lines": (ONLY_LINE,), "claims": law_of(regime)})
+            for shock, regime in zip(arrivals.shocks, model.regimes(), strict=True)
+            if shock.rate  # one that never comes needs no known law
         )
         if shocks:
             own = arrivals.model_copy(update={"shocks": shocks})
             return model.model_copy(update=keys | {"arrivals": own, "claims": None})
-        return model.model_copy(update=keys | {"arrivals": Poisson(rate=0), "claims": laws[0]})
-    count = arrivals.state_count
+        silent = {"arrivals": Poisson(rate=0), "claims": Constant(value=0)}
+        return model.model_copy(update=keys | silent)
+    laws, count = tuple(map(law_of, model.regimes())), arrivals.state_count
     if isinstance(model.claims, ByTransition):
         rows = tuple(laws[start : start + count] for start in range(0, len(laws), count))
         return model.model_copy(update=keys | {"claims": ByTransition(rows)})

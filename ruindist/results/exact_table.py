@@ -25,10 +25,7 @@ def format_exact(
 
         def row(index: Index) -> list[str]:
             value, error = values[variable][index], values[f"{prefix}error"][index]
-            texts = [
-                _digits(value, error),
-                "" if np.isnan(value) else f"{error:.0e}" if error else "0",
-            ]
+            texts = [_digits(value, error), "" if np.isnan(value) else _upwards(error)]
             if has_gap:
                 gap, gap_error = (values[f"{prefix}difference{x}"][index] for x in ("", "_error"))
                 texts.append(_digits(gap, gap_error, "+"))
@@ -65,8 +62,14 @@ def _digits(value: float, error: float, sign: str = "") -> str:
     """Those that the error leaves, up to ten."""
     if np.isnan(value):
         return ""
+    if abs(value) <= error:
+        return "0"
     known = math.log10(abs(value) / error) + 1 if value and error else 10
     return f"{value:{sign}.{int(np.clip(known, 1, 10))}g}"
+
+
+def _upwards(error: float) -> str:
+    return f"{float(Context(1, ROUND_CEILING).create_decimal(str(error))):.0e}" if error else "0"
 
 
 def _outwards(lower: float, upper: float) -> str:

@@ -6,7 +6,7 @@ other kinds lend it, and those that other horizons lend it.
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -34,6 +34,7 @@ Finder = Callable[[str, Spans], list[Bound]]
 _OF_SEVERAL = ("or", "and", "sim")
 _ULTIMATE = Spans()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
+_FAR_COUNT = 10_000  # of events; more may be out of the formulas' reach
 _COUNTED_EFFORT, _LONGEST_EFFORT = 1.0, 10.0
 
 
@@ -139,16 +140,16 @@ class _Bounds:
             yield Bound("and below", lower=both.lower)
             yield counting_bound(kind, *self._by_line(spans), both)
 
-    def _from_horizons(self, kind: str, spans: Spans, find: Finder) -> Iterable[Bound]:
+    def _from_horizons(self, kind: str, spans: Spans, find: Finder) -> Iterator[Bound]:
         shape = spans.shape(len(self._points))
         if not spans.is_ultimate:
             upper = self._tightest(kind, _ULTIMATE, find, is_lent=True).upper
-            return [Bound("ultimate ruin", upper=np.broadcast_to(upper, shape))]
-        if varies(self._model) and (counted := self._affordable_count):
-            return [
-                Bound("early ruin", lower=self._tightest(kind, counted, find, is_lent=True).lower)
-            ]
-        return []
+            yield Bound("ultimate ruin", upper=np.broadcast_to(upper, shape))
+        is_far = varies(self._model) if spans.is_ultimate else max(spans.counts) > _FAR_COUNT
+        if is_far and not spans.is_timed and (early := self._affordable_count):
+            lower = self._tightest(kind, early, find, is_lent=True).lower
+            is_later = np.greater_equal(spans.counts, early.counts)[:, None]
+            yield Bound("early ruin", lower=np.where(is_later, lower, np.nan))
 
     @functools.cached_property
     def _affordable_count(self) -> Spans | None:

@@ -1,5 +1,6 @@
 """Lundberg's bound on a line or the sum. It holds for every horizon."""
 
+import functools
 import math
 
 import numpy as np
@@ -23,13 +24,17 @@ def lundberg_bound(model: Model, kind: str, points: Doubles, spans: Spans) -> li
     """`points` is [point, line]. The list is empty where no such bound is found."""
     if varies(model):
         return []
-    exponents = _at_root(model, kind) or _below_root(loss_of(model, kind))
-    if not exponents:
+    if not (exponents := _exponents(model, kind)):
         return []
     capitals = points @ weights_of(kind, model.lines)
     upper = np.min([factor * np.exp(-theta * capitals) for theta, factor in exponents], axis=0)
     upper = np.clip(upper, np.finfo(float).tiny, 1)
     return [Bound("lundberg", upper=np.broadcast_to(upper, spans.shape(len(points))))]
+
+
+@functools.lru_cache(maxsize=16)  # each group of horizons asks again
+def _exponents(model: Model, kind: str) -> list[Exponent]:
+    return _at_root(model, kind) or _below_root(loss_of(model, kind))
 
 
 def _at_root(model: Model, kind: str) -> list[Exponent]:

@@ -70,9 +70,9 @@ class FiniteRuin:
         sizes = np.array([self.guess(horizon) for horizon in horizons])
         box, missed = self._affordable(horizons, sizes)
         values, errors = self._on(box, missed)
-        if self.payoff.is_chance and (errors > np.maximum(1e-6 * values, UNDERFLOW)).any():
+        if self.payoff.is_positive and (errors > np.maximum(1e-6 * values, UNDERFLOW)).any():
             try:
-                box, closer = self._affordable(horizons, values)
+                box, closer = self._affordable(horizons, values / self.payoff.largest[-1])
             except NoFormula:
                 return values, errors
             if closer < missed / 100:

@@ -49,7 +49,8 @@ def _answers(walk: Walk, payoff: Payoff, capitals: Doubles, spans: Spans) -> Val
         else:
             found.update(_within(FiniteRuin.of(walk, payoff, means), possible))
     fields = zip(*(vars(found[horizon]).values() for horizon in horizons), strict=True)
-    return Values(*(np.reshape(field, spans.shape(len(means))) for field in fields))
+    value, *rest = (np.reshape(field, spans.shape(len(means))) for field in fields)
+    return Values(np.maximum(value, 0) if payoff.is_never_negative else value, *rest)
 
 
 def _within(ruin: FiniteRuin, horizons: list[Horizon]) -> Iterator[tuple[Horizon, Values]]:

@@ -43,6 +43,13 @@ class Payoff:
         return all(x[-1] >= 0 and not x[:-1].any() for x in self.forms.values())
 
     @property
+    def is_never_negative(self) -> bool:
+        return all(
+            (form * (1 - 2 * np.append(pattern, 0)) >= 0).all()
+            for pattern, form in self.forms.items()
+        )
+
+    @property
     def is_chance(self) -> bool:
         """Whether it is a plain probability."""
         return (
