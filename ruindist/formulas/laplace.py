@@ -19,6 +19,7 @@ Transform = Callable[[np.ndarray], tuple[np.ndarray, Doubles]]
 
 _TOLERANCE = 1e-8  # of the value
 _SHIFTS = 7.0 * 2.0 ** np.arange(7)  # the real part, times the horizon
+_LOST = 1e-305  # what underflow may take from a transform, which the rule multiplies by exp(shift)
 _FEWEST_SWINGS, _MOST_SWINGS = 48, 3_000
 
 
@@ -28,15 +29,15 @@ def by_time(
     """E[worth; T <= time] and its error, for a worth from 0 to `most`. The answer has no wave that
     swings more than `swings` times within the horizon."""
     value, error = np.array(np.nan), np.array(np.inf)
-    reals = [(0.0, np.array(most))]
+    reals, lost = [(0.0, np.array(most))], _LOST * max(most, 1)
     for shift in _SHIFTS:
         half, half_error = transform(np.array([shift / 2 / time]))
-        reals.append((shift / 2, half[0] + half_error))
+        reals.append((shift / 2, half[0] + half_error + lost))
         # The rule adds in the answers at 5, 9, ... times the horizon, which Chernoff's bound covers.
         alias = 1.01 * np.fmin.reduce(
             np.broadcast_arrays(*(x * math.exp(5 * lower - 4 * shift) for lower, x in reals))
         )
-        found, own_error = _summed(transform, time, shift, swings)
+        found, own_error = _summed(transform, time, shift, swings, lost)
         own_error = own_error + alias
         is_gaining = own_error < error / 2
         value, error = np.where(own_error < error, found, value), np.fmin(own_error, error)
@@ -46,7 +47,7 @@ def by_time(
 
 
 def _summed(
-    transform: Transform, time: float, shift: float, swings: float
+    transform: Transform, time: float, shift: float, swings: float, lost: float
 ) -> tuple[Doubles, Doubles]:
     pairs = max(_FEWEST_SWINGS, math.ceil(1.25 * swings))
     while True:
@@ -58,7 +59,7 @@ def _summed(
             np.tensordot(factors * _taper(steps, used), values, 1).real
             for used in (pairs, 2 * pairs // 3)
         )
-        rounding, gap = error * np.abs(factors).sum(), np.abs(fine - coarse)
+        rounding, gap = (error + lost) * np.abs(factors).sum(), np.abs(fine - coarse)
         if 2 * pairs > _MOST_SWINGS or not (gap > _TOLERANCE / 10 * fine + rounding).any():
             return fine, gap + rounding
         pairs *= 2

@@ -53,3 +53,16 @@ def test_a_steep_discount_keeps_its_digits_on_the_lattice():
 def test_print_neither_shrinks_an_error_nor_shows_noise():
     assert [_upwards(x) for x in (4.4e-7, 1e-9, 0.0)] == ["5e-07", "1e-09", "0"]
     assert _digits(-3e-17, 2e-11) == "0"
+
+
+@pytest.mark.parametrize("capital", [300, 700, 900, 1000, 1100])
+def test_a_transform_that_underflows_is_not_taken_for_no_ruin(capital):
+    """A negative surplus at the horizon is ruin, and ruin needs claims beyond the capital."""
+    found = rd.exact(classical(1), capital=capital, horizon=100)
+    counts = np.arange(1, 2_000)
+    least, most = (
+        stats.poisson.pmf(counts, 100) @ stats.gamma.sf(x, counts) for x in (capital + 100, capital)
+    )
+    assert 0 < least <= found.bound_upper.item()
+    assert found.bound_lower.item() <= most
+    assert not found.probability.item() < least
