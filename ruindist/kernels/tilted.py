@@ -26,7 +26,8 @@ GUIDE = 512
 PIECE = 5  # numbers
 
 # A node's fields. It draws an amount from its table, if it has one, then takes one of its edges.
-TABLE, IS_ROWS, STREAM, BY_EVENT, FIRST_EDGE, END_EDGE, NODE = range(7)
+# A node of one line's claim has that total's number; its draws go by the event's number.
+TABLE, IS_ROWS, STREAM, CLAIM_OF, FIRST_EDGE, END_EDGE, NODE = range(7)
 # A stage's fields. It ends when the line's loss has passed the stage's level.
 TILT, LINE, STAGE = range(3)
 SOME, EVERY, AT_ONCE = range(3)
@@ -149,6 +150,7 @@ def follow_tilted(
     first_stages: Longs,
     stages: Longs,
     levels: Doubles,
+    caps: Doubles,
     kind: int,
     lines: int,
     points: int,
@@ -180,6 +182,7 @@ def follow_tilted(
     A path follows one policy, and is weighed against the mixture of those that have not ended.
     `actual` has each line's loss and then the time. `rounded` has the same with every amount at its
     piece's mean, and then the count: a tilt's likelihood ratio is exp(tilt . rounded + potential).
+    A policy tilts a claim only up to its cap; `caps` has the lowest, the highest, and each policy's.
     An edge is twice its target, plus 1 if it ends an event. `capitals` are in the `order` of points.
     """
     size, horizon, most = lines + 2, times[time_count - 1], counts[count_count - 1]
@@ -200,14 +203,25 @@ def follow_tilted(
 
         while first_open < points and stage_of[own] < first_stages[own + 1]:
             tilt, at = stages[STAGE * stage_of[own] + TILT], NODE * node
-            stream = nodes[at + STREAM]
-            index = int(rounded[lines + 1]) if nodes[at + BY_EVENT] else used[stream]
+            stream, line = nodes[at + STREAM], nodes[at + CLAIM_OF]
+            index = int(rounded[lines + 1]) if line >= 0 else used[stream]
             used[stream] += 1
             place = _place(key, path, stream, index, held, uniforms)
             if nodes[at + TABLE]:
                 table = doubles_at(nodes[at + TABLE])
                 piece, x = _pick(doubles_at(pickers[tilt * node_count + node]), uniforms[place])
-                if nodes[at + IS_ROWS]:
+                if line >= 0:
+                    scale = directions[node * size + line]
+                    mean = min(table[PIECE * piece] * scale, caps[lines + line])
+                    actual[line] += _amount(table, piece, x) * scale
+                    rounded[line] += mean
+                    for policy in range(policies if mean > caps[line] else 0):
+                        if stage_of[policy] < first_stages[policy + 1]:
+                            factor = tilts[stages[STAGE * stage_of[policy] + TILT] * size + line]
+                            offsets[policy] -= factor * max(
+                                mean - caps[(2 + policy) * lines + line], 0
+                            )
+                elif nodes[at + IS_ROWS]:
                     for line in range(lines):
                         actual[line] += table[piece * lines + line]
                         rounded[line] += table[piece * lines + line]

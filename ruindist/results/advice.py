@@ -34,7 +34,6 @@ def advice(estimates: dict[str, np.ndarray], study: Study) -> str:
     ):
         return ""
     remedy = 'For rare ruin, use method = "importance" (--method importance)'
-    is_ultimate = study.thresholds.is_ultimate and len(study.thresholds.times) == 1
-    if not all(may_apply(cell.model, is_ultimate) for cell in study.grid.cells):
+    if not all(may_apply(cell.model, study.thresholds) for cell in study.grid.cells):
         remedy = "Run more paths; importance sampling does not cover this model"
     return f"{_share(rare)} rest on fewer than {_FEWEST_RUINS} ruins. {remedy}."

@@ -152,7 +152,10 @@ def test_a_store_of_format_1_opens_whole_and_can_be_extended(tmp_path):
     xr.testing.assert_equal(stored, xr.open_zarr(out))
     study = rd.load_study(write(tmp_path / "study.toml", stored.attrs["study_file"]))
     for paths in (2000, 3000):  # the last digits of a penalty may differ between CPUs
-        pair = rd.simulate(study, paths=paths, store=out), rd.simulate(study, paths=paths)
+        pair = (
+            rd.simulate(study, paths=paths, store=out),
+            rd.simulate(study, paths=paths, replicates=0),
+        )
         xr.testing.assert_allclose(*(cube.drop_vars("penalty_sums") for cube in pair), rtol=1e-9)
 
 

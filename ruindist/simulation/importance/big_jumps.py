@@ -17,7 +17,7 @@ from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.model.law import Law
 from ruindist.model.losses import Loss
 from ruindist.simulation.importance.pieces import picker, pieces_of
-from ruindist.simulation.importance.tilted_paths import random_room
+from ruindist.simulation.importance.tilted_paths import Weigh, random_room
 from ruindist.simulation.ladder_heights import Height, ladder_streams
 
 _DEEPEST = 40.0  # no uniform reaches further into a tail
@@ -71,11 +71,11 @@ class BigJumps:
             + 20 * sum(terms) * self.capitals.size
         )
 
-    def sampler(self, key: int) -> "BigJumpPaths":
-        return BigJumpPaths(self, key)
+    def sampler(self, key: int) -> Weigh:
+        return _BigJumpPaths(self, key).weigh
 
 
-class BigJumpPaths:
+class _BigJumpPaths:
     def __init__(self, plan: BigJumps, key: int) -> None:
         self._plan, self._key = plan, key
         drawn, self._count_weights = plan.count_laws()
@@ -92,7 +92,6 @@ class BigJumpPaths:
         ]
 
     def weigh(self, paths: range) -> tuple[Doubles, Longs]:
-        """As `TiltedPaths.weigh`."""
         out = np.empty((len(paths), 4 + len(self._pieces)))
         tilted.climb_all_but_one(self._key, paths.start, paths.stop, *self._arguments, out)
         weights = np.zeros((len(paths), self._plan.capitals.size))

@@ -9,6 +9,7 @@ from ruindist.simulation.intervals import normal_quantile, proportional_score
 FEWEST_EFFECTIVE = 100
 _MOST_DOUBT = 0.1  # the relative variance of the estimated variance, as MCNP's users judge it
 _SMALLEST = 1e-140  # below it, squares of weights underflow
+_UNDERFLOW = 1e-290
 
 
 def weighted_estimates(
@@ -16,6 +17,7 @@ def weighted_estimates(
 ) -> dict[str, np.ndarray]:
     """`sums` is [cell, *thresholds.shape, one of `kernels.weights.MOMENTS`, exact sum]."""
     mean, square, _, *other = np.moveaxis(exact_sums.as_floats(sums), -1, 0) / paths
+    mean[mean < _UNDERFLOW] = 0
     logs = np.moveaxis(exact_sums.as_logarithms(sums), -1, 0)
     effective, doubt = np.exp(2 * logs[0] - logs[1]), np.exp(logs[2] - 2 * logs[1])
     variance = np.maximum(square - mean**2, 0)

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,7 +30,7 @@ Totals = tuple[tuple[str, ...], ...]
 _Edges = list[tuple[float, int, bool]]  # the chance, the target, and whether an event ends there
 
 # Streams of random numbers. Each line's claims have one more, which goes by the event's number.
-_ARRIVALS, _OTHER, _CLAIMS = range(3)
+_ARRIVALS, _OTHER, FIRST_CLAIM_STREAM = range(3)
 _UNIT = Exponential(mean=1)
 
 
@@ -42,8 +42,14 @@ class Node:
     is_rows: bool = False
 
     @property
-    def is_by_event(self) -> bool:
-        return self.stream >= _CLAIMS
+    def claim_of(self) -> int:
+        """The total that it adds one line's claim to, or -1."""
+        return int(np.argmax(self.directions[0])) if self.stream >= FIRST_CLAIM_STREAM else -1
+
+    def capped(self, caps: Sequence[float]) -> "Node":
+        if self.claim_of < 0 or not (self.pieces and self.directions.any()):
+            return self
+        return replace(self, pieces=self.pieces.capped(caps[self.claim_of] / self.directions.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,19 @@ class Graph:
     @property
     def size(self) -> int:
         return self.nodes[0].directions.shape[1]
+
+    def capped(self, caps: Sequence[float]) -> "Graph":
+        """With each total's claims tilted only up to its cap."""
+        return replace(self, nodes=[node.capped(caps) for node in self.nodes])
+
+    def claim_sizes(self) -> Doubles:
+        """For each total, the largest mean that any node adds to it."""
+        means = (
+            np.exp(node.pieces.log_chances) @ node.pieces.means @ np.maximum(node.directions, 0)
+            for node in self.nodes
+            if node.pieces
+        )
+        return np.max(list(means), axis=0)[:-2]
 
 
 @functools.lru_cache(maxsize=64)
@@ -228,7 +247,7 @@ class _Builder:
             return self._joint_claims(regime, regime.claims, laws, units, then)
         for line, law in reversed(laws.items()):
             name = (line, law, units[line].tobytes(), *then)
-            stream = _CLAIMS + self._model.positions[line]
+            stream = FIRST_CLAIM_STREAM + self._model.positions[line]
             then = self._draw(name, law, units[line], stream, then.copy)
         return then
 

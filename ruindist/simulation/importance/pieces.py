@@ -32,6 +32,12 @@ class Pieces:
     table: Doubles  # as `kernels.tilted` reads it
     has_tail: bool = False  # whether the law goes on beyond the last piece
 
+    def capped(self, cap: float) -> "Pieces":
+        """The same law, in which all amounts above the cap are tilted alike."""
+        if cap >= self.means[-1, 0]:
+            return self
+        return Pieces(self.log_chances, np.minimum(self.means, cap), self.table)
+
     def tilted(self, tilt: Doubles) -> tuple[Doubles, float]:
         """The pieces' chances, and the logarithm of what they were divided by."""
         exponents = self.log_chances + self.means @ tilt
@@ -55,7 +61,7 @@ def pieces_of_rows(rows: Doubles) -> Pieces:
 @functools.lru_cache(maxsize=128)
 def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     """Of what is paid. Their edges are hazards: minus the logarithm of the chance of more."""
-    atoms = np.array(law.paid.atoms())
+    atoms, deepest = np.array(law.paid.atoms()), _reach(law, deepest)
     steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
     grid = np.append(2.0 ** np.arange(-60, -1, 0.25), np.arange(0.5, deepest, 0.125))
     edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
@@ -78,6 +84,16 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     log_chances = np.log(-np.expm1(-widths)) - rows[:, 0]
     has_tail = rows[-1, 2] > 1.01 * rows[np.searchsorted(rows[:, 0], deepest / 2) - 1, 2]
     return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail))
+
+
+def _reach(law: Law, deepest: float) -> float:
+    """Parts of scipy give nonsense far out in a tail."""
+    if not law.resolution() or law.paid.atoms():
+        return deepest
+    hazards = np.arange(30.0, deepest, 2)
+    with np.errstate(all="ignore"):
+        is_sound = np.abs(_hazards(law, law.paid.isf(np.exp(-hazards))) - hazards) < 0.01
+    return deepest if is_sound.all() else float(hazards[max(int(np.argmin(is_sound)) - 1, 0)])
 
 
 def _hazards(law: Law, amounts: Doubles) -> Doubles:

@@ -1,5 +1,6 @@
 """For each kind of ruin of a model: how importance sampling finds it, or why it cannot."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,12 +17,13 @@ from ruindist.model.model import Model
 from ruindist.model.numbering import varies
 from ruindist.model.semi_markov import ArrivalsWithStates
 from ruindist.model.sequences import ClaimSequence
-from ruindist.simulation.importance.big_jumps import BigJumps
 from ruindist.simulation.importance.graph import graph_of
+from ruindist.simulation.importance.ladders import Ladders
 from ruindist.simulation.importance.policies import choose_policies
 from ruindist.simulation.importance.tilted_paths import Tilting
 from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.layout import TIE, Layout
+from ruindist.study.thresholds import Thresholds
 
 _KINDS = {"and": EVERY, "sim": AT_ONCE}
 
@@ -33,7 +35,7 @@ class Part:
 
     kind: str
     horizons: slice
-    way: Tilting | BigJumps | None = None
+    way: Tilting | Ladders | None = None
     known: float = 0.0
 
 
@@ -58,13 +60,14 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
             raise StudyError(_refusal(f"ruin of the kind {kind!r}", error.cause) + others) from None
 
 
-def may_apply(model: Model, is_ultimate: bool) -> bool:
+def may_apply(model: Model, thresholds: Thresholds) -> bool:
     """To some kind of ruin, judged without working out any tilt."""
     arrivals = model.arrivals
     if varies(model) or not isinstance(arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
         return False
     is_light = isinstance(model.claims, ClaimSequence) or loss_of(model, "sum").is_light
-    return is_light or (is_ultimate and isinstance(arrivals, PoissonStreams))
+    is_ladder = thresholds.is_ultimate and isinstance(arrivals, PoissonStreams)
+    return is_light or is_ladder or np.inf not in thresholds.times
 
 
 def _refusal(subject: str, cause: str) -> str:
@@ -90,14 +93,18 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
             return Part(kind, horizons, known=1.0)
         losses = losses if kind == "sim" else doubtful
     capitals = _capitals(model, losses, thresholds.capitals.points)
-    if not all(loss.is_light for loss in losses):
-        if not (is_ultimate and len(losses) == 1 and has_ladder_heights(losses[0])):
+    try:
+        if np.isinf(times[0]) and not all(loss.is_light for loss in losses):
             raise StudyError(
-                "its claims are heavy-tailed, or not known to be light, which is supported only for "
-                "ultimate ruin of a line, or a sum of independent claims, under Poisson arrivals"
+                "its claims are heavy-tailed, or not known to be light. That needs a finite "
+                "ruin.horizon, except for ultimate ruin of a line, or of a sum of independent "
+                "claims, under Poisson arrivals"
             )
-        return Part(kind, horizons, BigJumps.of(losses[0], capitals[:, 0]))
-    return Part(kind, horizons, _tilting(model, layout, kind, losses, capitals, times))
+        return Part(kind, horizons, _tilting(model, layout, kind, losses, capitals, times))
+    except StudyError:
+        if not (is_ultimate and len(losses) == 1 and has_ladder_heights(losses[0])):
+            raise
+    return Part(kind, horizons, Ladders.of(losses[0], capitals[:, 0]))
 
 
 def _capitals(model: Model, losses: list[Loss], points: Doubles) -> Doubles:
@@ -116,9 +123,11 @@ def _tilting(
     totals, code = tuple(loss.lines for loss in losses), _KINDS.get(kind, SOME)
     code, counts = code if len(totals) > 1 else SOME, layout.counts.astype(float)
     spans = np.array(list(itertools.product(times, counts)))
-    policies = choose_policies(graph_of(model, totals), code, capitals, spans)
+    premiums = np.array([loss.premiums.max() for loss in losses])
+    graph = functools.partial(graph_of, model, totals)
+    policies = choose_policies(graph(), code, capitals, spans, premiums)
     if (steps := max(policy.steps for policy in policies)) > limits.TILTED_PATH:
         raise StudyError(
             f"a path would take about {steps:.1e} steps; the limit is {limits.TILTED_PATH:.0e}"
         )
-    return Tilting(model, totals, code, capitals, times * (1 + TIE), counts, policies)
+    return Tilting(graph, code, capitals, times * (1 + TIE), counts, policies)

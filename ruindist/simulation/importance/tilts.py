@@ -5,7 +5,6 @@ A tilt is a vector: a factor for each total's loss, then for time, then for the 
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,7 +29,8 @@ class Tilted:
         self.piece_chances = [chances for chances, _ in drawn]
         gains = np.array([gain for _, gain in drawn])
         self._logs = gains[graph.origins] + np.log(graph.chances) + tilt[-1] * graph.ends
-        self.growth, self.log_potentials = self._perron(np.zeros(len(drawn)))
+        self.rounding = 2e-15 * (5 + np.abs(self._logs).max())
+        self.growth, self.log_potentials = self._perron(self._first_guess())
 
     def _matrix(self, by_edge: Doubles) -> Doubles:
         graph, count = self.graph, len(self.graph.nodes)
@@ -39,6 +39,16 @@ class Tilted:
 
     def _edge_logs(self, log_potentials: Doubles) -> Doubles:
         return self._logs + log_potentials[self.graph.targets] - log_potentials[self.graph.origins]
+
+    def _first_guess(self) -> Doubles:
+        """A strong tilt would underflow; some rounds of damped power iteration even it out."""
+        guess = np.zeros(len(self.graph.nodes))
+        if np.ptp(self._logs) > 60:
+            firsts = np.searchsorted(self.graph.origins, np.arange(guess.size))
+            for _ in range(100):
+                guess += np.logaddexp.reduceat(self._edge_logs(guess), firsts) / 2
+                guess -= guess[0]
+        return guess
 
     def _perron(self, guess: Doubles) -> tuple[float, Doubles]:
         """Of the matrix balanced by a guess, so that a second round mends the small entries."""
@@ -54,7 +64,7 @@ class Tilted:
         for _ in range(4):
             chances = np.exp(np.minimum(self._edge_logs(self.log_potentials) - self.growth, 100))
             totals = np.bincount(self.graph.origins, chances)
-            if np.abs(totals - 1).max() < 1e-12:
+            if np.abs(totals - 1).max() < 100 * self.rounding:
                 return chances / totals[self.graph.origins]
             self.growth, self.log_potentials = self._perron(self.log_potentials)
         raise StudyError(_NO_RETURN)
@@ -99,12 +109,12 @@ def balanced(graph: Graph, tilt: Doubles, direction: Doubles) -> Tilted | None:
     for _ in range(100):
         drift, spread = state.moments
         slope, curve = drift @ direction, direction @ spread @ direction
-        if abs(state.growth) < 1e-14 and slope > 0:
+        if abs(state.growth) < state.rounding and slope > 0:
             return state
         reach = slope + np.sqrt(np.maximum(slope**2 - 2 * curve * state.growth, 0))
         if slope > 0:
             step = -2 * state.growth / reach
-        elif curve > 0 and state.growth < 1e-14:
+        elif curve > 0 and state.growth < state.rounding:
             step = (reach - 2 * slope) / curve
         else:
             return None
@@ -117,15 +127,9 @@ def balanced(graph: Graph, tilt: Doubles, direction: Doubles) -> Tilted | None:
     return None
 
 
-@dataclass(frozen=True)
-class Likeliest:
-    factors: Doubles
-    exponent: float  # the ruin's chance is about exp(-exponent) or less
-
-
 def likeliest(
     graph: Graph, stages: Sequence[Doubles], gains: Doubles, start: Doubles
-) -> Likeliest | None:
+) -> Doubles | None:
     """The positive factors that maximise gains . factors, while the tilt that each of `stages` makes
     of them has no growth: the best of Chernoff's bounds. None if the ruin is out of all reach.
 
@@ -169,4 +173,4 @@ def likeliest(
                 break
             if gains @ factors > NEGLIGIBLE:
                 return None
-    return Likeliest(factors, float(gains @ factors))
+    return factors

@@ -10,14 +10,13 @@ from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.kernels.weights import MOMENTS, add_weights
 from ruindist.simulation import exact_sums
 from ruindist.simulation.importance.plan import Part
+from ruindist.simulation.importance.tilted_paths import Weigh
 from ruindist.simulation.job import Job
 from ruindist.simulation.replicates import stretches
 from ruindist.simulation.tallies import Found
 
 _STEPS_AT_ONCE = 2e6  # between chances to stop
 _RECORDS_AT_ONCE = 100_000
-
-Weigh = Callable[[range], tuple[Doubles, Longs]]
 
 
 class Weigher:
@@ -36,7 +35,7 @@ class Weigher:
 
     def _way(self, part: Part) -> Weigh:
         if part.way:
-            return part.way.sampler(stream_key(self._job.seed, "importance")).weigh
+            return part.way.sampler(stream_key(self._job.seed, "importance"))
 
         def known(paths: range) -> tuple[Doubles, Longs]:
             shape = len(paths), self._points
