@@ -9,6 +9,7 @@ import sys
 import command_line
 import formulas
 import llvmlite.binding
+import rare
 import rivals
 import scaling
 import schemes
@@ -18,7 +19,7 @@ PARTS = {
     for part in (
         *(rivals.scalar_loops, rivals.floor, rivals.aggregate, schemes.schemes),
         *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
-        formulas.formulas,
+        *(formulas.formulas, rare.importance),
         *(command_line.start_up, command_line.memory, command_line.ctrl_c),
     )
 }

@@ -11,14 +11,19 @@ TARGET = 1e-6
 
 def _studies():
     unit, poisson = rd.Exponential(mean=1), rd.Poisson(rate=1)
-    shocks = rd.CommonShock(shocks=[rd.Shock(lines=x, rate=0.5) for x in (["a"], ["b"], ["a", "b"])])
+    shocks = rd.CommonShock(
+        shocks=[rd.Shock(lines=x, rate=0.5) for x in (["a"], ["b"], ["a", "b"])]
+    )
     one = rd.Model(arrivals=poisson, claims=unit, loading=0.2)
     two = rd.Model(lines=["a", "b"], arrivals=shocks, claims=unit, loading=0.5)
     pareto = rd.Model(arrivals=poisson, claims=rd.Pareto(shape=5, scale=4), loading=0.2)
     return {
         "one line, ultimate": (one, {}),
         "one line, horizon 100": (one, {"horizon": 100}),
-        **{f"two lines, `{kind}`, horizon 100": (two, {"horizon": 100, "kinds": [kind]}) for kind in ("or", "and", "sim")},
+        **{
+            f"two lines, `{kind}`, horizon 100": (two, {"horizon": 100, "kinds": [kind]})
+            for kind in ("or", "and", "sim")
+        },
         "Pareto claims, ultimate": (pareto, {}),
     }
 

@@ -15,13 +15,19 @@ def classical(premium=1.5, claims=UNIT):
 
 def shocks(claims=UNIT):
     streams = [rd.Shock(lines=hit, rate=0.5) for hit in (["a"], ["b"], ["a", "b"])]
-    return rd.Model(lines=["a", "b"], arrivals=rd.CommonShock(shocks=streams), claims=claims, premium=2)
+    return rd.Model(
+        lines=["a", "b"], arrivals=rd.CommonShock(shocks=streams), claims=claims, premium=2
+    )
 
 
 def with_states():
     waits = rd.ByState([rd.Gamma(shape=2, rate=4), UNIT])
-    arrivals = rd.SemiMarkov(states=["x", "y"], initial="y", transition=[[0.6, 0.4], [0.2, 0.8]], wait=waits)
-    return rd.Model(arrivals=arrivals, claims=rd.ByState([rd.Exponential(mean=2), UNIT]), loading=0.8)
+    arrivals = rd.SemiMarkov(
+        states=["x", "y"], initial="y", transition=[[0.6, 0.4], [0.2, 0.8]], wait=waits
+    )
+    return rd.Model(
+        arrivals=arrivals, claims=rd.ByState([rd.Exponential(mean=2), UNIT]), loading=0.8
+    )
 
 
 def runs(seeds, model, **keys):
@@ -59,9 +65,18 @@ def importance():
         "one line": (classical(), {"capital": [0, 10, 60], **spans}),
         "one line, by count": (classical(), {"capital": [0, 10, 30], "events": [1, 5, 50]}),
         "semi-Markov": (with_states(), {"capital": [5, 80], **spans}),
-        "`or`, `and`, `sim`": (shocks(), {"capital": [[3, 3], [15, 25]], "kinds": ["or", "and", "sim"], **spans}),
-        **{f"{name} claims": (classical(1.3, law), {"capital": u}) for name, (law, u) in heavy.items()},
-        "a sum of Pareto claims": (shocks(heavy["Pareto"][0]), {"capital": [10, 1e3], "kinds": ["sum"]}),
+        "`or`, `and`, `sim`": (
+            shocks(),
+            {"capital": [[3, 3], [15, 25]], "kinds": ["or", "and", "sim"], **spans},
+        ),
+        **{
+            f"{name} claims": (classical(1.3, law), {"capital": u})
+            for name, (law, u) in heavy.items()
+        },
+        "a sum of Pareto claims": (
+            shocks(heavy["Pareto"][0]),
+            {"capital": [10, 1e3], "kinds": ["sum"]},
+        ),
     }
     for name, (model, keys) in studies.items():
         truth = rd.exact(model, **keys).probability
@@ -71,13 +86,20 @@ def importance():
 
 def heavy_tails_by_time():
     """With no premium, ruin is the tail of a compound Poisson law, which an FFT gives."""
-    claims, capitals = rd.Empirical(values=np.round(np.arange(1, 20_001) ** -0.8 * 3000)), [40, 2900]
+    claims, capitals = (
+        rd.Empirical(values=np.round(np.arange(1, 20_001) ** -0.8 * 3000)),
+        [40, 2900],
+    )
     values = claims.values.rows[:, 0].astype(int)
     chances = np.bincount(values, minlength=2**15) / values.size
     totals = np.fft.irfft(np.exp(2 * (np.fft.rfft(chances) - 1)))
     truth = xr.DataArray([totals[u + 1 :].sum() for u in capitals], dims="capital")
-    cubes = runs(200, classical(0, claims), capital=capitals, horizon=2, method="importance", paths=4000)
-    report("Importance sampling: skewed data, finite horizon", [holding(cube, truth) for cube in cubes])
+    cubes = runs(
+        200, classical(0, claims), capital=capitals, horizon=2, method="importance", paths=4000
+    )
+    report(
+        "Importance sampling: skewed data, finite horizon", [holding(cube, truth) for cube in cubes]
+    )
 
 
 def _contrasts(name, seeds, **keys):

@@ -10,7 +10,9 @@ GRID = {"parameters": {"premium": [1.5, 1.1, 1.12]}, "capital": [2, 8], "horizon
 
 @pytest.fixture(scope="module", params=["crude", "importance"])
 def cube(request):
-    return rd.simulate(classical, baseline={"premium": 1.1}, paths=60_000, method=request.param, **GRID)
+    return rd.simulate(
+        classical, baseline={"premium": 1.1}, paths=60_000, method=request.param, **GRID
+    )
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +48,9 @@ def test_contrasts_find_the_exact_value(cube, exact, name, arguments):
 def test_a_slope_lies_between_neighbours(exact):
     slopes, p = rd.slope(exact, "premium").slope, exact.probability
     assert slopes.premium.values == pytest.approx([1.11, 1.31])
-    np.testing.assert_allclose(slopes.isel(premium=0), (p.sel(premium=1.12) - p.sel(premium=1.1)) / 0.02)
+    np.testing.assert_allclose(
+        slopes.isel(premium=0), (p.sel(premium=1.12) - p.sel(premium=1.1)) / 0.02
+    )
 
 
 def test_a_replicate_holds_its_own_paths():
@@ -63,12 +67,17 @@ def test_a_replicate_holds_its_own_paths():
 
 def test_fewer_replicates_on_resuming_are_those_of_a_fresh_run(tmp_path):
     rd.simulate(classical, paths=3000, store=tmp_path / "out", **GRID)
-    pair = (rd.simulate(classical, paths=9000, replicates=16, store=x, **GRID) for x in (tmp_path / "out", None))
+    pair = (
+        rd.simulate(classical, paths=9000, replicates=16, store=x, **GRID)
+        for x in (tmp_path / "out", None)
+    )
     xr.testing.assert_identical(*pair)
 
 
 def test_cells_of_unequal_paths_are_as_coupled_as_they_share_paths():
-    cube = rd.simulate(classical, parameters={"premium": [1, 1.6]}, capital=6, horizon=30, precision=0.003)
+    cube = rd.simulate(
+        classical, parameters={"premium": [1, 1.6]}, capital=6, horizon=30, precision=0.003
+    )
     (p, q), (m, n) = cube.probability.values.ravel(), cube.paths.values.ravel()
     assert m > 2 * n
     variance = p * (1 - p) / m + q * (1 - q) / n - 2 * q * (1 - p) / m  # ruin at 1.6 is ruin at 1

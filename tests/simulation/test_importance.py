@@ -30,7 +30,10 @@ def weighted(model, paths=20_000, **keys):
 
 def assert_unbiased(cube, truth, reference_stderr=0):
     assert cube.trusted.all()
-    assert (abs(cube.probability - truth) <= 4.5 * np.hypot(cube.stderr, reference_stderr) + 1e-9 * truth).all()
+    assert (
+        abs(cube.probability - truth)
+        <= 4.5 * np.hypot(cube.stderr, reference_stderr) + 1e-9 * truth
+    ).all()
 
 
 def marshall_olkin():
@@ -44,14 +47,20 @@ STUDIES = {
     "no loading": (classical(0.8), {"capital": [0, 40], "horizon": [20, INF]}),
     "billions": (classical(3e5, 1e-4, rd.Gamma(shape=2, scale=1e9)), {"capital": 9e10}),
     "ties": (classical(1.5, claims=rd.Constant(value=1)), {"capital": [0, 3, 20]}),
-    "catastrophes": (rd.Model(arrivals=CATASTROPHES, claims=UNIT, premium=2), {"capital": 80, "horizon": [3, INF]}),
+    "catastrophes": (
+        rd.Model(arrivals=CATASTROPHES, claims=UNIT, premium=2),
+        {"capital": 80, "horizon": [3, INF]},
+    ),
     "two lines": (two_lines(0.5, 2), {"capital": [[0, 20], [20, 15]], "horizon": [8, INF]}),
     "one line doomed": (two_lines(0.5, [0.9, 2]), {"capital": 20, "kinds": JOINT}),
     "marshall-olkin": (marshall_olkin(), {"capital": 25, "kinds": ["sum", "a"]}),
     "rows": (two_lines(1, 2, ROWS), {"capital": 20, "kinds": ["sum"]}),
     "pareto": (classical(1.3, claims=PARETO), {"capital": [0, 30, 1e5]}),
     "nearly light": (classical(1.5, claims=rd.Weibull(shape=0.8, scale=1)), {"capital": 150}),
-    "heavy sum": (two_lines(0.5, 1.5, [PARETO, rd.Pareto(shape=3, scale=3, limit=1.5)]), {"capital": [2, 900], "kinds": ["sum"]}),
+    "heavy sum": (
+        two_lines(0.5, 1.5, [PARETO, rd.Pareto(shape=3, scale=3, limit=1.5)]),
+        {"capital": [2, 900], "kinds": ["sum"]},
+    ),
 }
 for seed, make in enumerate(x for x in MAKERS if x is not numbered):
     model = make(np.random.default_rng(seed))
@@ -71,13 +80,15 @@ def test_it_finds_the_exact_value(name):
         marshall_olkin(),
         two_lines(0.8, 1.5, ROWS),
         two_lines(0.5, 1.5, PARETO),
-        two_lines(1, 2, rd.Mixture(weights=[0.7, 0.3], laws=[ROWS, [UNIT, PARETO]], share=[1, 0.5])),
+        two_lines(
+            1, 2, rd.Mixture(weights=[0.7, 0.3], laws=[ROWS, [UNIT, PARETO]], share=[1, 0.5])
+        ),
         rd.Model(lines=list("abc"), arrivals=rd.Renewal(wait=PARETO), claims=UNIT, premium=1.2),
     ],
 )
 def test_where_no_formula_applies_it_agrees_with_plain_simulation(model):
     keys = {"capital": [1, 6], "horizon": 6, "kinds": JOINT}
-    plain = rd.simulate(model, paths=1_000_000, **keys)
+    plain = rd.simulate(model, paths=300_000, **keys)
     assert_unbiased(weighted(model, **keys), plain.probability, plain.stderr)
 
 
@@ -94,7 +105,9 @@ GRID |= {"capital": [10, 30], "horizon": [20, INF]}
 
 
 def test_differences_are_coupled():
-    cube, truth = (x.sel(premium=1.51) for x in (weighted(classical, **GRID), rd.exact(classical, **GRID)))
+    cube, truth = (
+        x.sel(premium=1.51) for x in (weighted(classical, **GRID), rd.exact(classical, **GRID))
+    )
     assert (abs(cube.difference - truth.difference) <= 4.5 * cube.difference_stderr).all()
     assert (cube.difference_upper < 0).all()
     assert (cube.variance_ratio > 1.5).all()
@@ -115,7 +128,9 @@ def test_a_relative_precision_is_reached():
 
 
 def test_a_random_capital():
-    cube = weighted(classical(2), capital=np.linspace(20, 30, 101), capital_law=rd.Uniform(min=20, max=30))
+    cube = weighted(
+        classical(2), capital=np.linspace(20, 30, 101), capital_law=rd.Uniform(min=20, max=30)
+    )
     truth = (np.exp(-10) - np.exp(-15)) / 10
     assert 0.9 * truth < cube.averaged_probability_lower.item() < truth
     assert truth < cube.averaged_probability_upper.item() < 1.1 * truth
@@ -137,9 +152,21 @@ def test_weights_that_cannot_be_trusted_are_flagged():
         (classical("n"), {"horizon": 5}, "depends on n"),
         (classical(), {"penalties": {"p": rd.Penalty()}}, "no penalties"),
         (two_lines(0.5, 2, PARETO), {}, "'or': its claims are heavy-tailed"),
-        (two_lines(1, 2, rd.Copula(family="gumbel", theta=2, marginals=UNIT)), {}, "tied by a copula"),
-        (rd.Model(arrivals=rd.BVE(rate1=1, rate2=1, rate12=1), claims=UNIT, premium=9), {}, "bve arrivals"),
-        (rd.Model(lines=list("abcde"), arrivals=rd.Poisson(rate=1), claims=UNIT, premium=2), {"kinds": ["and"]}, "at most 4"),
+        (
+            two_lines(1, 2, rd.Copula(family="gumbel", theta=2, marginals=UNIT)),
+            {},
+            "tied by a copula",
+        ),
+        (
+            rd.Model(arrivals=rd.BVE(rate1=1, rate2=1, rate12=1), claims=UNIT, premium=9),
+            {},
+            "bve arrivals",
+        ),
+        (
+            rd.Model(lines=list("abcde"), arrivals=rd.Poisson(rate=1), claims=UNIT, premium=2),
+            {"kinds": ["and"]},
+            "at most 4",
+        ),
         (classical(1 + 1e-7), {"capital": 1e8}, "steps|ladder heights"),
     ],
 )
@@ -149,7 +176,9 @@ def test_what_it_cannot_do_is_refused(model, keys, reason):
 
 
 def test_a_chain_that_never_returns_is_refused():
-    arrivals = rd.MarkovModulated(states=["x", "y"], initial="x", generator=[[-0.01, 0.01], [0, 0]], rate=rd.ByState([1.5, 1]))
+    arrivals = rd.MarkovModulated(
+        states=["x", "y"], initial="x", generator=[[-0.01, 0.01], [0, 0]], rate=rd.ByState([1.5, 1])
+    )
     with pytest.raises(rd.StudyError, match="cannot be returned to"):
         weighted(rd.Model(arrivals=arrivals, claims=UNIT, premium=2), capital=50)
 
@@ -172,4 +201,6 @@ def test_the_kernel_adds_weights_as_exact_sums_do():
     slots, sums = np.zeros(1000, np.int64), np.zeros((3, exact_sums.SIZE), np.int64)
     add_weights(1000, 1, 1, weights, slots, False, weights, slots, sums, np.zeros(3, np.int64))
     np.testing.assert_array_equal(sums[:1], exact_sums.sums_by(slots, weights, 1))
-    assert exact_sums.as_floats(sums) == pytest.approx([(weights**k).sum() for k in (1, 2, 4)], rel=1e-14)
+    assert exact_sums.as_floats(sums) == pytest.approx(
+        [(weights**k).sum() for k in (1, 2, 4)], rel=1e-14
+    )

@@ -12,7 +12,7 @@ from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
 from ruindist.kernels.tilted import EVERY
 from ruindist.simulation.importance.graph import Graph
-from ruindist.simulation.importance.tilts import Tilted
+from ruindist.simulation.importance.tilts import NEGLIGIBLE, Tilted
 from ruindist.simulation.importance.ways import Stage, Vector, Way, ways_of
 
 _MOST_TRIALS = 48  # thresholds that are solved for
@@ -38,15 +38,20 @@ def choose_policies(
         [np.repeat(points, len(spans), axis=0), np.tile(spans, (len(points), 1))]
     )
     ways = [Way(graph, kind, stages, rows, premiums) for stages in ways_of(kind, points.shape[1])]
-    found = [each for way in ways for each in _cover(way, rows)]
-    if not found:
+    covers = [cover for way in ways if (cover := list(_cover(way, rows)))]
+    if not covers:
         return [_untilted(ways[0])]
-    exponents = np.array([served for _, served in found])
-    best = exponents.min(axis=0)
-    rarity = (exponents - np.where(np.isfinite(best), best, 0)).min(axis=1)
-    shares = np.maximum(np.exp(-rarity), _LEAST_SHARE)
-    pairs = zip(found, (shares / shares.sum()).tolist(), strict=True)
-    return [replace(policy, share=share) for (policy, _), share in pairs]
+    exponents = [np.array([own for _, own in cover]) for cover in covers]
+    by_way = np.array([own.max(axis=0) for own in exponents])
+    by_way[np.isinf(by_way)] = NEGLIGIBLE
+    found = []
+    for cover, own, rarity in zip(covers, exponents, by_way - by_way.min(axis=0), strict=True):
+        for number, (policy, _) in enumerate(cover):
+            serves = own.argmax(axis=0) == number
+            if serves.any() or (kind == EVERY and number == 0):
+                found.append((policy, max(np.exp(-rarity[serves]).max(initial=0), _LEAST_SHARE)))
+    total = sum(share for _, share in found)
+    return [replace(policy, share=float(share / total)) for policy, share in found]
 
 
 def _untilted(way: Way) -> Policy:
@@ -60,7 +65,7 @@ def _untilted(way: Way) -> Policy:
 
 
 def _cover(way: Way, rows: Doubles) -> Iterator[tuple[Policy, Doubles]]:
-    """Policies, each with its exponent at the thresholds that it is to serve, and inf at the others.
+    """Policies, each with its exponent at every threshold.
 
     The first is for the furthest corner, so that `and` has one that lasts until every threshold is
     passed. Then comes always the threshold that is least like any tried so far.
@@ -76,11 +81,11 @@ def _cover(way: Way, rows: Doubles) -> Iterator[tuple[Policy, Doubles]]:
                 stages, steps = way.stages(solved)
                 yield (
                     Policy(stages, solved.caps, steps),
-                    np.where(exponents > best, exponents, np.inf),
+                    exponents,
                 )
                 best = np.maximum(best, exponents)
         elif index is None and way.kind == EVERY:
-            yield _untilted(way), np.full(len(rows), np.inf)
+            yield _untilted(way), np.full(len(rows), -np.inf)
         distances = np.minimum(distances, ((places - way.places(trial)) ** 2).sum(axis=1))
         # What a wrong tilt costs grows with the square of its error, and with the exponent.
         doubts = distances * np.maximum(best, 10)
