@@ -226,6 +226,7 @@ def gauss_rule(law: Law, starts: Doubles, stops: Doubles) -> tuple[Doubles, Doub
         return points, half * weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
 
 
+@functools.lru_cache(maxsize=256)
 def _area(law: Law, start: float, stop: float) -> float:
     edges = panels(law, start, stop)
     return float(gauss_rule(law, edges[:-1], edges[1:])[1].sum())
