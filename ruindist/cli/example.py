@@ -6,6 +6,8 @@ import click
 
 from ruindist.errors import RuindistError, unknown
 
+_CLAIMS = "Generated claims for `ruindist fit` (CSV): three lines hit by common events, ten years"
+
 
 def bundled_studies() -> dict[str, str]:
     files = sorted(resources.files("ruindist").joinpath("examples").iterdir(), key=str)
@@ -18,19 +20,24 @@ def bundled_studies() -> dict[str, str]:
 
 @click.command()
 @click.argument("name", required=False)
-@click.option("-o", "--output", metavar="FILE", help="Write the study here instead of printing it.")
+@click.option("-o", "--output", metavar="FILE", help="Write it here instead of printing it.")
 def example(name: str | None, output: str | None) -> None:
-    """List the bundled studies, or write one out."""
-    studies = bundled_studies()
+    """List the bundled studies and claims file, or write one out."""
+    examples = bundled_studies()
+    titles = {each: text.splitlines()[0].removeprefix("# ") for each, text in examples.items()}
+    titles["claims"] = _CLAIMS
+    examples["claims"] = (
+        resources.files("ruindist").joinpath("examples/claims.csv").read_text("utf-8")
+    )
     if name is None:
         if output:
-            raise click.UsageError(f"name the example to write: {', '.join(studies)}.")
-        width = max(map(len, studies))
-        for each, text in studies.items():
-            click.echo(f"{each:{width}}  {text.splitlines()[0].removeprefix('# ')}")
+            raise click.UsageError(f"name the example to write: {', '.join(examples)}.")
+        width = max(map(len, examples))
+        for each, title in titles.items():
+            click.echo(f"{each:{width}}  {title}")
         return
-    if (text := studies.get(name.removesuffix(".toml"), "")) == "":
-        raise RuindistError(unknown("example", name, studies))
+    if (text := examples.get(name.removesuffix(".toml").removesuffix(".csv"), "")) == "":
+        raise RuindistError(unknown("example", name, examples))
     if output is None:
         click.echo(text, nl=False)
         return

@@ -1,0 +1,104 @@
+"""ruindist fit"""
+
+import contextlib
+import json
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ruindist.cli.options import output_option, tell
+
+if TYPE_CHECKING:
+    from ruindist.fitting.result import Fit
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+@click.command()
+@click.argument("claims")
+@output_option("The study file to write; without it, the fit is only printed.", "STUDY.toml")
+@click.option("--date", metavar="COLUMN", help="The column of dates.")
+@click.option("--lines", metavar="A,B", help="The columns of amounts, where each line has its own.")
+@click.option("--line", metavar="COLUMN", help="The column that names each row's line.")
+@click.option("--amount", metavar="COLUMN", help="The column of amounts.")
+@click.option("--event", metavar="COLUMN", help="The column that tells which rows are one event.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--decimal", metavar="MARK", help="The decimal mark: . or ,")
+@click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd.")
+@click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1250.")
+@click.option(
+    "--bad-rows",
+    metavar="skip|zero",
+    help="Leave out rows with a missing, negative or text value, or read such amounts as 0.",
+)
+@click.option("--years", type=float, help="How long claims were observed; by default as dated.")
+@click.option("--start", metavar="DATE", help="The first day or year observed.")
+@click.option("--end", metavar="DATE", help="The last day or year observed.")
+@click.option(
+    "--law",
+    metavar="NAME",
+    help="empirical, which resamples (the default); best, by AIC; or exponential, gamma, weibull, "
+    "lognormal, pareto, pareto1, loglogistic or burr.",
+)
+@click.option("--threshold", type=float, help="The amount below which claims were not reported.")
+@click.option("--copula", metavar="NAME", help="best, gaussian, t, clayton, gumbel or fgm.")
+@click.option("--loading", type=float, help="The loading to assume (0.2).")
+@click.option("--plot", metavar="FILE.png", help="Draw the diagnostics, as PNG, SVG or PDF.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
+@click.option("--overwrite", is_flag=True, help="Replace the output files if they exist.")
+def fit(
+    claims: str,
+    output: str | None,
+    plot: str | None,
+    as_json: bool,
+    overwrite: bool,
+    **options: Any,
+) -> None:
+    """Make a study from a CSV, TSV or xlsx file of claims."""
+    if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
+        raise click.UsageError(f"--plot takes a file that ends in {', '.join(_PICTURES)}.")
+    if plot and output and Path(plot).resolve() == Path(output).resolve():
+        raise click.UsageError("--plot and --output name the same file.")
+    from ruindist.fitting import fit as fitting
+    from ruindist.results.table import printable
+
+    given = {key: value for key, value in options.items() if value is not None}
+    if "lines" in given:
+        given["lines"] = _names(given["lines"])
+    with warnings.catch_warnings(action="ignore", category=fitting.FitWarning):
+        found = fitting.fit(claims, **given)
+    written = _write(found, Path(claims), output, plot, overwrite)
+    click.echo(json.dumps(found.summary(), indent=2, allow_nan=False) if as_json else found)
+    for warning in found.warnings:
+        tell(f"warning: {printable(warning)}")
+    if written:
+        tell(printable(f"Wrote {', '.join(map(str, written))}."))
+    if not output:
+        tell("No study was written; name one with -o STUDY.toml.")
+
+
+def _names(text: str) -> list[str]:
+    """As in a CSV file, a name with a comma goes in double quotes."""
+    import csv
+
+    return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row]
+
+
+def _write(
+    found: "Fit", source: Path, output: str | None, plot: str | None, overwrite: bool
+) -> list[Path]:
+    """Either every file or none."""
+    from ruindist.fitting.result import refuse_input
+    from ruindist.output_files import drafting
+
+    with contextlib.ExitStack() as stack:
+        if plot:
+            from ruindist.fitting.diagnostics import plot_fit
+
+            refuse_input(Path(plot), source)
+            draft = stack.enter_context(drafting(plot, overwrite))
+            plot_fit(found).savefig(draft, dpi=110)
+        written = found.save(output, overwrite=overwrite) if output else []
+    return [*written, Path(plot)] if plot else written

@@ -1,0 +1,244 @@
+"""Warnings of what the claims show and the fitted study does not.
+
+Each test has the level `LEVEL`, shared among the lines that it is made for. An effect also has to
+be large enough to matter, as in a large file any is significant.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special, stats
+
+from ruindist.fitting.accounts import amount
+from ruindist.fitting.counts import Counts, counts_of
+from ruindist.fitting.estimates import Estimates
+from ruindist.fitting.events import Events
+from ruindist.fitting.likelihood import FittedLaw
+from ruindist.kernels.tiles import Doubles
+
+LEVEL = 0.01
+FEW = 30
+_LEAST_CHANGE = 0.05  # over the whole period, as a logarithm
+
+
+def warnings_of(estimates: Estimates) -> list[str]:
+    events = estimates.events
+    tails = _fitted_tails(estimates) if estimates.laws else _resampled_tails(events)
+    return [
+        *_few_claims(events),
+        *count_warnings(events),
+        *size_trends(events),
+        *apparent_threshold(events),
+        *tails,
+        *_lost_dependence(estimates),
+    ]
+
+
+def _p(value: float) -> str:
+    return f"p = {value:.1g}" if value >= 1e-4 else "p < 0.0001"
+
+
+def _yearly(growth: float) -> str:
+    return f"{100 * math.expm1(min(growth, 50)):+.1f}% a year"
+
+
+def _each_line(events: Events) -> Iterator[tuple[int, str, Doubles]]:
+    for line, name in enumerate(events.lines):
+        yield line, name, events.claims_of(line)
+
+
+def _few_claims(events: Events) -> Iterator[str]:
+    if few := [f"{name!r} has {x.size}" for _, name, x in _each_line(events) if x.size < FEW]:
+        yield (
+            f"Few claims: {', '.join(few)}. Rates and sizes from under {FEW} claims are rough, and "
+            "the intervals of a run do not include that error."
+        )
+
+
+def count_warnings(events: Events) -> Iterator[str]:
+    every = counts_of(events)
+    if not every or every[0].counts.size < 4:
+        return
+    whole, *by_line = every
+    trends, spreads = _count_faults(whole, "all events", LEVEL / (1 + (len(by_line) > 1)))
+    if len(by_line) > 1:  # the lines' own faults may cancel or drown in the total
+        level = LEVEL / 2 / len(by_line)
+        faults = [
+            _count_faults(x, repr(name), level)
+            for x, name in zip(by_line, events.lines, strict=True)
+        ]
+        trends += [text for own, _ in faults for text in own]
+        spreads += [text for _, own in faults for text in own]
+    if trends:
+        yield (
+            f"Trend in the counts: {'; '.join(trends)}. The study has the average rate of the "
+            "period; edit it, or fit recent years with --start."
+        )
+    if spreads:
+        yield (
+            f"Overdispersion: the variance of the counts by {whole.unit} is {'; '.join(spreads)}. "
+            "Poisson arrivals then understate ruin; markov_modulated ones can vary more."
+        )
+
+
+def _count_faults(counts: Counts, name: str, level: float) -> tuple[list[str], list[str]]:
+    if counts.counts.sum() < 10:
+        return [], []
+    growth, p_trend = counts.trend()
+    has_trend = p_trend < level and abs(growth) * np.ptp(counts.edges) > _LEAST_CHANGE
+    ratio, p_spread = counts.dispersion(growth if has_trend else None)
+    about = ", about the trend" * bool(has_trend)
+    return (
+        [f"{_yearly(growth)} for {name} ({_p(p_trend)})"] * bool(has_trend),
+        [f"{ratio:.1f} times the mean for {name}{about} ({_p(p_spread)})"] * (p_spread < level),
+    )
+
+
+def size_trends(events: Events) -> Iterator[str]:
+    """Spearman's test, which a heavy tail does not upset."""
+    found = []
+    for line, name, claims in _each_line(events) if events.dates is not None else ():
+        times = events.times[events.amounts[:, line] > 0]
+        if claims.size < 10 or not np.ptp(times) or not np.ptp(claims):
+            continue
+        p_value = stats.spearmanr(times, claims).pvalue
+        growth = stats.linregress(times, np.log(claims)).slope
+        if p_value < LEVEL / len(events.lines) and abs(growth) * np.ptp(times) > _LEAST_CHANGE:
+            found.append(f"{_yearly(growth)} for {name!r} ({_p(p_value)})")
+    if found:
+        yield (
+            f"Trend in the sizes: {'; '.join(found)}. The study mixes all years; bring the amounts "
+            "to one year's prices first."
+        )
+
+
+def _edge_ratio(values: Doubles) -> tuple[float, int, int]:
+    """How far apart the outermost of some sorted values lie, against those further in.
+
+    In an exponential tail the i-th gap times i has the same exponential law for every i (Renyi),
+    so the ratio has Fisher's law, with the degrees of freedom returned.
+    """
+    count = min(values.size // 2, 400)
+    gaps, outer = (
+        np.abs(np.diff(values[: count + 1])) * np.arange(1, count + 1),
+        max(count // 10, 4),
+    )
+    inner = gaps[outer:].mean()
+    return gaps[:outer].mean() / inner if inner else 1.0, 2 * outer, 2 * (count - outer)
+
+
+def _starts_abruptly(claims: Doubles, level: float) -> bool:
+    values = np.sort(claims)
+    steps = np.diff(np.unique(values[:2000]))
+    if values.size < FEW or not steps.size or values[0] < 4.5 * steps.min():  # mere rounding
+        return False
+    ratio, *freedom = _edge_ratio(np.log(values))
+    return special.fdtr(*freedom, 2 * ratio) < level  # a lognormal law has a ratio down to 1/2
+
+
+def apparent_threshold(events: Events) -> Iterator[str]:
+    if events.threshold:
+        return
+    samples = {f"the claims of {name!r}": claims for _, name, claims in _each_line(events)}
+    level, totals = LEVEL / (len(samples) + (len(samples) > 1)), events.amounts.sum(axis=1)
+    if len(samples) > 1 and _starts_abruptly(totals, level):
+        samples = {"the events' totals": totals}
+    found = [
+        f"{name} start abruptly at {amount(claims.min())}"
+        for name, claims in samples.items()
+        if _starts_abruptly(claims, level)
+    ]
+    if found:
+        yield (
+            f"Apparent reporting threshold: {'; '.join(found)}. The study has no smaller claims, nor "
+            "premium for them. When fitting laws, give --threshold."
+        )
+
+
+def _resampled_tails(events: Events) -> Iterator[str]:
+    found = []
+    for _, name, claims in _each_line(events):
+        if claims.size >= FEW:
+            ratio, *freedom = _edge_ratio(np.sort(claims)[::-1])
+            if special.fdtrc(*freedom, ratio / 1.5) < LEVEL / len(events.lines):
+                found.append(f"{name!r} ({amount(claims.max())})")
+    if found:
+        yield (
+            f"Heavy tail: resampling never passes the largest claim of {', '.join(found)}, though "
+            "the tail is heavier than exponential. Rare ruin is understated; compare with --law best."
+        )
+
+
+def tail_miss(claims: Doubles, fitted: FittedLaw, level: float) -> str:
+    """Binomial tests of the counts beyond three quantiles, and a test of the largest claim."""
+    level /= 8  # four tests, each of two sides
+    for share in (0.001, 0.01, 0.05):
+        edge = fitted.isf(np.array([share])).item()
+        seen, due = np.count_nonzero(claims > edge), share * claims.size
+        law = stats.binom(claims.size, share)
+        if min(law.cdf(seen), law.sf(seen - 1)) < level and abs(seen - due) > 0.1 * due:
+            effect = "understated" if seen > due else "overstated"
+            counts = f"it expects {due:,.1f} claims above {amount(edge)}, and there are {seen:,}"
+            return f"{counts}, so rare ruin is {effect}"
+    passed = stats.binom.sf(0, claims.size, fitted.sf(claims.max(keepdims=True)).item())
+    largest = amount(claims.max())
+    if passed < level:
+        return f"it hardly allows a claim of {largest} ({_p(passed)}), so rare ruin is understated"
+    if passed > 1 - level:
+        return f"it expects claims above the largest, {largest}, so rare ruin is overstated"
+    return ""
+
+
+def _fitted_tails(estimates: Estimates) -> Iterator[str]:
+    events = estimates.events
+    for (line, name, claims), fitted in zip(_each_line(events), estimates.laws, strict=True):
+        subject = f"the {fitted.name} law of {name!r}"
+        if miss := tail_miss(claims, fitted, LEVEL / len(events.lines)):
+            yield f"Missed tail: {subject} does not fit the largest claims; {miss}."
+        if not estimates.has_mean(line):
+            yield (
+                f"Infinite mean: {subject} has no mean, so no premium covers it in the long run. "
+                "The premium counts each claim up to the largest seen; give the law a limit if "
+                "the policies have one."
+            )
+        elif (ratio := _mean_ratio(claims, fitted)) > 1.25:
+            yield (
+                f"Extrapolated mean: {subject} has {ratio:.3g} times the mean of the claims, and "
+                "the loading puts the premium that much higher too."
+            )
+
+
+def _mean_ratio(claims: Doubles, fitted: FittedLaw) -> float:
+    if not fitted.is_scaled_up:
+        return fitted.law.expectation() / claims.mean()
+    excess = fitted.law.model_copy(update={"deductible": fitted.threshold}).paid.expectation()
+    return (fitted.threshold + excess / fitted.share) / claims.mean()
+
+
+def _lost_dependence(estimates: Estimates) -> Iterator[str]:
+    """Resampled rows keep all of it."""
+    events, pairs = estimates.events, estimates.pairs
+    tied = [x for x in pairs if x.p_value < LEVEL / len(pairs) and abs(x.tau) > 0.05]
+    if tied and not estimates.copulas:
+        most = max(tied, key=lambda pair: abs(pair.tau))
+        first, second = (events.lines[line] for line in most.lines)
+        yield (
+            f"Dependence: the claims of {first!r} and {second!r} in one event have Kendall's tau "
+            f"{most.tau:.2f}, but the study draws them independently; add --copula best."
+        )
+    if not pairs:
+        return
+    is_shared, found = np.count_nonzero(events.amounts, axis=1) > 1, []
+    for line, name, claims in _each_line(events):
+        shared = is_shared[events.amounts[:, line] > 0]
+        if 10 <= shared.sum() <= claims.size - 10:
+            ratio = np.median(claims[shared]) / np.median(claims[~shared])
+            p_value = stats.mannwhitneyu(claims[shared], claims[~shared]).pvalue
+            if p_value < LEVEL / len(events.lines) and abs(math.log(ratio)) > 0.1:
+                found.append(f"{ratio:.2g} times as large for {name!r}")
+    if found:
+        yield (
+            f"Sizes differ by event: with other lines, the median claim is {', '.join(found)} as "
+            "alone. The study has one law a line; resampling keeps the difference."
+        )

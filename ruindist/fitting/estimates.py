@@ -1,0 +1,101 @@
+"""A model of the events: the rate of each set of lines, each line's law, and a copula."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.errors import StudyError
+from ruindist.fitting.dependence import FittedCopula, Pair, pairs_of, ranked_copulas
+from ruindist.fitting.events import Events
+from ruindist.fitting.families import FAMILIES
+from ruindist.fitting.likelihood import FittedLaw, ranked_laws, rounded
+
+LEAST_SHARE = 0.02  # of a law above the threshold, for the rest to be inferred from it
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """`laws` has each line's chosen law and `rankings` all of its laws; both are empty if resampled."""
+
+    events: Events
+    loading: float
+    laws: tuple[FittedLaw, ...] = ()
+    rankings: tuple[list[FittedLaw], ...] = ()
+    pairs: tuple[Pair, ...] = ()
+    copulas: tuple[FittedCopula, ...] = ()
+
+    @functools.cached_property
+    def rates(self) -> dict[tuple[int, ...], float]:
+        """Events a year in the study, by set of lines."""
+        years = self.events.period.years
+        return {
+            hit: rounded(rows.size / years / self._reported(hit[0]))
+            for hit, rows in self.events.sets.items()
+        }
+
+    def _reported(self, line: int) -> float:
+        """Only a line that is always hit alone is ever scaled up."""
+        return self.laws[line].share if self.laws and self.laws[line].is_scaled_up else 1.0
+
+    def line_rate(self, line: int) -> float:
+        return math.fsum(rate for hit, rate in self.rates.items() if line in hit)
+
+    def has_mean(self, line: int) -> bool:
+        return not self.laws or self.laws[line].law.expectation() < 1e90
+
+    def yearly_claims(self, line: int) -> float:
+        """Expected; where that is infinite, with each claim cut off at the largest one seen."""
+        claims = self.events.claims_of(line)
+        if not self.laws:
+            return float(claims.sum()) / self.events.period.years
+        law = self.laws[line].law
+        if not self.has_mean(line):
+            law = law.model_copy(update={"limit": float(claims.max())})
+        return self.line_rate(line) * law.paid.expectation()
+
+    @functools.cached_property
+    def premiums(self) -> list[float]:
+        lines = range(len(self.events.lines))
+        return [rounded((1 + self.loading) * self.yearly_claims(line)) for line in lines]
+
+
+def estimate(events: Events, law: str, copula: str | None, loading: float) -> Estimates:
+    if law == "empirical":
+        return Estimates(events, loading)
+    lines = range(len(events.lines))
+    rankings = tuple(ranked_laws(events.claims_of(line), events.threshold) for line in lines)
+    laws = tuple(_choice(events, line, rankings[line], law) for line in lines)
+    pairs = pairs_of(events.amounts)
+    copulas = ranked_copulas(pairs, len(lines), copula) if copula else []
+    return Estimates(events, loading, laws, rankings, tuple(pairs), tuple(copulas))
+
+
+def obstacle(events: Events, line: int, fitted: FittedLaw) -> str:
+    """Why a study cannot have this law, if it cannot."""
+    if fitted.is_scaled_up and events.is_hit_with_others(line):
+        return "needs the unreported claims, which cannot be inferred for lines hit together"
+    if fitted.is_scaled_up and fitted.share < LEAST_SHARE:
+        return f"implies that over {1 - LEAST_SHARE:.0%} of the claims go unreported"
+    return ""
+
+
+def _choice(events: Events, line: int, ranking: list[FittedLaw], law: str) -> FittedLaw:
+    name, wanted = events.lines[line], [x for x in ranking if law in ("best", x.name)]
+    if not wanted:
+        count = np.unique(events.claims_of(line)).size
+        raise StudyError(
+            f"{'no' if law == 'best' else f'no {law}'} law can be fitted to the {count:,} different "
+            f"amounts of {name!r}; resample them, or choose a simpler law",
+            "law",
+        )
+    for fitted in wanted:
+        if not obstacle(events, line, fitted):
+            return fitted
+    others = ", ".join(key for key, family in FAMILIES.items() if family.above)
+    raise StudyError(
+        f"above this threshold, {law} for {name!r} {obstacle(events, line, wanted[0])}; "
+        f"choose best, or one of {others}",
+        "law",
+    )

@@ -1,0 +1,107 @@
+"""The laws that can be fitted: their likelihoods, and how a study file spells them.
+
+The likelihoods take the logarithms y of the claims. The last parameter of each family is the
+logarithm of its scale, so that a change of currency only shifts it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Table = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Family:
+    shapes: tuple[str, ...]
+    scale: str
+    log_density: Callable[..., Any]  # of z = y - log(scale), given z and the shapes
+    log_survival: Callable[..., Any]
+    guess: Callable[[float], tuple[float, ...]]  # shapes, from the standard deviation of y
+    spelled: Callable[..., Table] | None = None  # if the catalogue has it under another name
+    above: Callable[..., Table] | None = None  # the law of the claims that pass a threshold
+
+
+def _softplus(z: Any) -> Any:
+    return np.logaddexp(0, z)
+
+
+def _scipy(name: str, **arguments: float) -> Table:
+    return {"type": "scipy", "name": name, **arguments}
+
+
+def _burr_density(z: Any, c: float, d: float) -> Any:
+    return np.log(c * d) + c * z - (d + 1) * _softplus(c * z)
+
+
+FAMILIES = {
+    "exponential": Family(
+        (),
+        "mean",
+        lambda z: z - np.exp(z),
+        lambda z: -np.exp(z),
+        lambda spread: (),
+        above=lambda threshold, mean: _scipy("expon", loc=threshold, scale=mean),
+    ),
+    "gamma": Family(
+        ("shape",),
+        "scale",
+        lambda z, shape: shape * z - np.exp(z) - special.gammaln(shape),
+        lambda z, shape: np.log(special.gammaincc(shape, np.exp(z))),
+        lambda spread: (1 / spread**2 + 0.3,),
+    ),
+    "weibull": Family(
+        ("shape",),
+        "scale",
+        lambda z, shape: np.log(shape) + shape * z - np.exp(shape * z),
+        lambda z, shape: -np.exp(shape * z),
+        lambda spread: (1 / spread,),
+        above=lambda threshold, shape, scale: _scipy(
+            "truncweibull_min", c=shape, a=threshold / scale, b=np.inf, scale=scale
+        ),
+    ),
+    "lognormal": Family(
+        ("sdlog",),
+        "meanlog",
+        lambda z, sdlog: -((z / sdlog) ** 2) / 2 - np.log(sdlog * np.sqrt(2 * np.pi)),
+        lambda z, sdlog: special.log_ndtr(-z / sdlog),
+        lambda spread: (spread,),
+    ),
+    "pareto": Family(
+        ("shape",),
+        "scale",
+        lambda z, shape: _burr_density(z, 1, shape),
+        lambda z, shape: -shape * _softplus(z),
+        lambda spread: (2,),
+        above=lambda threshold, shape, scale: _scipy(
+            "lomax", c=shape, loc=threshold, scale=scale + threshold
+        ),
+    ),
+    "pareto1": Family(
+        ("shape",),
+        "min",
+        lambda z, shape: np.log(shape) - shape * z,
+        lambda z, shape: 0.0,
+        lambda spread: (1 / spread,),
+        above=lambda threshold, shape, min: {"type": "pareto1", "shape": shape, "min": min},
+    ),
+    "loglogistic": Family(
+        ("c",),
+        "scale",
+        lambda z, c: _burr_density(z, c, 1),
+        lambda z, c: -_softplus(c * z),
+        lambda spread: (1.8 / spread,),
+        spelled=lambda **keys: _scipy("fisk", **keys),
+    ),
+    "burr": Family(
+        ("c", "d"),
+        "scale",
+        _burr_density,
+        lambda z, c, d: -d * _softplus(c * z),
+        lambda spread: (1.8 / spread, 1),
+        spelled=lambda **keys: _scipy("burr12", **keys),
+    ),
+}

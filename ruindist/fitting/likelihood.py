@@ -1,0 +1,180 @@
+"""Fit laws to one line's claims by maximum likelihood, left-truncated at a threshold."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ruindist.fitting.families import FAMILIES, Family, Table
+from ruindist.kernels.tiles import Doubles
+from ruindist.model import catalogue  # noqa: F401
+from ruindist.model.law import Law
+from ruindist.model.reading import read_law
+
+_BINS = 8192
+_SHAPES = {"gamma": (1e-3, 1e6), "burr": (0.02, 30), "pareto": (0.02, 1000)}  # else the default
+_DEFAULT_SHAPES = (0.02, 1000)
+_FARTHEST_SCALE = 60  # in logarithms, from the typical claim
+_LEAST_LOG_SHARE = -20  # above the threshold; a law further out than this has no digits left
+_REFUSED = 1e300
+
+
+@dataclass(frozen=True)
+class FittedLaw:
+    """`parameters` are those of the law from the ground up, which has `share` above the threshold.
+
+    `stderr` is empty where the likelihood has no peak inside the range searched.
+    """
+
+    name: str
+    parameters: dict[str, float]
+    stderr: dict[str, float]
+    log_likelihood: float
+    aic: float
+    threshold: float
+    share: float
+
+    @property
+    def is_scaled_up(self) -> bool:
+        """Whether a study has to hold the claims below the threshold too."""
+        return self.threshold > 0 and FAMILIES[self.name].above is None
+
+    @property
+    def table(self) -> Table:
+        """As a study file has it."""
+        family = FAMILIES[self.name]
+        if self.threshold and family.above:
+            return family.above(self.threshold, **self.parameters)
+        if family.spelled:
+            return family.spelled(**self.parameters)
+        return {"type": self.name, **self.parameters}
+
+    @functools.cached_property
+    def law(self) -> Law:
+        return read_law(self.table, {})
+
+    def sf(self, x: Doubles) -> Doubles:
+        """The survival function of the claims that are reported."""
+        return np.minimum(self.law.sf(x) / (self.share if self.is_scaled_up else 1), 1)
+
+    def isf(self, p: Doubles) -> Doubles:
+        return self.law.isf(p * (self.share if self.is_scaled_up else 1))
+
+
+def rounded(value: float, digits: int = 7) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def ranked_laws(claims: Doubles, threshold: float = 0.0) -> list[FittedLaw]:
+    """Each family that so many claims can settle, the lowest AIC first."""
+    distinct = np.unique(claims).size
+    names = [
+        name
+        for name, family in FAMILIES.items()
+        if distinct > 1 + 2 * len(family.shapes)
+        or (name == "exponential" and claims.max() > threshold)
+    ]
+    fits = (fit_law(name, claims, threshold) for name in names)
+    return sorted(filter(None, fits), key=lambda fitted: fitted.aic)
+
+
+def fit_law(name: str, claims: Doubles, threshold: float = 0.0) -> FittedLaw | None:
+    """None if no member of the family gives the claims a likelihood."""
+    family, logs = FAMILIES[name], np.log(claims)
+    cost = _cost(name, logs, threshold)
+    count = len(family.shapes) + 1
+    if name == "exponential":
+        best = np.log([claims.mean() - threshold])
+        errors = np.array([claims.size**-0.5])
+    elif name == "pareto1":
+        least = math.log(threshold or claims.min())
+        best, errors = (
+            np.array([-math.log(logs.mean() - least), least]),
+            np.array([claims.size**-0.5]),
+        )
+        count -= threshold > 0
+    else:
+        best, errors = _search(name, cost, logs)
+    if (least_cost := cost(best)) >= _REFUSED:
+        return None
+    parameters, stderr = _named(family, best, errors)
+    if name == "pareto1":
+        parameters["min"] = threshold or float(claims.min())
+    share = math.exp(_log_share(family, best, threshold))
+    return FittedLaw(
+        name, parameters, stderr, -least_cost, 2 * (count + least_cost), threshold, share
+    )
+
+
+def _named(family: Family, point: Doubles, errors: Doubles) -> tuple[Table, Table]:
+    """Parameters and their standard errors, from those of their logarithms."""
+    keys, values, slopes = (*family.shapes, family.scale), np.exp(point), np.exp(point)
+    if family.scale == "meanlog":
+        values[-1], slopes[-1] = point[-1], 1
+    parameters = {key: rounded(x) for key, x in zip(keys, values, strict=True)}
+    stderr = {key: rounded(s * e, 3) for key, s, e in zip(keys, slopes, errors, strict=False)}
+    return parameters, stderr
+
+
+def _log_share(family: Family, point: Doubles, threshold: float) -> float:
+    if not threshold:
+        return 0.0
+    return float(family.log_survival(math.log(threshold) - point[-1], *np.exp(point[:-1])))
+
+
+def _cost(name: str, logs: Doubles, threshold: float) -> Callable[[Doubles], float]:
+    """Minus the log-likelihood, as a function of the logarithms of the parameters."""
+    family, (points, counts), jacobian = FAMILIES[name], _grouped(logs), logs.sum()
+    least = -math.inf if name in ("exponential", "pareto") else _LEAST_LOG_SHARE
+
+    def cost(point: Doubles) -> float:
+        with np.errstate(all="ignore"):
+            share = _log_share(family, point, threshold)
+            densities = family.log_density(points - point[-1], *np.exp(point[:-1]))
+            total = float(jacobian + logs.size * share - counts @ densities)
+        return total if math.isfinite(total) and share >= least else _REFUSED
+
+    return cost
+
+
+def _grouped(logs: Doubles) -> tuple[Doubles, Doubles]:
+    """Many claims as the means of narrow bins, which moves the likelihood only to second order."""
+    if logs.size <= _BINS or not np.ptp(logs):
+        return logs, np.ones(logs.size)
+    bins = ((logs - logs.min()) / np.ptp(logs) * _BINS).astype(int)
+    counts, sums = np.bincount(bins), np.bincount(bins, logs)
+    return sums[counts > 0] / counts[counts > 0], counts[counts > 0].astype(float)
+
+
+def _search(name: str, cost: Callable[[Doubles], float], logs: Doubles) -> tuple[Doubles, Doubles]:
+    family, centre = FAMILIES[name], logs.mean()
+    shapes = np.log(_SHAPES.get(name, _DEFAULT_SHAPES))
+    bounds = np.array(
+        [*[shapes] * len(family.shapes), centre + _FARTHEST_SCALE * np.array([-1, 1])]
+    )
+    guess = np.clip(np.log(family.guess(logs.std())), shapes[0] + 0.5, shapes[1] - 0.5)
+    best = np.append(guess, centre - guess[0] * (name == "gamma"))
+    for step in (0.4, -0.1):  # a second simplex frees one that has collapsed on a ridge
+        simplex = best + step * np.vstack([np.zeros(best.size), np.eye(best.size)])
+        options = {"initial_simplex": simplex.clip(*bounds.T), "xatol": 1e-6, "fatol": 1e-6}
+        best = optimize.minimize(cost, best, method="Nelder-Mead", bounds=bounds, options=options).x
+    is_inside = (np.abs(bounds - best[:, None]) > 0.01).all()
+    return best, _standard_errors(cost, best) if is_inside else np.empty(0)
+
+
+def _standard_errors(cost: Callable[[Doubles], float], point: Doubles) -> Doubles:
+    """From the observed information; none if the likelihood is flat in some direction."""
+    step = 1e-3
+    moves, information = step * np.eye(point.size), np.empty((point.size, point.size))
+    for i, j in itertools.combinations_with_replacement(range(point.size), 2):
+        corners = [cost(point + a * moves[i] + b * moves[j]) for a in (1, -1) for b in (1, -1)]
+        if max(corners) >= _REFUSED:
+            return np.empty(0)
+        information[i, j] = information[j, i] = np.dot(corners, [1, -1, -1, 1]) / (2 * step) ** 2
+    if np.linalg.eigvalsh(information)[0] < 0.01:
+        return np.empty(0)
+    return np.sqrt(np.diag(np.linalg.inv(information)))

@@ -1,0 +1,53 @@
+"""Values and comments as TOML, such that no name can end a string or a comment."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ruindist.results.table import printable
+
+WIDTH = 100
+
+
+def comment(text: str) -> list[str]:
+    indents = {"initial_indent": "# ", "subsequent_indent": "#   "}
+    return textwrap.wrap(printable(text), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+
+
+def spelled(value: Any) -> str:
+    """On one line. The keys of tables are ours, and need no quotes."""
+    if isinstance(value, str):
+        return '"' + "".join(map(_escaped, value)) + '"'
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {spelled(x)}" for key, x in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(spelled, value)) + "]"
+    return repr(float(value)).removesuffix(".0")
+
+
+def _escaped(character: str) -> str:
+    if character in '"\\':
+        return f"\\{character}"
+    return character if character.isprintable() else f"\\U{ord(character):08X}"
+
+
+def entry(key: str, value: Any) -> list[str]:
+    """`key = value`, with a long list over several lines."""
+    items = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(items, list):
+        return [f"{key} = {spelled(items)}"]
+    texts = list(map(spelled, items))
+    if len(short := f"{key} = [{', '.join(texts)}]") <= WIDTH:
+        return [short]
+    rows = [" "]
+    for text in texts:
+        if rows[-1] != " " and (len(rows[-1]) + len(text) + 2 > WIDTH or text.startswith("{")):
+            rows.append(" ")
+        rows[-1] += f" {text},"
+    return [f"{key} = [", *rows, "]"]
+
+
+def entries(table: Mapping[str, Any]) -> list[str]:
+    return [row for key, value in table.items() for row in entry(key, value)]

@@ -1,0 +1,75 @@
+"""A fitted study as a commented file."""
+
+from collections.abc import Sequence
+
+from ruindist.fitting import accounts
+from ruindist.fitting.estimates import Estimates
+from ruindist.fitting.families import Table
+from ruindist.fitting.proposals import RAREST, Proposal
+from ruindist.fitting.spelling import comment, entries, entry
+
+
+def study_text(
+    opening: Sequence[str], estimates: Estimates, proposal: Proposal, model: Table
+) -> str:
+    """The model comes last, as it may end in many rows of claims."""
+    income: Table = {key: model[key] for key in ("loading", "premium") if key in model}
+    parts = [
+        _comments(opening),
+        [
+            "[ruin]",
+            *comment(f"Each line gets each capital. At the last, ruin is rarer than {RAREST:g}."),
+            *entry("capital", proposal.capital),
+            f"horizon = {proposal.horizon}  # years",
+        ],
+        ["[run]", f"paths = {proposal.paths:_}", "seed = 1"],
+        [
+            "[model]",
+            *entry("lines", model["lines"]),
+            *comment(accounts.income(estimates)),
+            *entries(income),
+        ],
+        *_sizes(estimates, model.get("claims"), is_list=True),
+        *_arrivals(estimates, model["arrivals"]),
+        *_sizes(estimates, model.get("claims"), is_list=False),
+    ]
+    return "\n\n".join("\n".join(part) for part in parts) + "\n"
+
+
+def _comments(sentences: Sequence[str]) -> list[str]:
+    return [row for sentence in sentences for row in comment(sentence) or ["#"]]
+
+
+def _commented(table: str) -> list[str]:
+    return [f"# {row}" for row in table.splitlines()]
+
+
+def _sizes(
+    estimates: Estimates, claims: Table | list[Table] | None, is_list: bool
+) -> list[list[str]]:
+    """A list of laws is a key of [model], so it has to come before the tables under that."""
+    if claims is None or isinstance(claims, list) != is_list:
+        return []
+    words = _comments(accounts.sizes(estimates))
+    for table in accounts.ranking_tables(estimates):
+        words += ["#", *_commented(table)]
+    if isinstance(claims, list):
+        return [words + entry("claims", claims)]
+    if "file" in claims:
+        words += comment("Keep this file beside the study. Its columns are the lines, in order.")
+    return [[*words, "[model.claims]", *entries(claims)]]
+
+
+def _arrivals(estimates: Estimates, arrivals: Table) -> list[list[str]]:
+    words, shocks = _commented(accounts.rates_table(estimates)), arrivals.get("shocks", [])
+    if not shocks and len(estimates.rates) > 1:
+        words += comment("Each event draws a row of claims, with 0 for a line that it spares.")
+    if not any("claims" in shock for shock in shocks):
+        return [[*words, "[model.arrivals]", *entries(arrivals)]]
+    parts = [[*words, *_comments(accounts.sizes(estimates)), "[model.arrivals]"]]
+    parts[0] += entry("type", arrivals["type"])
+    for shock in shocks:
+        keys = {key: shock[key] for key in ("lines", "rate")}
+        keys |= {f"claims.{key}": value for key, value in shock["claims"].items()}
+        parts.append(["[[model.arrivals.shocks]]", *entries(keys)])
+    return parts
