@@ -1,4 +1,4 @@
-"""Exact values and bounds as text for a terminal."""
+"""Exact values and bounds as tables of text, for a terminal or a page."""
 
 import math
 from collections.abc import Mapping
@@ -7,19 +7,34 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 import numpy as np
 
 from ruindist.results.cube import Cube
-from ruindist.results.table import DEFAULT_ROWS, Index, chosen_labels, labelled_table, printable
+from ruindist.results.table import (
+    DEFAULT_ROWS,
+    Index,
+    Table,
+    chosen_labels,
+    labelled_table,
+    printable,
+)
 
 
 def format_exact(
     cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
 ) -> str:
-    chosen, values = chosen_labels(cube, where or {}), cube.variables
+    tables, notes = exact_tables(cube, chosen_labels(cube, where or {}), rows)
+    return "\n\n".join([*map(str, tables), "\n".join(notes)]).rstrip()
+
+
+def exact_tables(
+    cube: Cube, chosen: dict[str, list[int]], rows: int | None
+) -> tuple[list[Table], list[str]]:
+    """And the notes on them."""
+    values = cube.variables
     reasons: dict[str, int] = {}
 
     def note(reason: str) -> str:
         return f"none ({reasons.setdefault(reason, len(reasons) + 1)})"
 
-    def table(variable: str, prefix: str) -> str:
+    def table(variable: str, prefix: str) -> Table:
         has_method, has_gap = f"{prefix}method" in values, f"{prefix}difference" in values
         has_bounds = variable == "probability" and np.isnan(values[variable]).any()
 
@@ -54,8 +69,7 @@ def format_exact(
         parts.append(
             labelled_table(cube, name, chosen | {"ruin": single}, rows, title, coefficient)
         )
-    notes = [f"({number}) {printable(reason)}." for reason, number in reasons.items()]
-    return "\n\n".join([*parts, "\n".join(notes)]).rstrip()
+    return parts, [f"({number}) {printable(reason)}." for reason, number in reasons.items()]
 
 
 def _digits(value: float, error: float, sign: str = "") -> str:

@@ -1,9 +1,10 @@
-"""A result as text for a terminal."""
+"""A result as tables of text, for a terminal or a page."""
 
 import itertools
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,24 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
     )
 
 
+@dataclass(frozen=True)
+class Table:
+    variable: str
+    axes: list[str]  # the titles of the first columns, which hold coordinates
+    titles: list[str]  # of the others
+    rows: list[list[str]]
+    total: int  # of rows, with those left out
+
+    def __str__(self) -> str:
+        text = aligned([[*self.axes, *self.titles], *self.rows], left=1 + ("case" in self.axes))
+        if self.total > len(self.rows):
+            text += (
+                f"\nThese are the first {len(self.rows):,} of {self.total:,} rows; `ruindist show` "
+                "takes --all and --where."
+            )
+        return text
+
+
 # For each table: its variable, how the names of that one's limits start, and its difference.
 _TABLES = (
     ("probability", "", "difference"),
@@ -55,16 +74,27 @@ def format_cube(
     cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
 ) -> str:
     """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
-    chosen = chosen_labels(cube, where or {})
-    parts = [_table(cube, chosen, rows, *names) for names in _TABLES if names[0] in cube.variables]
+    tables, notes = simulated_tables(cube, chosen_labels(cube, where or {}), rows)
+    parts = list(map(str, tables))
     if not cube.is_complete:
         parts.insert(0, "These estimates are partial: the run is still going, or was interrupted.")
-    return "\n\n".join([*parts, "\n".join(_notes(cube))])
+    doubts = [
+        x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
+    ]
+    return "\n\n".join([*parts, "\n".join([*notes, *doubts])])
+
+
+def simulated_tables(
+    cube: Cube, chosen: dict[str, list[int]], rows: int | None
+) -> tuple[list[Table], list[str]]:
+    """And the notes on them."""
+    tables = [_table(cube, chosen, rows, *names) for names in _TABLES if names[0] in cube.variables]
+    return tables, _notes(cube)
 
 
 def _table(
     cube: Cube, chosen: dict[str, list[int]], rows: int | None, variable: str, prefix: str, gap: str
-) -> str:
+) -> Table:
     axes, values = cube.axes[variable], cube.variables
     estimates = {variable.replace("_", " "): (variable, prefix, "")}
     if gap in values:
@@ -95,7 +125,7 @@ def labelled_table(
     rows: int | None,
     titles: list[str],
     row: Callable[[Index], list[str]],
-) -> str:
+) -> Table:
     """For each chosen entry of a variable, up to `rows`: its coordinates, then `row` of it."""
     axes = cube.axes[variable]
     names = [
@@ -104,18 +134,13 @@ def labelled_table(
         for name, (own, _) in cube.coordinates.items()
         if own == axis and name != "point"
     ]
-    lines = [[*map(printable, names), *titles]]
+    lines = []
     for index in itertools.islice(itertools.product(*(chosen[axis] for axis in axes)), rows):
         at = dict(zip(axes, index, strict=True))
         along = map(cube.coordinates.__getitem__, names)
         lines.append([*(printable(labels[at[axis]]) for axis, labels in along), *row(index)])
-    table = aligned(lines, left=1 + ("case" in names))
-    if (total := math.prod(len(chosen[axis]) for axis in axes)) >= len(lines):
-        table += (
-            f"\nThese are the first {len(lines) - 1:,} of {total:,} rows; `ruindist show` "
-            "takes --all and --where."
-        )
-    return table
+    total = math.prod(len(chosen[axis]) for axis in axes)
+    return Table(variable, list(map(printable, names)), titles, lines, total)
 
 
 def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
@@ -167,6 +192,4 @@ def _notes(cube: Cube) -> list[str]:
         notes.append(
             f"{short:,} of {paths.size:,} estimates fell short of the precision; see `converged`."
         )
-    return notes + [
-        x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
-    ]
+    return notes

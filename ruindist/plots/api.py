@@ -1,0 +1,195 @@
+"""The plots that Python users call. matplotlib loads only when one is drawn.
+
+Each returns a Figure. `where` keeps only some coordinates, each one value or a list, and `ax` takes a
+single panel in place of a new figure. What does not fit is left out, and the figure says so.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ruindist.errors import StudyError, unknown, within
+from ruindist.model import spec
+from ruindist.model.model import Model
+from ruindist.plots import estimates
+from ruindist.plots.estimates import SPANS, grid_axes, is_capital, is_numeric, narrowed, varied
+from ruindist.plots.stored_study import stored_study
+from ruindist.results.sample_paths import sample_paths
+from ruindist.results.selection import require_result
+from ruindist.study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+Where = Mapping[str, Any] | None
+
+_EVENTS_OF_AN_ENDLESS_PATH = 200
+
+
+def plot_ruin(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    where: Where = None,
+    log: bool = True,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability of ruin against capital, or `along` another axis, with its intervals.
+
+    Where there is only one capital, it is drawn against the first axis that has several values.
+    """
+    from ruindist.plots.curves import draw_curves
+
+    found = narrowed(estimates.probabilities(cube), where)
+    capitals = sorted(filter(is_capital, varied(found)), key=lambda axis: -found.sizes[axis])
+    spans = [axis for axis in SPANS if axis in varied(found)]
+    grid = _numbers_first(found, grid_axes(found))
+    found, along = _with_axis(found, along, [*capitals, *grid, *spans, "ruin"])
+    return draw_curves(found, along, ax, log=log)
+
+
+def plot_horizon(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    where: Where = None,
+    log: bool = True,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability of ruin against `horizon` or `events`; by default whichever has more values.
+    An infinite horizon is a dashed level."""
+    sizes = narrowed(require_result(cube)["probability"], where).sizes
+    along = along or max(SPANS, key=lambda axis: sizes.get(axis, -(axis not in cube.coords)))
+    return plot_ruin(cube, along=along, where=where, log=log, ax=ax)
+
+
+def plot_difference(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    baseline: Mapping[str, Any] | None = None,
+    where: Where = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability less that of a baseline, against a parameter or the cases, with paired intervals.
+
+    The baseline is by default the study's, or else the first value of that axis.
+    """
+    from ruindist.plots.curves import draw_curves
+
+    like = narrowed(require_result(cube)["probability"], where)
+    own = estimates.baseline_of(cube) if "difference" in cube else {}
+    compared = [axis for axis in baseline or own if axis in varied(like)]
+    choices = [*_numbers_first(like, compared), *_numbers_first(like, grid_axes(like))]
+    if not (baseline or own):
+        if not (axes := [along] if along else choices or grid_axes(cube["probability"])):
+            raise StudyError(
+                "the result has no cases or listed parameters to compare; name what to compare with, "
+                "such as --baseline capital=10 (baseline=)"
+            )
+        with within("along"):
+            axis = estimates.coordinate(cube, axes[0])
+        baseline = {axis: np.ravel(cube[axis].values).tolist()[0]}
+    found = narrowed(estimates.differences(cube, baseline), where)
+    found, along = _with_axis(found, along, [*choices, *filter(is_capital, varied(like)), "ruin"])
+    return draw_curves(found, along, ax, baseline=dict(baseline or own))
+
+
+def plot_contours(
+    cube: "Dataset", *, target: float = 0.005, where: Where = None, ax: "Axes | None" = None
+) -> "Figure":
+    """The probability of ruin over a table of two lines' capitals, with the contour of `target`.
+    Of more lines, the first two that have several capitals are drawn."""
+    from ruindist.decisions.capital import read_targets
+    from ruindist.plots.contours import draw_contours
+
+    found = narrowed(estimates.probabilities(cube), where)
+    if len(axes := [axis for axis in varied(found) if axis.startswith("capital_")]) < 2:
+        raise StudyError(
+            "contours need a table of capitals by line, with several for each of two lines, such as "
+            "capital = { motor = [0, 10, 20], fire = [0, 20, 40] }"
+        )
+    return draw_contours(found, axes[0], axes[1], read_targets([target])[0], ax)
+
+
+def plot_allocation(
+    allocation: "Dataset", *, where: Where = None, log: bool = True, ax: "Axes | None" = None
+) -> "Figure":
+    """Ruin against each line's share of the total, from what `allocate` returned."""
+    from ruindist.plots.allocation import draw_allocation
+
+    if "tried_along" not in getattr(allocation, "data_vars", ()):
+        raise StudyError("must be what rd.allocate returns", "allocation")
+    return draw_allocation(narrowed(_with_axes(allocation, ["line"]), where), log, ax)
+
+
+def plot_paths(
+    source: "Dataset | Study",
+    *,
+    paths: int = 20,
+    where: Where = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Each line's surplus along what `sample_paths` returned, or along the first `paths` paths of a
+    study or a result. Those are of the first cell and capital and the longest finite horizon, unless
+    `where` has others; it may also name a `line`."""
+    from ruindist.plots.paths import draw_paths
+
+    if not isinstance(source, Study) and "surplus" in getattr(source, "data_vars", ()):
+        return draw_paths(narrowed(_with_axes(source, ["path", "line"]), where), "", [], ax)
+    if isinstance(source, Model):
+        raise StudyError("a Model has no capital or horizon; plot rd.sample_paths(model, ...)")
+    study = source if isinstance(source, Study) else stored_study(require_result(source).attrs)
+    with within("paths"):
+        count = spec.whole(1, 200)(paths, {})
+    return draw_paths(*_replayed(study, count, where), ax)
+
+
+def _replayed(study: Study, count: int, where: Where) -> tuple["Dataset", str, list[str]]:
+    """The paths, their coordinates in words, and notes."""
+    import xarray
+
+    from ruindist.plots.layout import arrange
+
+    axes = study.grid.coordinates() | study.thresholds.coordinates()
+    left = narrowed(xarray.Dataset(coords=axes | {"line": ("line", list(study.lines))}), where)
+    places = dict.fromkeys(set(left.dims) - {"line"}, 0)
+    for axis in set(SPANS).intersection(left.dims):
+        places[axis] = int(np.argmax(np.nan_to_num(left[axis].values, posinf=-1)))
+    at = left.isel(places)
+    spans = {x: at[x].item() for x in SPANS if x in at.coords and at[x].item() < math.inf}
+    notes = [] if spans else [f"Paths are cut at {_EVENTS_OF_AN_ENDLESS_PATH} claim events."]
+    if any(left.sizes[axis] > 1 for axis in places):
+        notes.append("The study has other coordinates too; choose them with --where (where=).")
+    capitals = [at[name].item() for name in axes if is_capital(name) and name != "point"]
+    found = sample_paths(
+        study,
+        np.arange(count),
+        cell={axis: at[axis].item() for axis in study.grid.axes},
+        capital=capitals if len(capitals) > 1 else capitals[0],
+        **spans or {"events": _EVENTS_OF_AN_ENDLESS_PATH},
+    )
+    fixed = arrange(at, ["line"], has_colours=False, most_panels=1).fixed
+    return found.sel(line=left["line"].values), fixed, notes
+
+
+def _numbers_first(found: Any, axes: Sequence[str]) -> list[str]:
+    """The axis of numbers with the most values makes the best curve."""
+    return sorted(axes, key=lambda axis: (not is_numeric(found, axis), -found.sizes[axis]))
+
+
+def _with_axes(found: "Dataset", axes: list[str]) -> "Dataset":
+    """Brings back those on which one label was selected."""
+    return found.expand_dims([axis for axis in axes if axis not in found.dims])
+
+
+def _with_axis(found: "Dataset", along: str | None, choices: list[str]) -> tuple["Dataset", str]:
+    with within("along"):
+        along = estimates.coordinate(found, along) if along else choices[0]
+        if along in found.coords and found[along].dims not in ((), (along,)):
+            raise StudyError(unknown("axis", along, found.dims))
+    return _with_axes(found, [along]), along
