@@ -2,6 +2,8 @@
 
 import functools
 import hashlib
+import logging
+import os
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -11,6 +13,8 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from ruindist import limits
+from ruindist.data.options import NAMES, Options
+from ruindist.data.vocabulary import folded
 from ruindist.errors import StudyError, within
 from ruindist.kernels import choices, inverse
 from ruindist.kernels.program import Program
@@ -20,16 +24,19 @@ from ruindist.model.draws import Amounts, Outcomes, constant, scaled
 from ruindist.model.joint import JointLaw, Lines, claim_stream
 from ruindist.model.law import Law
 from ruindist.model.spec import Spec, is_list, read_by, require_length
-from ruindist.tables_of_data import read_columns
 
 data_folder: ContextVar[Path | None] = ContextVar("data_folder", default=None)  # a study file's own
 _MOST_DESCRIBED = 1000
+_FILE_KEYS = ("file", "columns", *NAMES)
 
 
 class Sample:
     """Rows of amounts, in rising order of their totals, and compared by content alone."""
 
-    def __init__(self, rows: Doubles, source: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, rows: Doubles, source: Mapping[str, Any] | None = None, found: Sequence[str] = ()
+    ) -> None:
+        self.found = tuple(found)  # the columns' names, if the user did not choose their order
         self.rows = rows[np.lexsort([*rows.T, rows.sum(axis=1)])] + 0.0
         self.rows.flags.writeable = False
         self.digest = hashlib.sha256(self.rows.astype("<f8").tobytes()).hexdigest()[:32]
@@ -79,13 +86,39 @@ def _read_sample(value: Any, parameters: Any) -> Sample:
 
 
 @functools.lru_cache(maxsize=16)
-def _sample_in(path: Path, name: str, columns: tuple[str, ...], stamp: Any) -> Sample:
-    return Sample(read_columns(path, columns), {"file": name, "columns": list(columns)})
+def _sample_in(path: Path, name: str, options: Options, stamp: Any) -> Sample:
+    from ruindist.data.reader import read  # pandas takes long to import
+
+    claims = read(path, options, needs_dates=False)
+    for caution in claims.cautions:
+        logging.getLogger("ruindist").warning("%s: %s", name, caution)
+    given = options.given()
+    source = {"file": name, "columns": given.pop("lines", [])} | given
+    return Sample(claims.amounts, source, () if options.lines else claims.lines)
 
 
-def _columns(keys: Mapping[str, Any]) -> Any:
-    columns = keys.get("columns", ())
-    return [columns] if isinstance(columns, str) else columns
+def _sample_of_file(keys: Mapping[str, Any]) -> Sample:
+    if "values" in keys or "file" not in keys:
+        raise StudyError("give either values, or a file and its columns")
+    if "columns" in keys and "lines" in keys:
+        raise StudyError("give either columns or lines; they mean the same")
+    given = {key: keys[key] for key in NAMES if key in keys}
+    for key in {"columns", "lines"} & keys.keys():
+        with within(key):
+            given["lines"] = spec.names([keys[key]] if isinstance(keys[key], str) else keys[key])
+    options = Options.checked(**given)
+    with within("file"):
+        name = str(keys["file"])
+        path = _located(name)
+        stamp = (path.stat().st_mtime_ns, path.stat().st_size) if os.path.exists(path) else None
+        return _sample_in(path, name, options, stamp)
+
+
+def _located(name: str) -> Path:
+    """A study that was written on Windows works elsewhere too."""
+    folder = data_folder.get() or Path.cwd()
+    path, portable = (folder / os.path.expanduser(x) for x in (name, name.replace("\\", "/")))
+    return path if os.path.exists(path) else portable
 
 
 class _Data(Spec):
@@ -93,35 +126,28 @@ class _Data(Spec):
 
     @classmethod
     def other_keys(cls) -> tuple[str, ...]:
-        return ("file", "columns")
+        return _FILE_KEYS
 
     @model_validator(mode="wrap")
     @classmethod
     def _read_file(cls, keys: Any, build: Any, info: ValidationInfo) -> Any:
-        if not isinstance(keys, Mapping) or not {"file", "columns"} & keys.keys():
+        if not isinstance(keys, Mapping) or keys.keys().isdisjoint(_FILE_KEYS):
             return build(keys)
-        if "values" in keys or "file" not in keys:
-            raise StudyError("give either values, or a file and its columns")
-        with within("columns"):
-            columns = spec.names(_columns(keys)) if "columns" in keys else ()
-        with within("file"):
-            name = str(keys["file"])
-            path = (data_folder.get() or Path.cwd()) / Path(name).expanduser()
-            stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
-            sample = _sample_in(path, name, columns, stamp)
-        return build(
-            {key: keys[key] for key in keys if key not in ("file", "columns")} | {"values": sample}
-        )
+        rest = {key: keys[key] for key in keys if key not in _FILE_KEYS}
+        return build(rest | {"values": _sample_of_file(keys)})
 
 
 class Empirical(_Data, Law):
-    """One of `values`, or of a `file`'s values in `columns`. Rows of several make a joint law."""
+    """One of `values`, or of a `file`'s values in `columns`. Rows of several make a joint law.
+
+    A file is read as by `read_claims`, whose options are keys here.
+    """
 
     type: ClassVar[str] = "empirical"
 
     @classmethod
     def class_for(cls, keys: Mapping[str, Any]) -> Any:
-        values, columns = keys.get("values"), _columns(keys)
+        values = _sample_of_file(keys) if "file" in keys else keys.get("values")
         values = (
             values.rows
             if isinstance(values, Sample)
@@ -129,7 +155,7 @@ class Empirical(_Data, Law):
             if hasattr(values, "__array__")
             else values
         )
-        first = values[0] if values is not None and is_list(values) and len(values) else columns
+        first = values[0] if values is not None and is_list(values) and len(values) else ()
         return EmpiricalRows if is_list(first) and len(first) > 1 else cls
 
     @property
@@ -180,6 +206,12 @@ class EmpiricalRows(_Data, JointLaw):
     def check(self, lines: Lines) -> None:
         if (count := self.values.rows.shape[1]) != len(lines):
             raise StudyError(f"has {count} columns, but there are {len(lines)} lines")
+        found = list(map(folded, self.values.found))
+        if any(folded(line) in found and found[i] != folded(line) for i, line in enumerate(lines)):
+            raise StudyError(
+                f"the file has its lines in the order {list(self.values.found)}, unlike the model;"
+                " list them in the model's order in `columns`"
+            )
 
     def line_laws(self, lines: Lines) -> list[Law]:
         return [Empirical(values=column) for column in self.values.rows.T]

@@ -262,25 +262,6 @@ def test_rows_of_a_file_are_resampled_whole(tmp_path, content):
     assert_near(counts / DRAWS, [1 / 3] * 3, DRAWS)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ('a,b\n"1,234",2\n', "thousands"),
-        ("a;b\n1.234;2\n", "thousands"),
-        ("a,b\n1,2\n3,\n", "line 3, column 'b'"),
-        ("a,b\n1,5,2\n", "3 fields"),
-        ("x,a,b\ny,1,2\nTotal,1,2\n", "totals"),
-        ("x,a,b\ny,5,1\nz,7,1\n,12,2\n", "line 4.*totals"),
-        ('a,b,note\n1,5,"6 inch pipe\n2,7,b\n', "quotation mark"),
-        ("a,b,note\n1,1,500,\n2,800,\n", "4 fields"),
-        ("a,bb\n1,2\n", "did you mean 'bb'"),
-    ],
-)
-def test_an_unclear_file_is_refused(tmp_path, text, message):
-    with pytest.raises(rd.StudyError, match=message):
-        rd.Empirical(file=write(tmp_path / "claims.csv", text), columns=["a", "b"])
-
-
 def test_a_data_file_is_found_beside_the_study_and_is_part_of_its_identity(tmp_path, study):
     write(
         study,

@@ -1,0 +1,1 @@
+"""Reading claims from files as people save them."""

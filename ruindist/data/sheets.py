@@ -1,0 +1,111 @@
+"""Tables in workbooks and data frames, whose cells have types."""
+
+import datetime
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ruindist.data.cells import TRUE_POINT, as_cells
+from ruindist.data.header import Row
+from ruindist.data.notes import Notes, quoted
+from ruindist.data.options import Options, option
+from ruindist.data.survey import survey
+from ruindist.data.table import Table, build_table
+from ruindist.data.vocabulary import folded, tidied
+from ruindist.errors import StudyError, unknown
+
+WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return value.replace("\0", "")
+    if isinstance(value, float):
+        text = "" if value != value else str(value)
+        return text.removesuffix(".0").replace(".", TRUE_POINT)
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    return str(value).replace(".", TRUE_POINT)
+
+
+def read_frame(frame: pd.DataFrame) -> Table:
+    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
+        frame = frame.rename_axis([x or "date" for x in frame.index.names])
+        frame = frame.reset_index(allow_duplicates=True)
+    if frame.empty:
+        raise StudyError("the data frame is empty")
+    names, size = [tidied(str(name)) for name in frame.columns], len(frame)
+    columns = [as_cells(list(map(_text, column.tolist()))) for _, column in frame.items()]
+    fields, overflows = np.full(size, len(names)), np.zeros(size, bool)
+    return Table("the data frame", names, columns, np.arange(size), fields, overflows, None)
+
+
+def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Table:
+    import python_calamine
+
+    try:
+        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        if options.sheet is None:
+            return _only_table(path, book, options, notes)
+        return _table(
+            path, book, _sheet_name(path, book.sheet_names, options.sheet), options, notes
+        )
+    except python_calamine.CalamineError as error:
+        raise StudyError(
+            f"{path} is damaged, has a password or is not a workbook ({error}); save it as xlsx or CSV"
+        ) from None
+
+
+def _sheet_name(path: Path, names: list[str], wanted: str) -> str:
+    found = [name for name in names if folded(name) == folded(wanted)]
+    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    if not found:
+        raise StudyError(f"{path}: {unknown('sheet', wanted, names)}")
+    return wanted if wanted in found else found[0]
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
+    if sheet.start is not None:
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            yield number, list(map(_text, row))
+
+
+def _table(path: Path, book: Any, name: str, options: Options, notes: Notes) -> Table:
+    rows = _rows(book.get_sheet_by_name(name))
+    return build_table(f"{path}, sheet {name!r}", rows, None, options, notes)
+
+
+def _only_table(path: Path, book: Any, options: Options, notes: Notes) -> Table:
+    """The one sheet with amounts, or the one with amounts and dates."""
+    names = book.sheet_names
+    if len(names) == 1:
+        return _table(path, book, names[0], options, notes)
+    found: dict[str, tuple[Table, Notes, bool]] = {}
+    for name in names:
+        try:
+            table = _table(path, book, name, options, own := Notes())
+        except StudyError:  # a cover, or a chart
+            continue
+        columns = survey(table)
+        if any(column.kind == "number" for column in columns):
+            found[name] = table, own, any(column.kind == "date" for column in columns)
+    dated = [name for name in found if found[name][2]]
+    longest = max(found, key=lambda name: len(found[name][0]), default="")
+    if len(found) != 1 and dated != [longest]:
+        problem = "several sheets may hold" if found else "no sheet seems to hold"
+        raise StudyError(
+            f"{path}: {problem} claims; choose among {quoted(found or names)} with {option('sheet')}"
+        )
+    table, own, _ = found[longest]
+    others = quoted(name for name in names if name != longest)
+    note = f"Read sheet {longest!r} and passed over {others}; {option('sheet')} chooses another."
+    (notes.cautions if len(found) > 1 else notes.facts).append(note)
+    notes.facts += own.facts
+    return table
