@@ -75,9 +75,10 @@ def plot_difference(
     where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """The probability less that of a baseline, against a parameter or the cases, with paired intervals.
+    """The probability less that of a baseline, with paired intervals, against a parameter or else
+    the capital or the cases.
 
-    The baseline is by default the study's, or else the first value of that axis.
+    The baseline is by default the study's, or else the first value of the parameter or case.
     """
     from ruindist.plots.curves import draw_curves
 
@@ -95,7 +96,10 @@ def plot_difference(
             axis = estimates.coordinate(cube, axes[0])
         baseline = {axis: np.ravel(cube[axis].values).tolist()[0]}
     found = narrowed(estimates.differences(cube, baseline), where)
-    found, along = _with_axis(found, along, [*choices, *filter(is_capital, varied(like)), "ruin"])
+    capitals = list(filter(is_capital, varied(like)))
+    if not any(is_numeric(like, axis) for axis in choices):  # curves say more than a few points
+        choices = [axis for axis in capitals if like.sizes[axis] > 3] + choices
+    found, along = _with_axis(found, along, [*choices, *capitals, "ruin"])
     return draw_curves(found, along, ax, baseline=dict(baseline or own))
 
 

@@ -78,5 +78,5 @@ def _levels(values: np.ndarray) -> np.ndarray:
     if powers.size > 5:
         step = -(-powers.size // _MOST_LEVELS)
         return 10.0 ** np.arange(powers[-1], powers[0] - step, -step)[::-1]
-    levels = np.outer(10.0**powers, [1, 2, 5]).ravel()
+    levels = np.outer(10.0**powers, [1, 2, 5] if high > 40 * low else [1, 1.5, 2, 3, 5, 7]).ravel()
     return levels[max((levels <= low).sum() - 1, 0) : (levels < high).sum() + 1]

@@ -145,7 +145,7 @@ def labels(labelled: Any, axis: str) -> list[str]:
 def label(value: Any) -> str:
     if isinstance(value, float):
         if 1e4 <= abs(value) < 1e15:
-            return f"{value:,.0f}"
+            return f"{value:.0f}" if value.is_integer() or abs(value) >= 1e6 else f"{value:.7g}"
         whole = printable(value).replace("inf", "∞")
         return whole if len(whole) <= 8 else f"{value:.4g}"
     return printable(value)

@@ -15,8 +15,8 @@ _LAWS = {
     "gamma": "gamma",
     "weibull": "Weibull",
     "lognormal": "lognormal",
-    "pareto": "Pareto from 0 (Lomax)",
-    "pareto1": "Pareto from {min}",
+    "pareto": "Pareto of type II",
+    "pareto1": "Pareto of type I, from {min}",
     "uniform": "uniform from {min} to {max}",
     "constant": "always {value}",
     "mixed_erlang": "mixed Erlang of rate {rate}, with the weights {weights} on the orders 1, 2, ...",
@@ -75,7 +75,7 @@ def spelt(value: Any, most: int = 12) -> str:
             return _flattened(law(value, []))
         return ", ".join(f"{printable(key)} {spelt(own)}" for key, own in value.items())
     if isinstance(value, float):
-        return f"{value:,.10g}" if abs(value) >= 1e4 else f"{value:.10g}"
+        return f"{value:.12g}"
     return "∞" if value == "inf" else printable(value)
 
 

@@ -188,9 +188,7 @@ def _effects(description: Description, first: int, table: Description) -> list[I
         shown = ", ".join(map(spelt, values[:_MOST_CHANGES]))
         more = f" (the first of {len(values):,} values)" * (len(values) > _MOST_CHANGES)
         if parts:
-            items.append(
-                Item(f"As {axis} takes the values {shown}{more}, these follow", capped(parts))
-            )
+            items.append(Item(f"With {axis} = {shown} in turn{more}:", capped(parts)))
     return items
 
 

@@ -95,7 +95,7 @@ def _figures(cube: "Dataset") -> Iterator["Figure"]:
     if grid and ("difference" in cube or like.size <= _MOST_CONTRASTED):
         with contextlib.suppress(StudyError):  # a run may have kept no replicates
             yield api.plot_difference(cube)
-    if len(capitals) > 1:
+    if len(capitals) > 1 and min(like.sizes[axis] for axis in capitals[:2]) > 2:
         yield api.plot_contours(cube)
 
 

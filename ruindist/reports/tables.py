@@ -56,7 +56,9 @@ def sections(result: "Dataset") -> tuple[list[Section], list[str]]:
     cube, chosen = _as_cube(result), _chosen(result)
     tables, notes = (exact_tables if cube.is_exact else simulated_tables)(cube, chosen, None)
     found = [_section(table, result[table.variable], chosen) for table in tables]
-    return [*_capitals(result), *found], notes
+    if not (capitals := _capitals(result)):
+        notes.append(f"The capitals that were run do not show which holds ruin to {TARGET:.1%}.")
+    return [*capitals, *found], notes
 
 
 def _as_cube(result: "Dataset") -> Cube:
