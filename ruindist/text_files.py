@@ -11,6 +11,7 @@ from ruindist.errors import StudyError
 
 FALLBACK_ENCODING = "cp1252"
 _LARGEST_FILE = 1000 * 2**20
+_SAMPLED_BYTES = 2**20
 _FILE_KEY = re.compile(r'(\bfile\s*=\s*")((?:[^"\\\n]|\\.)*)"')
 _ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(\\)')
 _TYPOGRAPHY = {
@@ -68,7 +69,7 @@ def decode(
     known = _marked_encoding(raw) or encoding
     for attempt in (known,) if known else ("utf-8", FALLBACK_ENCODING):
         try:
-            text = raw.decode(attempt).lstrip("\ufeff").rstrip("\x1a")
+            text = _decoded(raw, attempt).lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError:
             continue
         except LookupError:
@@ -77,6 +78,18 @@ def decode(
     raise StudyError(
         f"{path} is not text in {known or 'a known encoding'}; save it as UTF-8 {remedy}".strip()
     )
+
+
+def _decoded(raw: bytes, encoding: str) -> str:
+    """A few stray bytes do not make a file of UTF-8 one of another code page."""
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw[:_SAMPLED_BYTES].decode("utf-8", "replace")
+        foreign = len(text) - len(text.encode("ascii", "ignore"))
+        if encoding != "utf-8" or foreign < max(1, 3 * text.count("\ufffd")):
+            raise
+        return raw.decode("utf-8", "replace")
 
 
 def _marked_encoding(raw: bytes) -> str | None:

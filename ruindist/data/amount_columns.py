@@ -18,6 +18,7 @@ _GENERIC = vocabulary.AMOUNT.union(
     vocabulary.TOTAL,
 )
 _MONETARY = (vocabulary.AMOUNT - {"damage", "damages"}) | vocabulary.CURRENCIES
+_TIMES = vocabulary.YEAR | vocabulary.MONTH | {"date"}
 _MOST_COMPARED = 40  # columns, for the checks whose work grows faster than their number
 _CHOOSE = f"name the lines with {option('lines')}, or one amount with {option('amount')}"
 
@@ -35,9 +36,10 @@ def choose_amounts(
     if not found:
         seen = table.labels(range(len(table.names)))
         raise table.error(f"no column is plainly one of amounts, among {seen}; {_CHOOSE}")
+    found = [column for column in found if not _is_numbering(column)] or found
     if parts := _parts_of_total(found, notes):
         return parts
-    found = _one_version_each(found, notes)
+    found = _one_version_each(table, found, notes)
     if len(found) > 1:
         found = _without_strangers(table, found, notes)
     if len(found) > 1:
@@ -46,26 +48,33 @@ def choose_amounts(
 
 
 def _is_other_number(table: Table, column: Column) -> bool:
-    if column.words & vocabulary.NOT_AMOUNT and not {"to", "date"} <= column.words:
-        return not _is_line_despite_name(column)
+    if signs := column.words & vocabulary.NOT_AMOUNT:
+        is_phrase = bool(column.words - vocabulary.KNOWN)  # `Excess liability`, `Day care`
+        is_money = bool((column.known % 1).any() and column.words & _GENERIC - vocabulary.FILLERS)
+        if not (signs <= vocabulary.ALSO_IN_LINES and is_phrase) and not (
+            signs <= _TIMES and is_money
+        ):
+            return not {"to", "date"} <= column.words
     if column.words & vocabulary.AMOUNT or len(table.names) == 1:
         return False
-    is_counter = len(column.known) > 5 and np.mean(np.diff(column.known) == 1) > 0.9
     is_year = len(column.known) > 5 and column.is_whole_within(1950, 2050)
+    is_counter = len(column.known) > 5 and np.mean(np.diff(column.known) == 1) > 0.9
     return bool(is_counter or is_year or not table.names[column.place])
 
 
-def _is_line_despite_name(column: Column) -> bool:
-    """`Injuries` or `Long tail` with decimals is money."""
-    soft = {"injuries", "long", "customer", "contract", "police"}
-    return column.words & vocabulary.NOT_AMOUNT <= soft and bool(
-        (column.known % 1).any() and column.words != {"long"}
-    )
+def _is_numbering(column: Column) -> bool:
+    """Identifiers lie close together. A bare `Claim` may also number claims, or count them."""
+    known, is_bare = column.known, bool(column.words) and column.words <= vocabulary.CLAIM
+    if not column.is_whole_within(0, np.inf) or (column.words & _GENERIC and not is_bare):
+        return False
+    if is_bare and (known.max() < 100 or (np.diff(known) >= 0).all()):
+        return True
+    return bool(len(known) > 10 and known.min() > 60_000 and known.max() < 1.1 * known.min())
 
 
 def _stem(column: Column) -> frozenset[str]:
     """What its name says beyond being an amount in some version."""
-    if not column.words:
+    if column.words <= vocabulary.SCALES | vocabulary.FILLERS:
         return frozenset([column.name])
     return frozenset(x for x in column.words - _GENERIC if not _year_in(frozenset([x])))
 
@@ -140,7 +149,7 @@ def _rank(column: Column) -> tuple[int, int, int]:
     return sum(ranks | {8} if year else ranks), len(column.known), year
 
 
-def _one_version_each(found: list[Column], notes: Notes) -> list[Column]:
+def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[Column]:
     groups: dict[frozenset[str], list[Column]] = {}
     for column in found:
         groups.setdefault(_stem(column), []).append(column)
@@ -152,6 +161,13 @@ def _one_version_each(found: list[Column], notes: Notes) -> list[Column]:
             kept += group
             continue
         kept.append(best := max(group, key=_rank))
+        if _rank(best)[0] < 0 and any(
+            x.words & {"reserve", "reserves", "outstanding"} for x in group
+        ):
+            raise table.error(
+                f"{_names(group)} each hold a part of a claim; add a column of their sum, or choose"
+                f" one with {option('amount')}"
+            )
         notes.cautions.append(
             f"Columns {_names(group)} are taken for versions of one amount, not for lines. Read"
             f" {best.name!r}, by the rule: indexed before nominal, incurred before paid, then the most"
@@ -163,7 +179,8 @@ def _one_version_each(found: list[Column], notes: Notes) -> list[Column]:
 def _without_strangers(table: Table, found: list[Column], notes: Notes) -> list[Column]:
     """Beside a column that is called just `Cost`, one that is called `Wind` is no line."""
     generic = [column for column in found if not _stem(column)]
-    monetary = [column for column in found if column.words & _MONETARY or column in generic]
+    # `Loss of profits` is a line like any other.
+    monetary = [x for x in found if (x.words & _MONETARY and "of" not in x.words) or x in generic]
     if len(generic) == 1 and monetary == generic:
         others = _names([column for column in found if column not in generic])
         notes.cautions.append(
@@ -177,6 +194,8 @@ def _without_strangers(table: Table, found: list[Column], notes: Notes) -> list[
 
 
 def _refuse_doubtful_lines(table: Table, found: list[Column], order: np.ndarray) -> None:
+    if len({x.words & vocabulary.CURRENCIES for x in found} - {frozenset()}) > 1:
+        raise table.error(f"{_names(found)} seem to be in several currencies; {_CHOOSE}")
     sizes = [np.median(x.known[x.known > 0]) if (x.known > 0).any() else 0 for x in found]
     for column, size in zip(found, sizes, strict=True):
         if len(column.known) <= 5:  # too few to show a pattern

@@ -11,6 +11,7 @@ from ruindist.data.cells import TRUE_POINT, Shapes
 from ruindist.data.vocabulary import CURRENCIES, plain
 
 _SPACES = " \xa0\u202f\u2009'\u2019"
+_EXACT_DIGITS = 15
 _MINUS = "-\u2212\u2013"
 _DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
 _CORE = re.compile(rf"(?:[.,](?=9)(?<![^\W\d].))?9(?:[9.,{TRUE_POINT}{_SPACES}]*9)?([eE][-+]?9+)?")
@@ -106,13 +107,25 @@ class Amounts:
                 values[rows] = 0
                 continue
             text = self._shapes.characters(shape, rows)[:, form.places].astype(np.uint8, order="C")
-            if form.point is not None:
-                text[:, form.point] = ord(".")
-            with np.errstate(over="ignore"):
-                numbers = text.view(f"S{len(form.places)}")[:, 0].astype(float)
+            numbers = _numbers(text, form.point, "e" in shape.lower())
             if form.point is None and any(
                 x in ".," for x in shape[form.places[0] : form.places[-1]]
             ):
                 numbers[text[:, 0] == ord("0")] = np.nan  # 0,123 is not 123
             values[rows] = form.sign * numbers + 0.0
         return values
+
+
+def _numbers(text: np.ndarray, point: int | None, may_have_exponent: bool) -> np.ndarray:
+    """From ASCII codes, as [row, place]. Both ways round correctly."""
+    width = text.shape[1]
+    if width <= _EXACT_DIGITS and not may_have_exponent:
+        whole = np.zeros(len(text))
+        for place in range(width):
+            if place != point:
+                whole = 10 * whole + (text[:, place] - ord("0"))
+        return whole if point is None else whole / 10 ** (width - 1 - point)
+    if point is not None:
+        text[:, point] = ord(".")
+    with np.errstate(over="ignore"):
+        return text.view(f"S{width}")[:, 0].astype(float)

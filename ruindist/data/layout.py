@@ -1,6 +1,7 @@
 """Which column is the date, which the line, and which hold amounts."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,7 +73,8 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
 
 
 def label_key(label: str) -> str:
-    return "".join(vocabulary.tidied(label).casefold().split())
+    key = "".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return key.rstrip(".") or key
 
 
 def _labels(column: Column) -> set[str]:
@@ -94,7 +96,8 @@ def _date(
     dated = [column for column in free if column.kind == "date"]
     if not dated:
         for column in free:
-            if needed and column.kind == "text" and column.words & {"date", "datum", "fecha"}:
+            is_named = column.words & {"date", "datum", "fecha"} and "to" not in column.words
+            if needed and is_named and column.kind != "empty":
                 return [column.place]  # so that the cells that cannot be read are named
         return []
     best = max(map(_date_rank, dated))

@@ -14,6 +14,7 @@ from ruindist.data.options import Options, option
 from ruindist.data.table import Table
 
 _SUMMARY = vocabulary.TOTAL | vocabulary.STATISTICS
+_SUMMARY_WORD = re.compile("|".join(sorted({word[:4] for word in _SUMMARY})))
 _TOTAL_WORD = re.compile(
     "|".join(sorted(x for x in vocabulary.TOTAL if "total" not in x)) + "|total"
 )
@@ -48,6 +49,9 @@ class Rows:
         """Empty rows, repeated headers, headings and footers."""
         self.drop(np.flatnonzero(self.is_blank.all(axis=1) & ~self.table.overflows), "empty")
         is_claim = self.is_dated | self.has_amount
+        top = int(self.kept.argmax())
+        if self.has_dates and not any(map(str.isdigit, "".join(self._texts(top)))):
+            is_claim[top] = False  # units, of which a dash would pass for 0
         if not is_claim.any():
             return
         first, last = np.flatnonzero(is_claim)[[0, -1]]
@@ -87,7 +91,9 @@ class Rows:
         rows = np.flatnonzero(self.kept)
         if self.has_dates:
             undated = rows[~self.is_dated[rows]]
-            named = [x for x in undated.tolist() if self._is_summary(x)]
+            cells = zip(*(column[undated].tolist() for column in self.table.columns), strict=True)
+            suspects = undated[[bool(_SUMMARY_WORD.search(" ".join(x).lower())) for x in cells]]
+            named = [row for row in suspects.tolist() if self._is_summary(row)]
             adding = undated[self._adds_up(undated, 1e-5) & ~np.isin(undated, named)]
             self.drop(named, "a total or summary, by its name")
             self.drop(adding, "no date, and the total of the rows above", matters=True)
@@ -195,7 +201,8 @@ class Rows:
             if unhit.any():
                 amounts[unhit] = 0
                 where = self.table.places(np.flatnonzero(unhit.any(axis=1)))
-                self.notes.facts.append(
+                # A workbook's error values, such as #N/A, arrive as empty cells too.
+                (self.notes.facts if self.table.delimiter else self.notes.cautions).append(
                     f"An empty cell is read as a line that was not hit: {where}."
                 )
         is_bad = ~((amounts >= 0) & (amounts <= limits.MAGNITUDE)) & self.kept[:, None]

@@ -14,7 +14,8 @@ from ruindist.data.options import Options, option
 from ruindist.data.vocabulary import folded, tidied
 from ruindist.errors import StudyError, unknown
 
-_CHUNK_ROWS = 2048  # few enough Python objects at a time for the cache and the garbage collector
+_CHUNK_ROWS = 200  # too few new objects at a time to start the garbage collector
+_SPACED = "; columns must be parted by commas, semicolons, tabs or bars"
 _MOST_COLUMNS = 16 * limits.LINES
 
 
@@ -86,8 +87,9 @@ def build_table(
     chunks = []
     while chunk := list(itertools.islice(body, _CHUNK_ROWS)):
         chunks.append(_transposed(chunk, len(names)))
+        del chunk
     if not chunks:
-        raise StudyError(f"{source} has no rows under its header")
+        raise StudyError(f"{source} has no rows under its header" + _SPACED * (len(names) == 1))
     numbers, fields, overflows, *columns = map(np.concatenate, zip(*chunks, strict=True))
     if titles := [(number, row) for number, row in top[:index] if filled(row)]:
         places = spell_places("line" if delimiter else "row", np.array([x for x, _ in titles]))

@@ -51,8 +51,10 @@ NOT_AMOUNT = (YEAR | MONTH | DAY) | _set(
     " longitude deaths fatalities injuries injured casualties killed affected victims claimants"
     " population magnitude speed exposure premium premiums pramie prime deductible excess franchise"
     " retention limit tiv rate ratio percent pct share weight factor score flag status version"
-    " policy police polizza contract vertrag customer"
+    " batch mth policy police polizza contract vertrag customer"
 )
+ALSO_IN_LINES = _set("day long excess contract customer police injuries franchise key prime")
+CLAIM = _set("claim claims clm schaden sinistre sinistres")
 # Of several versions of one amount, the one with the highest rank is read.
 VERSION_RANKS = (
     dict.fromkeys(_set("adjusted adj norm normalised normalized indexed real inflated cpi"), 8)
@@ -91,25 +93,31 @@ def folded(text: str) -> str:
     return re.sub(r"[\s_]+", "", plain(text))
 
 
+def _upper(abbreviation: re.Match[str]) -> str:
+    return abbreviation[0].upper()  # LoB, DoL and DoB are one word each
+
+
 def words(header: str) -> frozenset[str]:
     """`NormCost2014`, `NORMCOST2014` and `norm_cost 2014` have the same words."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", header)
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", re.sub("[LD]o[BL]", _upper, header)
+    )
     spaced = re.sub(r"(?i)#|n°|nº", " no ", spaced).replace("%", " pct ")
     spaced = re.sub(r"(?i)(sum|amount)[ _]insured|insured[ _](sum|value)", "tiv", spaced)
     found = re.findall(r"\d+|[^\W\d_]+", plain(spaced))
     return frozenset(part for word in found for part in _parts(word))
 
 
-_KNOWN = DATE | START | NOT_START | AMOUNT | NOT_AMOUNT | TOTAL | CURRENCIES | set(VERSION_RANKS)
-_KNOWN = _KNOWN.union(*LINE_TIERS)
+KNOWN = DATE | START | NOT_START | AMOUNT | NOT_AMOUNT | TOTAL | CURRENCIES | set(VERSION_RANKS)
+KNOWN = KNOWN.union(*LINE_TIERS)
 
 
 def _parts(word: str) -> tuple[str, ...]:
-    if word in _KNOWN:
+    if word in KNOWN:
         return (word,)
     for cut in range(3, min(len(word) - 1, 20)):
         head, tail = word[:cut], word[cut:]
-        is_tail = tail in _KNOWN and (len(tail) > 2 or tail in ("id", "no", "nr", "nb"))
-        if (head in _KNOWN and is_tail) or (tail in _ENDINGS and cut > 3):
+        is_tail = tail in KNOWN and (len(tail) > 2 or tail in ("id", "no", "nr", "nb"))
+        if (head in KNOWN and is_tail) or (tail in _ENDINGS and cut > 3):
             return head, tail
     return (word,)

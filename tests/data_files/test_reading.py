@@ -53,6 +53,7 @@ def assert_clean(claims):
         "\n".join([HEADER, ROWS[0], "Subtotal 2019,1234567.5,0", *ROWS[1:], f"Gesamt,{SUMS}"]),
         "\n".join([HEADER, ROWS[0], ",1234567.5,0", *ROWS[1:], f",{SUMS}"]),
         "\n".join([HEADER + ",Note", *(row + ',"total loss,\n""bad"""' for row in ROWS)]),
+        "\n".join([HEADER, ",-,(EUR)", *ROWS]),
         CLEAN.replace(",0\n", ",\n"),
         CLEAN.replace(",0\n", ", $ - \n"),
     ],
@@ -115,6 +116,9 @@ def test_years_alone_and_dates_in_parts(read):
         ('Note,Cost\n"a\nb",1\nc,1e999\n', "line 4.*'1e999'", None, None),
         ("Cost\n$1\n€3\n", "several currencies", None, None),
         ("Cost,Ccy\n1,EUR\n3,USD\n", "several currencies", {"amount": "cost"}, 1),
+        ("Paid,Reserve\n1,5\n", "part of a claim", {"amount": "paid"}, 1),
+        ("Fire EUR,Motor USD\n1,5\n", "currencies", None, None),
+        ("Date,Cost\n20201301,5\n", "'20201301' is not a date", None, None),
         ("a,b\n1,5,2\n", "3 fields", None, None),
         ("a,b,note\n1,1,500,\n2,800,\n", "4 fields", None, None),
         ('a,b,note\n1,5,"6 inch pipe\n2,7,b\n', "line 2.*quotation mark", None, None),
@@ -191,8 +195,11 @@ def frame(**named):
             frame(FirePaid="a", FireIncurred="2a", MotorIncurred="b"),
             ("FireIncurred", "MotorIncurred"),
         ),
+        (frame(Claim="i", Fire="a", Motor="b"), ("Fire", "Motor")),
+        (frame(ExcessLiability="a", LossOfProfits="b"), ("ExcessLiability", "LossOfProfits")),
         (frame(Cost="a", Wind="b"), ("Cost",)),
         (frame(Type="label", Cost="a"), ("x", "y")),
+        (frame(LoB="label", Cost="a"), ("x", "y")),
         (frame(Type="mixed", Cost="a"), ("Cost",)),
         (frame(Region="label", Cost="a"), ("Cost",)),
         (frame(Type="mixed", Sparte="label", Schadenhöhe="a"), ("x", "y")),
@@ -239,6 +246,11 @@ def test_long_files(read, options, amounts):
     assert read(LONG, **options).amounts.tolist() == amounts
 
 
+def test_a_stray_byte_or_another_spelling_makes_no_new_line(read):
+    text = "Line,Cost,Note\nDégâts,1,a\nDÉGÂTS.,2,b\nDe\u0301gâts,3,"
+    assert read(text.encode() + b"\x96\n").lines == ("Dégâts",)
+
+
 def test_workbooks(tmp_path):
     book, path = openpyxl.Workbook(), tmp_path / "claims.xlsx"
     book.active["A1"] = "Cover"
@@ -261,4 +273,5 @@ def test_workbooks(tmp_path):
 
 def test_a_file_longer_than_the_sample_is_read_exactly(read):
     amounts = np.random.default_rng(1).lognormal(0, 8, 7000).tolist()
+    amounts[::2] = [round(x, 5) for x in amounts[::2]]
     assert read("Cost\n" + "\n".join(map(repr, amounts))).amounts[:, 0].tolist() == amounts
