@@ -81,8 +81,7 @@ def simulate(
     study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
     cube = run_study(study, open_pool, store, overwrite, progress)
-    for warning in cube.attributes.get("warnings", "").splitlines():
-        warnings.warn(warning, stacklevel=2)
+    _warn(cube.attributes)
     if advice := cube.attributes.get("advice"):
         logging.getLogger("ruindist").warning(advice)
     return cube.to_xarray()
@@ -114,6 +113,76 @@ def exact(
     from ruindist.solver import solve_study  # a simulation need not wait for these modules
 
     return solve_study(study, all_bounds, store, overwrite, progress).to_xarray()
+
+
+def capital(
+    cube: "xarray.Dataset",
+    target: ArrayLike = 0.005,
+    *,
+    along: str | None = None,
+    confidence: float | None = None,
+) -> "xarray.Dataset":
+    """The least `capital` that holds ruin to each target, with `lower`, `upper` and `status`.
+
+    It is found between the capitals of a simulated or exact result, for each kind, cell and horizon.
+    Outside them it is NaN, and `status` says why.
+
+    Args:
+        cube: What `simulate`, `exact` or `open_result` returned, or a selection from it.
+        target: One probability of ruin, or several.
+        along: In a table of capitals by line, the line whose capital is sought.
+        confidence: The level of the intervals; by default the result's.
+    """
+    from ruindist.decisions.capital import capital_needed
+
+    found = capital_needed(cube, target, along, confidence)
+    _warn(found.attrs)
+    return found
+
+
+def allocate(
+    model: Models | Study,
+    *,
+    total: float,
+    kind: str = "or",
+    horizon: ArrayLike | None = None,
+    events: ArrayLike | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    method: str | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    confidence: float | None = None,
+    truncation: float | None = None,
+    workers: int | None = None,
+    client: "distributed.Client | None" = None,
+    cluster: str | os.PathLike[str] | None = None,
+    wait: float | None = None,
+    progress: bool | None = None,
+) -> "xarray.Dataset":
+    """The split of a total capital over 2 to 10 lines that minimises ruin, in each cell and horizon.
+
+    It gives each line's `capital` and `share`; the shares from `share_lower` to `share_upper`, which
+    cannot be told apart from it; and the `probability` there, from paths that the search did not see.
+
+    Args:
+        total: The capital to split. A study's own capitals play no part.
+        kind: The ruin to minimise: "or", "and" or "sim".
+        method: "exact", "crude" or "importance". By default, formulas where there are any, and
+            otherwise the study's method. The other arguments are those of `simulate`.
+    """
+    unused = {} if isinstance(model, Study) else {"capital": 0}
+    study = _study(locals() | {"method": None} | unused)
+    open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
+    from ruindist.decisions.allocation import allocate_study
+
+    found = allocate_study(study, total, kind, method, open_pool, progress=progress)
+    _warn(found.attrs)
+    return found
+
+
+def _warn(attributes: Mapping[str, Any]) -> None:
+    for warning in attributes.get("warnings", "").splitlines():
+        warnings.warn(warning, stacklevel=3)
 
 
 def _study(arguments: Mapping[str, Any]) -> Study:

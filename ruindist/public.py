@@ -1,6 +1,6 @@
 """Everything that `import ruindist` offers."""
 
-from ruindist.api import exact, open_result, simulate
+from ruindist.api import allocate, capital, exact, open_result, simulate
 from ruindist.errors import ClusterError, RuindistError, StoreError, StudyError
 from ruindist.model.arrivals import CommonShock, Poisson, Renewal
 from ruindist.model.copulas import Copula
@@ -85,6 +85,8 @@ __all__ = [
     "SwitchingSequence",
     "Uniform",
     "Weibull",
+    "allocate",
+    "capital",
     "check_order",
     "claim_density",
     "claim_moments",

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from ruindist.cli.allocate import allocate
+from ruindist.cli.capital import capital
 from ruindist.cli.check import check
 from ruindist.cli.exact import exact
 from ruindist.cli.example import example
@@ -36,7 +38,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, exact, check, show, path, example],
+    commands=[run, exact, capital, allocate, check, show, path, example],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(PACKAGE_VERSION, prog_name="ruindist")

@@ -1,10 +1,12 @@
 """Arguments that several commands take."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
+    from ruindist.execution.pool import PoolSource
     from ruindist.study.study import Study
 
 
@@ -53,6 +55,66 @@ def output_option(meaning: str, example: str = "OUT.zarr", **keys: Any) -> Any:
 overwrite_option = click.option(
     "--overwrite", is_flag=True, help="Replace the result that the output holds."
 )
+
+
+where_option = click.option(
+    "--where", multiple=True, metavar="AXIS=VALUE", help="Only the rows with this coordinate."
+)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON in place of a table."
+)
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def sampling_options(*methods: str) -> Callable[[Any], Any]:
+    return _together(
+        click.option("--paths", type=Count(), help="Paths a cell, in place of the study's."),
+        click.option("--seed", type=int, help="Seed, in place of the study's."),
+        click.option("--method", type=click.Choice(methods), help="In place of the study's."),
+    )
+
+
+pool_options = _together(
+    click.option(
+        "--workers",
+        type=click.IntRange(1, 10_000),
+        metavar="N",
+        help="Threads; by default one a core.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Use a running dask cluster."),
+    click.option(
+        "--cluster", metavar="FILE", help="Start or reach the cluster that this file describes."
+    ),
+    click.option(
+        "--wait",
+        type=click.FloatRange(0, min_open=True),
+        metavar="SECONDS",
+        help="How long a cluster may be without workers.",
+    ),
+    click.option(
+        "--insecure", is_flag=True, help="Allow a scheduler on another machine without TLS."
+    ),
+)
+
+
+def tell(message: str) -> None:
+    click.echo(message, err=True)
+
+
+def open_pool_for(options: dict[str, Any]) -> "PoolSource":
+    """Takes those of `pool_options` out of a command's options."""
+    from ruindist.execution.choice import pool_source
+
+    names = ("workers", "scheduler", "cluster", "wait", "insecure")
+    return pool_source(**{name: options.pop(name) for name in names}, tell=tell)
 
 
 def conditions(where: tuple[str, ...]) -> dict[str, str]:

@@ -1,0 +1,49 @@
+"""ruindist allocate"""
+
+from typing import Any
+
+import click
+
+from ruindist.cli.options import (
+    conditions,
+    json_option,
+    open_pool_for,
+    plugin_option,
+    pool_options,
+    read_study,
+    sampling_options,
+    where_option,
+)
+
+
+@click.command()
+@click.argument("study")
+@click.option("--total", type=float, required=True, help="The capital to split over the lines.")
+@click.option("--kind", default="or", metavar="[or|and|sim]", help="The ruin to minimise (or).")
+@click.option("--confidence", type=float, help="Of the intervals, in place of the study's.")
+@where_option
+@json_option
+@sampling_options("exact", "crude", "importance")
+@pool_options
+@plugin_option
+def allocate(
+    study: str,
+    total: float,
+    kind: str,
+    where: tuple[str, ...],
+    as_json: bool,
+    method: str | None,
+    **options: Any,
+) -> None:
+    """Split a total capital over the lines so that ruin is least.
+
+    Without --method it uses formulas where there are any, and otherwise the study's method.
+    """
+    from ruindist.decisions import tables
+    from ruindist.decisions.allocation import allocate_study
+
+    open_pool = open_pool_for(options)
+    found = allocate_study(
+        read_study(study, **options), total, kind, method, open_pool, conditions(where)
+    )
+    click.echo(tables.as_json(found) if as_json else tables.format_allocation(found))

@@ -1,0 +1,85 @@
+"""ruindist capital"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ruindist.cli.options import (
+    conditions,
+    json_option,
+    open_pool_for,
+    plugin_option,
+    pool_options,
+    read_study,
+    sampling_options,
+    tell,
+    where_option,
+)
+
+
+@click.command()
+@click.argument("source", metavar="RESULT|STUDY")
+@click.option(
+    "--target",
+    type=float,
+    multiple=True,
+    default=[0.005],
+    metavar="P",
+    help="The probability of ruin to hold to (0.005); may be repeated.",
+)
+@click.option(
+    "--along", metavar="LINE", help="In a table of capitals, the line whose capital is sought."
+)
+@click.option("--confidence", type=float, help="Of the intervals, in place of the result's.")
+@where_option
+@json_option
+@sampling_options("exact", "crude", "importance")
+@pool_options
+@plugin_option
+def capital(
+    source: str,
+    target: tuple[float, ...],
+    along: str | None,
+    confidence: float | None,
+    where: tuple[str, ...],
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Find the capital that holds ruin to a target.
+
+    It reads a stored result, or first runs a study; the options from --paths on are for a study.
+    """
+    from ruindist.decisions import tables
+    from ruindist.decisions.capital import capital_needed, read_targets
+    from ruindist.store.store import read_cube
+
+    targets, chosen = read_targets(target), conditions(where)
+    if source.lower().endswith(".toml") or Path(source).is_file():
+        cube = _worked_out(source, along, confidence, options)
+    elif given := [
+        name for name, value in options.items() if value is not None and value is not False
+    ]:
+        raise click.UsageError(f"--{given[0]} is for a study, not for a stored result.")
+    else:
+        cube = read_cube(source)
+    found = tables.narrowed(capital_needed(cube.to_xarray(), targets, along, confidence), chosen)
+    click.echo(tables.as_json(found) if as_json else tables.format_capitals(found))
+
+
+def _worked_out(
+    path: str, along: str | None, confidence: float | None, options: dict[str, Any]
+) -> Any:
+    from ruindist.decisions.capital import chain_of
+    from ruindist.runner import run_study
+
+    open_pool, is_exact = open_pool_for(options), options["method"] == "exact"
+    study = read_study(
+        path, confidence=confidence, **options | ({"method": None} if is_exact else {})
+    )
+    chain_of(study.thresholds.capitals.coordinates(), along)  # to refuse before the work, not after
+    if not is_exact:
+        return run_study(study, open_pool, tell=tell)
+    from ruindist.solver import solve_study
+
+    return solve_study(study)

@@ -1,0 +1,1 @@
+"""From probabilities to decisions: the capital needed, and how to split it."""

@@ -1,0 +1,125 @@
+"""Decisions as text for a terminal, and as JSON."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ruindist.results.cube import Cube
+from ruindist.results.table import aligned, chosen_labels, printable
+
+if TYPE_CHECKING:
+    import xarray
+
+_ADVICE = {
+    "bracketed": "the interval reaches to capitals that were run; run closer ones to narrow it",
+    "above the capitals run": "run higher capitals",
+    "below the capitals run": "run lower capitals",
+    "too rare for this run": 'run more paths, or use method = "importance"',
+    "no estimate": "no formula applies, or the cell has not been run",
+}
+
+
+def narrowed(labelled: Any, where: Mapping[str, str]) -> Any:
+    """A Dataset or DataArray with only these coordinates; its axes stay."""
+    axes = {str(axis): (str(axis), labelled[axis].values) for axis in labelled.dims}
+    return labelled.isel(chosen_labels(Cube(axes, {}, {}, {}), where))
+
+
+def _rows(found: "xarray.Dataset") -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """The labels and the variables of each capital."""
+    like = found["capital"]
+    labels = {str(axis): like[axis].values.tolist() for axis in like.dims}
+    columns = {
+        str(name): values.broadcast_like(like).transpose(*like.dims).values.ravel().tolist()
+        for name, values in found.data_vars.items()
+        if set(values.dims) <= set(like.dims)
+    }
+    for row, index in enumerate(np.ndindex(like.shape)):
+        at = {axis: own[k] for (axis, own), k in zip(labels.items(), index, strict=True)}
+        yield at, {name: values[row] for name, values in columns.items()}
+
+
+def as_json(found: "xarray.Dataset") -> str:
+    """JSON has no NaN or infinity, so they are null and "inf"."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return None if math.isnan(value) else str(value)
+        return value
+
+    rows = [{key: plain(x) for key, x in (at | own).items()} for at, own in _rows(found)]
+    warnings = found.attrs.get("warnings", "").splitlines()
+    return json.dumps(found.attrs | {"warnings": warnings, "rows": rows}, indent=2, allow_nan=False)
+
+
+def _figures(value: float, lower: float, upper: float) -> list[str]:
+    """A value and its interval, rounded outwards to two figures of the width and at most seven in all."""
+    size = max((x for x in (value, lower, upper) if math.isfinite(x)), default=0) or 1
+    width = upper - lower if math.isfinite(upper - lower) else size / 100
+    power = math.floor(math.log10(min(max(width, size * 1e-5), size / 10))) - 1
+    unit, form = 10.0**power, f".{max(-power, 0)}f"
+    if size < 1e-4:
+        form = f".{math.floor(math.log10(size)) - power}e"
+    ends = np.floor(lower / unit + 1e-6) * unit, np.ceil(upper / unit - 1e-6) * unit
+    texts = ["unknown" if math.isnan(x) else f"{x + 0.0:{form}}" for x in (value, *ends)]
+    return [texts[0], f"[{texts[1]}, {texts[2]}]"]
+
+
+def _interval(found: "xarray.Dataset") -> str:
+    confidence = found.attrs.get("confidence")
+    return f"{100 * confidence:.10g}% interval" if confidence else "interval"
+
+
+def _page(
+    found: "xarray.Dataset", titles: list[str], rows: list[list[str]], notes: list[str]
+) -> str:
+    axes = found["capital"].dims
+    table = aligned([[*map(printable, (*axes, *titles))], *rows], left=1 + ("case" in axes[1:]))
+    notes = [*notes, *found.attrs.get("warnings", "").splitlines()]
+    return "\n".join([table, "", *map(printable, notes)])
+
+
+def format_capitals(found: "xarray.Dataset") -> str:
+    parts = [str(name) for name in found.data_vars if str(name).startswith("capital_")]
+    flags = ["trusted"] * ("trusted" in found)
+    rows = [
+        [
+            *map(printable, at.values()),
+            *_figures(own["capital"], own["lower"], own["upper"]),
+            *("" if math.isnan(own[name]) else f"{own[name]:.4g}" for name in parts),
+            own["status"],
+            *("yes" if own[name] else "NO" for name in flags),
+        ]
+        for at, own in _rows(found)
+    ]
+    notes = [f"`capital` is the {found['capital'].attrs['long_name']}."]
+    notes += [
+        f"{key.capitalize()}: {x}." for key, x in _ADVICE.items() if (found["status"] == key).any()
+    ]
+    return _page(found, ["capital", _interval(found), *parts, "status", *flags], rows, notes)
+
+
+def format_allocation(found: "xarray.Dataset") -> str:
+    rows = []
+    for at, own in _rows(found):
+        shares = _figures(own["share"], own["share_lower"], own["share_upper"])
+        joint = [*_figures(own["probability"], own["lower"], own["upper"]), own["method"]]
+        is_first = at["line"] == found["line"].values[0]
+        labels = map(printable, at.values())
+        rows.append([*labels, f"{own['capital']:.5g}", *shares, *(joint if is_first else [""] * 3)])
+    total, kind, paths = found.attrs["total"], found.attrs["kind"], found["paths"].values
+    notes = [
+        f"The split of {total:.12g} that minimises `{kind}` ruin. Shares within the range cannot be "
+        "told apart from it."
+    ]
+    if paths.any():
+        counts = dict.fromkeys(f"{x:,}" for x in (paths[paths > 0].min(), paths.max()))
+        notes.append(
+            f"Simulated figures are from {' to '.join(counts)} paths that the search did not see, "
+            f"seed {found.attrs['seed']}."
+        )
+    titles = ["capital", "share", "range", "probability", _interval(found), "method"]
+    return _page(found, titles, rows, notes)
