@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruindist.data.cells import TRUE_POINT, Shapes
+from ruindist.data.cells import TRUE_POINT, Cells, Shapes
 from ruindist.data.vocabulary import CURRENCIES, plain
 
 _SPACES = " \xa0\u202f\u2009'\u2019"
@@ -63,7 +63,7 @@ def is_amount(shape: str) -> bool:
 class Amounts:
     """One column."""
 
-    def __init__(self, cells: np.ndarray) -> None:
+    def __init__(self, cells: Cells) -> None:
         self._shapes = Shapes(cells)
         self.votes = {".": 0, ",": 0}  # cells that make sense with just this decimal mark
         self.unclear: int | None = None  # a row that makes sense with both, and differs

@@ -4,21 +4,51 @@ A cell's shape is its text with every digit made a 9. A million amounts or dates
 shapes, so patterns are matched once a shape, and NumPy then takes the digits from known places.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
-TEXT = np.dtypes.StringDType()
 # Marks the decimals of a cell that was stored as a number, which no convention may reinterpret.
 TRUE_POINT = "\u066b"
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _LONGEST_VALUE = 64
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_FULL_WIDTH_LEAD = "\uff10".encode()[:2]
 
 
-def as_cells(texts: Sequence[str]) -> np.ndarray:
-    return np.strings.strip(np.array(texts, dtype=TEXT))
+def packed(texts: Iterable[str]) -> bytes:
+    """At least one text, each trimmed and ended by a zero byte. Such pieces may be joined."""
+    return "\0".join(map(str.strip, texts)).encode(errors="replace") + b"\0"
+
+
+class Cells:
+    """Packed, since a million strings would take several times the memory and time."""
+
+    def __init__(self, content: bytes) -> None:
+        self.content, self.bytes = content, np.frombuffer(content, np.uint8)
+        self.starts = np.r_[0, np.flatnonzero(self.bytes == 0) + 1]
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, row: int) -> str:
+        return self.content[self.starts[row] : self.starts[row + 1] - 1].decode()
+
+    def texts(self, rows: np.ndarray | None = None) -> list[str]:
+        if rows is not None and 10 * len(rows) < len(self):
+            return [self[row] for row in rows.tolist()]
+        texts = self.content.decode().split("\0")[:-1]
+        return texts if rows is None else [texts[row] for row in rows.tolist()]
+
+    def equal(self, text: str) -> np.ndarray:
+        wanted = text.encode()
+        is_equal = np.diff(self.starts) == len(wanted) + 1
+        for place, byte in enumerate(wanted):
+            rows = np.flatnonzero(is_equal)
+            is_equal[rows] = self.bytes[self.starts[rows] + place] == byte
+        return is_equal
 
 
 def shown(cell: str) -> str:
@@ -32,15 +62,12 @@ def distinct(texts: Sequence[str]) -> tuple[np.ndarray, list[str]]:
 
 
 class Shapes:
-    def __init__(self, cells: np.ndarray) -> None:
-        joined = "\0".join(cells.tolist())
-        if not joined.isascii() and any(chr(0xFF10 + digit) in joined for digit in range(10)):
-            joined = joined.translate(_FULL_WIDTH)
-            cells = as_cells(joined.split("\0"))
+    def __init__(self, cells: Cells) -> None:
+        if _FULL_WIDTH_LEAD in cells.content:
+            cells = Cells(cells.content.decode().translate(_FULL_WIDTH).encode())
         self.cells = cells
-        nines = joined.encode().translate(_NINES).decode()
-        codes, self._shapes = distinct(nines.split("\0")[: len(cells)])
-        self._order = np.argsort(codes, kind="stable")
+        codes, self._shapes = distinct(cells.content.translate(_NINES).decode().split("\0")[:-1])
+        self._order = np.argsort(codes.astype(np.min_scalar_type(len(self._shapes))), kind="stable")
         self._bounds = np.r_[0, np.bincount(codes).cumsum()]
 
     def __iter__(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -50,5 +77,6 @@ class Shapes:
                 yield shape, self._order[self._bounds[index] : self._bounds[index + 1]]
 
     def characters(self, shape: str, rows: np.ndarray) -> np.ndarray:
-        """Code points, as [row, place]."""
-        return self.cells[rows].astype(f"U{len(shape)}").view(np.uint32).reshape(len(rows), -1)
+        """Each one's first byte, as [row, place]."""
+        *places, size = np.cumsum([0, *(len(character.encode()) for character in shape)])
+        return sliding_window_view(self.cells.bytes, size)[self.cells.starts[rows]][:, places]

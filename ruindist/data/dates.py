@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruindist.data.cells import TRUE_POINT, Shapes
+from ruindist.data.cells import TRUE_POINT, Cells, Shapes
 from ruindist.data.vocabulary import plain
 
 _MONTHS = (
@@ -110,7 +110,7 @@ def from_parts(year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int)
 class Dates:
     """One column. Bare numbers are dates only if they are what it mostly holds, or serials."""
 
-    def __init__(self, cells: np.ndarray) -> None:
+    def __init__(self, cells: Cells) -> None:
         self._size = len(cells)
         shapes = Shapes(cells)
         found = [(*form, shape, rows) for shape, rows in shapes if (form := _form(shape))]

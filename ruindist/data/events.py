@@ -16,7 +16,7 @@ _MOST_AMOUNTS = 250_000_000  # events x lines
 
 def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...], np.ndarray]:
     """The lines, and each row's. Rows of no chosen line are dropped."""
-    codes, texts = distinct(rows.table.columns[place].tolist())
+    codes, texts = distinct(rows.table.columns[place].texts())
     keys = [label_key(shown(text)) for text in texts]
     wanted = {label_key(name): name for name in options.lines or ()}
     totals = [
@@ -57,7 +57,7 @@ def event_codes(rows: Rows, dates: np.ndarray | None, options: Options) -> np.nd
     if dates is not None and place in rows.layout.date:
         return np.unique(dates[rows.kept], return_inverse=True)[1]
     rows.refuse(rows.is_blank[:, place], place, "the name of an event", options)
-    return distinct(rows.table.columns[place][rows.kept].tolist())[0]
+    return distinct(rows.table.columns[place].texts(np.flatnonzero(rows.kept)))[0]
 
 
 def joined(rows: Rows, events: np.ndarray, lines: np.ndarray | None, width: int) -> np.ndarray:

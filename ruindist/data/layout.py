@@ -78,7 +78,7 @@ def label_key(label: str) -> str:
 
 
 def _labels(column: Column) -> set[str]:
-    return set(map(label_key, column.cells.tolist())) - {"", label_key(column.name)}
+    return set(map(label_key, column.cells)) - {"", label_key(column.name)}
 
 
 def _are_labels(table: Table, columns: list[Column], lines: tuple[str, ...]) -> bool:

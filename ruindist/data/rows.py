@@ -33,7 +33,7 @@ class Rows:
         self.kept = np.ones(len(table), bool)
         self.has_dates = dates is not None
         self.is_dated = np.zeros(len(table), bool) if dates is None else ~np.isnat(dates)
-        self.is_blank = np.array([column == "" for column in table.columns]).T
+        self.is_blank = np.array([column.equal("") for column in table.columns]).T
         self.has_amount = ~np.isnan(amounts).all(axis=1)
 
     def drop(self, rows: np.ndarray | list[int], why: str, matters: bool = False) -> None:
@@ -58,7 +58,7 @@ class Rows:
         header = list(map(vocabulary.folded, self.table.names))
         place = self.layout.amounts[0]
         repeats = np.flatnonzero(
-            ~self.is_dated & (self.table.columns[place] == self.table.names[place])
+            ~self.is_dated & self.table.columns[place].equal(self.table.names[place])
         )
         headers, remarks = [], []
         for row in np.union1d(repeats, np.flatnonzero(self.kept & ~is_claim)).tolist():
@@ -91,7 +91,7 @@ class Rows:
         rows = np.flatnonzero(self.kept)
         if self.has_dates:
             undated = rows[~self.is_dated[rows]]
-            cells = zip(*(column[undated].tolist() for column in self.table.columns), strict=True)
+            cells = zip(*(column.texts(undated) for column in self.table.columns), strict=True)
             suspects = undated[[bool(_SUMMARY_WORD.search(" ".join(x).lower())) for x in cells]]
             named = [row for row in suspects.tolist() if self._is_summary(row)]
             adding = undated[self._adds_up(undated, 1e-5) & ~np.isin(undated, named)]
@@ -131,10 +131,10 @@ class Rows:
         is_named, is_label = np.zeros((2, len(self.table)), bool)
         for place, column in enumerate(self.table.columns):
             if place in self.layout.amounts or not _TOTAL_WORD.search(
-                "\0".join(column.tolist()).lower()
+                column.content.decode().lower()
             ):
                 continue
-            codes, texts = distinct(column.tolist())
+            codes, texts = distinct(column.texts())
             words = [
                 vocabulary.words(x) if _TOTAL_WORD.search(x.lower()) else frozenset() for x in texts
             ]

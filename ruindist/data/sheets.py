@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ruindist.data.cells import TRUE_POINT, as_cells
+from ruindist.data.cells import TRUE_POINT, Cells, packed
 from ruindist.data.header import Row
 from ruindist.data.notes import Notes, quoted
 from ruindist.data.options import Options, option
@@ -22,16 +22,15 @@ WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else str(value).removesuffix(".0").replace(".", TRUE_POINT)
     if isinstance(value, str):
         return value.replace("\0", "")
-    if isinstance(value, float):
-        text = "" if value != value else str(value)
-        return text.removesuffix(".0").replace(".", TRUE_POINT)
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
-    return str(value).replace(".", TRUE_POINT)
+    return _text(str(value)).replace(".", TRUE_POINT)
 
 
 def read_frame(frame: pd.DataFrame) -> Table:
@@ -41,7 +40,7 @@ def read_frame(frame: pd.DataFrame) -> Table:
     if frame.empty:
         raise StudyError("the data frame is empty")
     names, size = [tidied(str(name)) for name in frame.columns], len(frame)
-    columns = [as_cells(list(map(_text, column.tolist()))) for _, column in frame.items()]
+    columns = [Cells(packed(map(_text, column.tolist()))) for _, column in frame.items()]
     fields, overflows = np.full(size, len(names)), np.zeros(size, bool)
     return Table("the data frame", names, columns, np.arange(size), fields, overflows, None)
 

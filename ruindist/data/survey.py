@@ -6,6 +6,7 @@ import numpy as np
 
 from ruindist.data import vocabulary
 from ruindist.data.amounts import Amounts
+from ruindist.data.cells import Cells, packed
 from ruindist.data.dates import Dates
 from ruindist.data.table import Table
 
@@ -18,7 +19,7 @@ class Column:
     name: str
     words: frozenset[str]
     kind: str  # date, number, text or empty
-    cells: np.ndarray
+    cells: list[str]
     numbers: np.ndarray
     dates: np.ndarray
     decimal: str | None
@@ -42,11 +43,12 @@ def survey(table: Table) -> list[Column]:
 
 
 def _column(table: Table, place: int, rows: np.ndarray) -> Column:
-    cells, words = table.columns[place][rows], vocabulary.words(table.names[place])
-    amounts, dates = Amounts(cells), Dates(cells)
+    cells, words = table.columns[place].texts(rows), vocabulary.words(table.names[place])
+    sample = Cells(packed(cells))
+    amounts, dates = Amounts(sample), Dates(sample)
     numbers = amounts.values(amounts.own_decimal() or ".")
     days = next(iter(dates.readings().values()))
-    texts = [cell.lower() for cell in cells.tolist()]
+    texts = [cell.lower() for cell in cells]
     name = table.names[place].lower()
     present = sum(bool(x) and x != name and x not in vocabulary.MISSING for x in texts)
     numeric, dated = int((~np.isnan(numbers)).sum()), int((~np.isnat(days)).sum())
@@ -55,9 +57,7 @@ def _column(table: Table, place: int, rows: np.ndarray) -> Column:
     is_coded = dated >= 0.8 * numeric > 0 and _are_numbers_dates(words, dates)
     if not present:  # but a line that is rarely hit may have escaped the sample
         kind = (
-            "empty"
-            if not (table.columns[place] != "").any() or len(rows) == len(table)
-            else "number"
+            "empty" if table.columns[place].equal("").all() or len(rows) == len(table) else "number"
         )
     elif is_spelled or is_coded:
         kind = "date"

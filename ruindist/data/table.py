@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ruindist import limits
-from ruindist.data.cells import as_cells, shown
+from ruindist.data.cells import Cells, packed, shown
 from ruindist.data.header import SEARCHED_ROWS, Row, filled, find_header
 from ruindist.data.notes import Notes, quoted, spell_places
 from ruindist.data.options import Options, option
@@ -23,7 +24,7 @@ _MOST_COLUMNS = 16 * limits.LINES
 class Table:
     source: str
     names: list[str]
-    columns: list[np.ndarray]
+    columns: list[Cells]
     numbers: np.ndarray  # of the rows, as an editor or a spreadsheet shows them
     fields: np.ndarray  # how many each row has
     overflows: np.ndarray  # whether it has text beyond the header
@@ -90,7 +91,9 @@ def build_table(
         del chunk
     if not chunks:
         raise StudyError(f"{source} has no rows under its header" + _SPACED * (len(names) == 1))
-    numbers, fields, overflows, *columns = map(np.concatenate, zip(*chunks, strict=True))
+    pieces = list(zip(*chunks, strict=True))
+    numbers, fields, overflows = map(np.concatenate, pieces[:3])
+    columns = [Cells(b"".join(column)) for column in pieces[3:]]
     if titles := [(number, row) for number, row in top[:index] if filled(row)]:
         places = spell_places("line" if delimiter else "row", np.array([x for x, _ in titles]))
         texts = quoted(shown(" ".join(filter(None, row))) for _, row in titles)
@@ -98,11 +101,11 @@ def build_table(
     return Table(source, names, columns, numbers, fields, overflows, delimiter)
 
 
-def _transposed(chunk: Sequence[tuple[int, Row]], width: int) -> list[np.ndarray]:
+def _transposed(chunk: Sequence[tuple[int, Row]], width: int) -> list[Any]:
     numbers, rows = zip(*chunk, strict=True)
     fields = np.fromiter(map(len, rows), int, len(rows))
     overflows, even = np.zeros(len(rows), bool), list(rows)
     for index in np.flatnonzero(fields != width).tolist():
         overflows[index] = filled(rows[index][width:]) > 0
         even[index] = [*rows[index][:width], *[""] * (width - len(rows[index]))]
-    return [np.array(numbers), fields, overflows, *map(as_cells, zip(*even, strict=True))]
+    return [np.array(numbers), fields, overflows, *map(packed, zip(*even, strict=True))]

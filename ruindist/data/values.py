@@ -51,10 +51,9 @@ def _usual_mark(table: Table, place: int, column: Amounts) -> str:
 
 def _refuse_mixed_marks(table: Table, place: int, column: Amounts, mark: str) -> None:
     """One mistyped 1,5 must not turn a column of 1.234 into thousands."""
-    if column.unclear is not None and column.votes[mark] == 1 and len(table) > 20:
-        cells = table.columns[place]
-        if (np.strings.find(cells, "." if mark == "," else ",") >= 0).mean() > 0.5:
-            raise _unclear_mark(table, column.unclear, place)
+    others = table.columns[place].content.count(b"." if mark == "," else b",")
+    if column.unclear is not None and column.votes[mark] == 1 and 2 * others > len(table) > 20:
+        raise _unclear_mark(table, column.unclear, place)
 
 
 def _unclear_mark(table: Table, row: int, place: int) -> Exception:
