@@ -1,4 +1,4 @@
-"""Everything that `import ruindist` offers."""
+"""What `import ruindist` offers for models and their answers."""
 
 from ruindist.api import allocate, capital, exact, open_result, simulate
 from ruindist.errors import ClusterError, RuindistError, StoreError, StudyError

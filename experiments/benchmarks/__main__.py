@@ -10,6 +10,7 @@ import command_line
 import formulas
 import llvmlite.binding
 import rare
+import reading
 import rivals
 import scaling
 import schemes
@@ -19,7 +20,7 @@ PARTS = {
     for part in (
         *(rivals.scalar_loops, rivals.floor, rivals.aggregate, schemes.schemes),
         *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
-        *(formulas.formulas, rare.importance),
+        *(formulas.formulas, rare.importance, reading.reading),
         *(command_line.start_up, command_line.memory, command_line.ctrl_c),
     )
 }

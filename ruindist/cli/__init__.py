@@ -15,7 +15,11 @@ from ruindist.cli.capital import capital
 from ruindist.cli.check import check
 from ruindist.cli.exact import exact
 from ruindist.cli.example import example
+from ruindist.cli.export import export
+from ruindist.cli.fit import fit
 from ruindist.cli.path import path
+from ruindist.cli.plot import plot
+from ruindist.cli.report import report
 from ruindist.cli.run import run
 from ruindist.cli.show import show
 from ruindist.errors import RuindistError
@@ -23,6 +27,10 @@ from ruindist.versions import PACKAGE_VERSION
 
 
 class _Commands(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        """In the order of their use."""
+        return list(self.commands)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -38,7 +46,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, exact, capital, allocate, check, show, path, example],
+    commands=[example, fit, check, run, exact, show, capital, allocate, plot, report, export, path],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(PACKAGE_VERSION, prog_name="ruindist")

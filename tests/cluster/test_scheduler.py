@@ -59,6 +59,9 @@ def test_a_client_gives_the_bits_of_threads_and_is_left_clean(processes):
         assert_identical(
             rd.simulate(classical, **keys, client=client), rd.simulate(classical, **keys)
         )
+        heavy = classical(1.5, claims=rd.Pareto(shape=3, scale=2))
+        rare = {"capital": [5, 200], "horizon": [2, "inf"], "method": "importance", "paths": 20_000}
+        assert_identical(rd.simulate(heavy, **rare, client=client), rd.simulate(heavy, **rare))
         wait_for(
             lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 0
         )

@@ -1,0 +1,33 @@
+"""ruindist export"""
+
+from pathlib import Path
+
+import click
+
+from ruindist.cli.options import output_option
+
+
+@click.command()
+@click.argument("result")
+@output_option("A .csv, .xlsx, .parquet or .nc file.", "FILE", required=True)
+@click.option(
+    "--table", metavar="VARIABLE", help="Another table than the main one: gerber_shiu, say."
+)
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+def export(result: str, output: str, table: str | None, overwrite: bool) -> None:
+    """Write a result as a tidy table, or whole as netCDF."""
+    from ruindist.exports import files
+    from ruindist.exports.tidy import table_names
+    from ruindist.store.store import read_cube
+
+    cube = read_cube(result).to_xarray()
+    files.export(cube, output, table=table, overwrite=overwrite)
+    others = list(table_names(cube))[1:]
+    if others and not table and Path(output).suffix.lower() in (".csv", ".parquet"):
+        click.echo(f"This is the main table; --table also takes {', '.join(others)}.", err=True)
+    if warnings := cube.attrs.get("warnings"):
+        click.echo(warnings, err=True)
+    if cube.attrs["status"] != "complete":
+        click.echo(
+            "These estimates are partial: the run is still going, or was interrupted.", err=True
+        )
