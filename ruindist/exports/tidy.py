@@ -1,6 +1,7 @@
 """A result as tidy tables: a row for each combination of labels, and a column for each variable."""
 
 from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
 
 from ruindist.errors import StudyError, unknown
 from ruindist.model.spec import brief
@@ -39,4 +40,5 @@ def to_table(cube: "xarray.Dataset", table: str | None = None) -> "pandas.DataFr
     part, axes = cube[names], cube[names[0]].dims
     frame = (part if axes else part.expand_dims("row")).to_dataframe(axes or None).reset_index()
     labels = sorted(part.coords, key=lambda x: [axes.index(axis) for axis in part[x].dims])
-    return frame[[*labels, *names]]
+    lines = {x: unquote(x) for x in map(str, labels) if x.startswith("capital_")}
+    return frame[[*labels, *names]].rename(columns=lines)

@@ -1,6 +1,7 @@
 """Every axis and variable of a result, declared once."""
 
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 AXES = {
     "ruin": "kind of ruin",
@@ -88,5 +89,5 @@ def axes_of(name: str, grid: Sequence[str], thresholds: Sequence[str]) -> tuple[
 
 def long_name(name: str) -> str:
     if name.startswith("capital_"):
-        return f"initial capital of {name.removeprefix('capital_')}"
+        return f"initial capital of {unquote(name.removeprefix('capital_'))}"
     return VARIABLES.get(name) or AXES.get(name, name)
