@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
 from ruindist.fitting.counts import Counts, counts_of
@@ -100,7 +100,10 @@ def _quantiles(ax: Axes, claims: Doubles, fitted: FittedLaw, name: str) -> None:
 
 
 def _thin_labels(ax: Axes) -> None:
-    """The labels of minor ticks run into each other once there is a power of ten to read."""
+    """Over a short range, the usual labels of a logarithmic axis run into each other."""
     low, high = np.log10(ax.get_xlim())
-    if np.floor(high) >= low and high - low > 0.6:
-        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    if high - low < 1.7:
+        is_short = high - low < 0.7
+        ax.xaxis.set_major_locator(MaxNLocator(4) if is_short else LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:,.6g}")

@@ -11,9 +11,9 @@ from ruindist.kernels.tiles import Doubles
 
 RAREST = 0.001
 _LADDERS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5))
-_MOST_CAPITALS = 24  # unless even the coarsest ladder needs more
+_MOST_CAPITALS = (40, 24)  # for one line and for several, unless the coarsest ladder needs more
 _WORK = 1e9  # events times lines in a run: a few seconds
-_PATHS = (100_000, 50_000, 20_000, 10_000)  # the last still sees 50 ruins at 0.005
+_PATHS = (100_000, 50_000, 20_000, 10_000, 5_000, 2_000)  # the last still sees 10 ruins at 0.005
 _HORIZONS = ([1, 5, 10], [1, 5], [1])
 _POINTS = 2000
 
@@ -28,21 +28,22 @@ class Proposal:
 def propose(estimates: Estimates) -> Proposal:
     count = len(estimates.events.lines)
     work = count * sum(estimates.rates.values())
-    horizon = next((x for x in _HORIZONS if work * x[-1] * _PATHS[-1] <= _WORK), _HORIZONS[-1])
+    horizon = next((x for x in _HORIZONS if work * x[-1] * 10_000 <= _WORK), _HORIZONS[-1])
     paths = next((x for x in _PATHS if work * horizon[-1] * x <= _WORK), _PATHS[-1])
     # Every kind of ruin implies that of some line, so their chances together bound it.
     high = max(ample_capital(estimates, k, horizon[-1], RAREST / count) for k in range(count))
     low = min(ample_capital(estimates, k, horizon[0], 0.1) for k in range(count)) / 5
-    return Proposal([0, *round_numbers(max(low, high * 1e-12), high)], horizon, paths)
+    capitals = round_numbers(max(low, high * 1e-12), high, _MOST_CAPITALS[count > 1])
+    return Proposal([0, *capitals], horizon, paths)
 
 
-def round_numbers(low: float, high: float) -> list[float]:
+def round_numbers(low: float, high: float, most: int) -> list[float]:
     """From at most `low` to at least `high`, as finely as a short list allows."""
     powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
     for ladder in _LADDERS:
         rungs = np.array([float(f"{rung}e{power}") for power in powers for rung in ladder])
         rungs = rungs[np.searchsorted(rungs, low, "right") - 1 : np.searchsorted(rungs, high) + 1]
-        if rungs.size <= _MOST_CAPITALS:
+        if rungs.size <= most:
             break
     return rungs.tolist()
 

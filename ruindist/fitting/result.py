@@ -128,7 +128,7 @@ class Fit:
             for first in range(0, len(amounts), _ROWS_AT_ONCE):
                 block = amounts[first : first + _ROWS_AT_ONCE]
                 file.write(row * len(block) % tuple(block.ravel().tolist()))
-        claims = {"type": "empirical", "file": name, "columns": columns}
+        claims = {"type": "empirical", "file": name, "columns": columns, "decimal": "."}
         return self._text(self._model | {"claims": claims})
 
 
