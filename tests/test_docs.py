@@ -1,40 +1,57 @@
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
+from examples_of_a_page import blocks
 from support import ROOT
 
+import ruindist as rd
+from ruindist.cli import commands
 from ruindist.model.arrivals import Arrivals
 from ruindist.model.law import Distribution
 from ruindist.model.spec import members
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = {
-    page.name: code
-    for page in PAGES
-    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
-}
+WITH_EXAMPLES = [
+    page for page in PAGES if any(x == "python" or "ruindist " in code for x, code in blocks(page))
+]
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_the_python_example_runs(page, tmp_path):
-    assert subprocess.check_output([sys.executable, "-c", EXAMPLES[page]], cwd=tmp_path)
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_every_example_runs(page, tmp_path):
+    shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
+    words = [sys.executable, ROOT / "tests" / "examples_of_a_page.py", page]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
 
 
 def test_links_lead_somewhere():
     links = [
-        page.parent / link
+        (page.parent / file if file else page, anchor)
         for page in PAGES
-        for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
+        for file, anchor in re.findall(
+            r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        )
     ]
-    assert len(links) > 10
-    assert [link for link in links if not link.exists()] == []
+    assert set(PAGES[1:]) <= {file for file, _ in links}
+    assert [x for x in links if not x[0].exists() or (x[1] and x[1] not in anchors(x[0]))] == []
+
+
+def test_the_references_list_every_public_name_and_command():
+    api, listed = ((ROOT / "docs" / name).read_text() for name in ("api.md", "commands.md"))
+    assert set(re.findall(r"`rd\.(\w+)", api)) == set(rd.__all__)
+    assert set(re.findall(r"`ruindist (\w+)", listed)) == set(commands.commands)
 
 
 def test_every_type_is_in_the_reference_and_public():
-    import ruindist as rd
-
     reference = (ROOT / "docs" / "studies.md").read_text()
     for name, kind in (members(Arrivals) | members(Distribution)).items():
         assert f"`{name}`" in reference

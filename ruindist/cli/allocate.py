@@ -44,6 +44,6 @@ def allocate(
 
     open_pool = open_pool_for(options)
     found = allocate_study(
-        read_study(study, **options), total, kind, method, open_pool, conditions(where)
+        read_study(study, capital=0, **options), total, kind, method, open_pool, conditions(where)
     )
     click.echo(tables.as_json(found) if as_json else tables.format_allocation(found))

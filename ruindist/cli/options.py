@@ -126,9 +126,9 @@ def conditions(where: tuple[str, ...]) -> dict[str, str]:
     return found
 
 
-def read_study(path: str, **settings: Any) -> "Study":
+def read_study(path: str, capital: float | None = None, **settings: Any) -> "Study":
     """The study file, with the settings that the command line gave put in."""
     from ruindist.study.file import load_study
 
     given = {key: value for key, value in settings.items() if value is not None}
-    return load_study(path).replace(**given)
+    return load_study(path, capital=capital).replace(**given)

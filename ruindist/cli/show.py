@@ -2,14 +2,12 @@
 
 import click
 
-from ruindist.cli.options import conditions
+from ruindist.cli.options import conditions, where_option
 
 
 @click.command()
 @click.argument("result")
-@click.option(
-    "--where", multiple=True, metavar="AXIS=VALUE", help="Only the rows with this coordinate."
-)
+@where_option
 @click.option("--all", "every_row", is_flag=True, help="Every row, however many.")
 def show(result: str, where: tuple[str, ...], every_row: bool) -> None:
     """Print a stored result, finished or not."""

@@ -11,7 +11,7 @@ from ruindist.model.empirical import data_folder
 from ruindist.model.model import Model
 from ruindist.model.spec import brief, is_list
 from ruindist.study.settings import Settings
-from ruindist.study.study import Study
+from ruindist.study.study import Capital, Study
 from ruindist.text_files import read_toml
 
 _TABLES = ("parameters", "model", "cases", "ruin", "penalties", "compare", "run")
@@ -25,9 +25,11 @@ _NAME_KEYS = ("type", "lines", "states", "file", "columns", "name", "family", "s
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 
-def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and check a TOML study file."""
+def load_study(path: str | os.PathLike[str], *, capital: Capital | None = None) -> Study:
+    """Read and check a TOML study file. `capital` serves if the file gives none."""
     text, tables = read_toml(Path(path))
+    if capital is not None and isinstance(ruin := tables.setdefault("ruin", {}), dict):
+        ruin.setdefault("capital", capital)
     folder = data_folder.set(Path(path).absolute().parent)
     try:
         study = _read_tables(tables)
