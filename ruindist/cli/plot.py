@@ -63,15 +63,14 @@ def plot(
     if what == "allocation" and "total" not in options:
         raise click.UsageError("allocation needs --total, the capital to split.")
 
-    from ruindist.plots.files import FIGURE_KEYS, require_suffix, save_figure
+    from ruindist.plots.files import save_figure
 
     output = output or f"{Path(source).stem or 'result'}-{what}.png"
-    require_suffix(output, FIGURE_KEYS)
     if options.pop("linear", False):
         options["log"] = False
     if "baseline" in options:
         options["baseline"] = conditions(options["baseline"])
-    save_figure(_figure(_read(source, what), what, where, options), output, overwrite)
+    save_figure(lambda: _figure(_read(source, what), what, where, options), output, overwrite)
     tell(f"Wrote {output}")
 
 

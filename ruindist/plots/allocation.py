@@ -36,7 +36,7 @@ def draw_allocation(best: "Dataset", log: bool, ax: Axes | None) -> Figure:
     )
     sheet.notes += [*intervals_note(best.attrs), *pen.notes(), *layout.notes]
     if len(lines) > 1:
-        sheet.notes.append("As one line's share moves, the others make up for it at least cost.")
+        sheet.notes.append("As one line's share moves, the others adjust in the best way found.")
     sheet.add_status(best.attrs)
     title = f"Ruin of the kind “{best.attrs['kind']}” as a total of {label(best.attrs['total'])} is split"
     x = f"share of {lines[0] if len(lines) == 1 else 'the line'}"

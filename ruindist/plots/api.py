@@ -4,19 +4,16 @@ Each returns a Figure. `where` keeps only some coordinates, each one value or a 
 single panel in place of a new figure. What does not fit is left out, and the figure says so.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model import spec
 from ruindist.model.model import Model
 from ruindist.plots import estimates
 from ruindist.plots.estimates import SPANS, grid_axes, is_capital, is_numeric, narrowed, varied
-from ruindist.plots.stored_study import stored_study
-from ruindist.results.sample_paths import sample_paths
+from ruindist.plots.replaying import replayed
 from ruindist.results.selection import require_result
 from ruindist.study.study import Study
 
@@ -26,8 +23,6 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 Where = Mapping[str, Any] | None
-
-_EVENTS_OF_AN_ENDLESS_PATH = 200
 
 
 def plot_ruin(
@@ -117,7 +112,7 @@ def plot_contours(
             "contours need a table of capitals by line, with several for each of two lines, such as "
             "capital = { motor = [0, 10, 20], fire = [0, 20, 40] }"
         )
-    return draw_contours(found, axes[0], axes[1], read_targets([target])[0], ax)
+    return draw_contours(found, axes[0], axes[1], read_targets(target)[0], ax)
 
 
 def plot_allocation(
@@ -147,38 +142,7 @@ def plot_paths(
         return draw_paths(narrowed(_with_axes(source, ["path", "line"]), where), "", [], ax)
     if isinstance(source, Model):
         raise StudyError("a Model has no capital or horizon; plot rd.sample_paths(model, ...)")
-    study = source if isinstance(source, Study) else stored_study(require_result(source).attrs)
-    with within("paths"):
-        count = spec.whole(1, 200)(paths, {})
-    return draw_paths(*_replayed(study, count, where), ax)
-
-
-def _replayed(study: Study, count: int, where: Where) -> tuple["Dataset", str, list[str]]:
-    """The paths, their coordinates in words, and notes."""
-    import xarray
-
-    from ruindist.plots.layout import arrange
-
-    axes = study.grid.coordinates() | study.thresholds.coordinates()
-    left = narrowed(xarray.Dataset(coords=axes | {"line": ("line", list(study.lines))}), where)
-    places = dict.fromkeys(set(left.dims) - {"line"}, 0)
-    for axis in set(SPANS).intersection(left.dims):
-        places[axis] = int(np.argmax(np.nan_to_num(left[axis].values, posinf=-1)))
-    at = left.isel(places)
-    spans = {x: at[x].item() for x in SPANS if x in at.coords and at[x].item() < math.inf}
-    notes = [] if spans else [f"Paths are cut at {_EVENTS_OF_AN_ENDLESS_PATH} claim events."]
-    if any(left.sizes[axis] > 1 for axis in places):
-        notes.append("The study has other coordinates too; choose them with --where (where=).")
-    capitals = [at[name].item() for name in axes if is_capital(name) and name != "point"]
-    found = sample_paths(
-        study,
-        np.arange(count),
-        cell={axis: at[axis].item() for axis in study.grid.axes},
-        capital=capitals if len(capitals) > 1 else capitals[0],
-        **spans or {"events": _EVENTS_OF_AN_ENDLESS_PATH},
-    )
-    fixed = arrange(at, ["line"], has_colours=False, most_panels=1).fixed
-    return found.sel(line=left["line"].values), fixed, notes
+    return draw_paths(*replayed(source, paths, where), ax)
 
 
 def _numbers_first(found: Any, axes: Sequence[str]) -> list[str]:

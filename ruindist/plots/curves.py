@@ -58,6 +58,7 @@ def draw_curves(
     for own, (title, panel) in zip(sheet.axes, layout.panels(), strict=True):
         sheet.name_panel(own, title)
         x.mark(own, layout.size)
+        pen.explain_if_empty(own, Series.of(panel))
         if baseline:
             own.axhline(0, color=GREY, linewidth=0.8)
         for number in range(len(names)):
@@ -110,7 +111,7 @@ class Pen:
         margin = max(10 ** (0.04 * (np.log10(high) - np.log10(low))), 1.1)
         self._floor = max(low / margin, 1e-307)
         ax.set_yscale("log")
-        ax.set_ylim(self._floor, min(high * margin, 5))
+        ax.set_ylim(self._floor, high * margin)
         if high < 100 * low:
             is_wide = high > 5 * low
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if is_wide else MaxNLocator(5))
@@ -149,6 +150,11 @@ class Pen:
         ends = np.concatenate([np.where(lower > self._floor, lower, np.nan), upper])
         ax.plot(np.tile(x, 2), ends, "_", markersize=7, markeredgewidth=1.6, **_aside(ax, number))
         self._sheet.add_key("no formula: between these bounds", marker="_", linestyle=":", ms=10)
+
+    def explain_if_empty(self, ax: Axes, own: Series) -> None:
+        if not (np.fmax(own.value, own.upper) > self._floor).any():
+            why = "no estimates" if np.isnan(own.value).any() else "all are 0"
+            ax.text(0.5, 0.5, why, color=GREY, ha="center", transform=ax.transAxes)
 
     def draw_level(self, ax: Axes, value: float, number: int, meaning: str) -> None:
         if value > self._floor:

@@ -148,4 +148,4 @@ def label(value: Any) -> str:
             return f"{value:.0f}" if value.is_integer() or abs(value) >= 1e6 else f"{value:.7g}"
         whole = printable(value).replace("inf", "∞")
         return whole if len(whole) <= 8 else f"{value:.4g}"
-    return printable(value)
+    return "∞" if value == "inf" else printable(value)

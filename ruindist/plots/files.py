@@ -1,7 +1,7 @@
 """Save a figure, or a page. One that ruindist made may be replaced without leave."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,7 +28,10 @@ def is_ours(path: str | os.PathLike[str]) -> bool:
         return False
 
 
-def save_figure(figure: "Figure", path: str | os.PathLike[str], overwrite: bool) -> None:
+def save_figure(
+    draw: Callable[[], "Figure"], path: str | os.PathLike[str], overwrite: bool
+) -> None:
+    """A file that cannot be written is refused before the work of drawing."""
     key = FIGURE_KEYS[require_suffix(path, FIGURE_KEYS)]
     with drafting(path, overwrite or is_ours(path)) as draft:
-        figure.savefig(draft, dpi=150, metadata={key: SIGNATURE})
+        draw().savefig(draft, dpi=150, metadata={key: SIGNATURE})

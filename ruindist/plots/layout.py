@@ -71,7 +71,7 @@ def arrange(
     shown = found.isel(places)
     shown = shown.squeeze([x for x in shown.dims if shown.sizes[x] == 1 and x not in drawn])
     notes = [f"Shown: {'; '.join(cuts)}. Choose others with --where (where=)."] if cuts else []
-    return Layout(shown, colour, panel_axes, _fixed(shown), notes)
+    return Layout(shown, colour, panel_axes, fixed_coordinates(shown), notes)
 
 
 def _rank(axis: str) -> int:
@@ -114,7 +114,7 @@ def _typical(found: "Dataset", axis: str, avoided: Any) -> int:
     return places[-1 if axis in SPANS else (len(places) - 1) // 2]
 
 
-def _fixed(shown: "Dataset") -> str:
+def fixed_coordinates(shown: "Dataset") -> str:
     scalars = [str(name) for name, values in shown.coords.items() if not values.dims]
     if "point" in scalars:
         scalars = [name for name in scalars if not name.startswith("capital_")]

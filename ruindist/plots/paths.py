@@ -7,17 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ruindist.plots.layout import MOST_PANELS
+from ruindist.plots.replaying import MOST_PATHS
 from ruindist.plots.sheet import Sheet
 from ruindist.plots.style import COLOURS, GREY
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
-_MOST_PATHS = 200
-
 
 def draw_paths(found: "Dataset", fixed: str, notes: list[str], ax: Axes | None) -> Figure:
-    shown = found.isel(line=slice(1 if ax else MOST_PANELS), path=slice(_MOST_PATHS))
+    shown = found.isel(line=slice(1 if ax else MOST_PANELS), path=slice(MOST_PATHS))
     sheet, count = Sheet(shown.sizes["line"], ax, share_y=False), shown.sizes["path"]
     times = np.repeat(shown["time"].transpose("path", "event").values, 2, axis=1)
     for own, line in zip(sheet.axes, shown["line"].values, strict=True):

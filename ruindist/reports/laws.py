@@ -58,11 +58,11 @@ def capped(items: Sequence[Item]) -> list[Item]:
     return [*items[:_MOST_LISTED], Item(f"and {more:,} more")] if more > 1 else list(items)
 
 
-def listed(words: Sequence[Any]) -> str:
+def listed(words: Sequence[Any], last: str = " and ") -> str:
     words = [printable(word) for word in words]
     if len(words) > _MOST_LISTED + 1:
         words = [*words[:_MOST_LISTED], f"{len(words) - _MOST_LISTED:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return last.join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def spelt(value: Any, most: int = 12) -> str:

@@ -237,5 +237,5 @@ def kinds(description: Description) -> list[tuple[str, str]]:
     if len(lines_in(description)) == 1:
         return [(printable(asked[0]), "The surplus has been below 0.")]
     own = [kind for kind in asked if kind not in _KINDS]
-    alone = [(listed(own), "That line has been ruined, whatever became of the others.")]
+    alone = [(listed(own, ", "), "That line has been ruined, whatever became of the others.")]
     return [(kind, _KINDS[kind]) for kind in asked if kind in _KINDS] + alone * bool(own)

@@ -87,7 +87,7 @@ def test_an_allocation_curve_is_least_at_its_star():
 def test_paths_from_a_result_are_those_that_it_counted():
     grid = {"loading": [0.1, 2.0]}
     cube = simulate(model, parameters=grid, capital=[[1, 3], [2, 1]], horizon=[1, 8], paths=40)
-    figure = api.plot_paths(cube, paths=40, where={"loading": 2, "point": 1})
+    figure = api.plot_paths(cube.sel(loading=2), paths=40, where={"point": 1})
     ruined = cube.ruined.sel(loading=2, point=1, horizon=8, ruin=["a", "b"])
     assert [len(points(ax, "x")) for ax in figure.axes] == ruined.values.tolist()
     assert ruined.all()
