@@ -27,9 +27,8 @@ PIECE = 5  # numbers
 
 # A node's fields. It draws an amount from its table, if it has one, then takes one of its edges.
 # A node of one line's claim has that total's number; its draws go by the event's number.
-TABLE, IS_ROWS, STREAM, CLAIM_OF, FIRST_EDGE, END_EDGE, NODE = range(7)
-# A stage's fields. It ends when the line's loss has passed the stage's level.
-TILT, LINE, STAGE = range(3)
+# A rare node ends the policies whose potential there is minus infinity.
+TABLE, IS_ROWS, IS_RARE, STREAM, CLAIM_OF, FIRST_EDGE, END_EDGE, NODE = range(8)
 SOME, EVERY, AT_ONCE = range(3)
 
 
@@ -150,6 +149,7 @@ def follow_tilted(
     first_stages: Longs,
     stages: Longs,
     levels: Doubles,
+    sequels: Longs,
     caps: Doubles,
     kind: int,
     lines: int,
@@ -183,7 +183,9 @@ def follow_tilted(
     `actual` has each line's loss and then the time. `rounded` has the same with every amount at its
     piece's mean, and then the count: a tilt's likelihood ratio is exp(tilt . rounded + potential).
     A policy tilts a claim only up to its cap; `caps` has the lowest, the highest, and each policy's.
-    An edge is twice its target, plus 1 if it ends an event. `capitals` are in the `order` of points.
+    An edge is twice its target, plus 1 if it ends an event; or -1, to give the path up.
+    `stages` has each one's tilt; it gives way to a sequel once a line's loss has passed its level.
+    `capitals` are in the `order` of points.
     """
     size, horizon, most = lines + 2, times[time_count - 1], counts[count_count - 1]
     for path in range(first_path, end_path):
@@ -196,13 +198,13 @@ def follow_tilted(
             actual[k], rounded[k], now[k], floors[k], gates[k] = 0.0, 0.0, -np.inf, 0.0, 0.0
         for policy in range(policies):
             stage_of[policy] = first_stages[policy]
-            tilt = stages[STAGE * first_stages[policy] + TILT]
+            tilt = stages[first_stages[policy]]
             offsets[policy] = log_shares[policy] - potentials[tilt * node_count]
         choice = uniforms[_place(key, path, streams - 1, 0, held, uniforms)]
         own = _search(policy_cuts, 0, policies - 1, choice)
 
         while first_open < points and stage_of[own] < first_stages[own + 1]:
-            tilt, at = stages[STAGE * stage_of[own] + TILT], NODE * node
+            tilt, at = stages[stage_of[own]], NODE * node
             stream, line = nodes[at + STREAM], nodes[at + CLAIM_OF]
             index = int(rounded[lines + 1]) if line >= 0 else used[stream]
             used[stream] += 1
@@ -217,7 +219,7 @@ def follow_tilted(
                     rounded[line] += mean
                     for policy in range(policies if mean > caps[line] else 0):
                         if stage_of[policy] < first_stages[policy + 1]:
-                            factor = tilts[stages[STAGE * stage_of[policy] + TILT] * size + line]
+                            factor = tilts[stages[stage_of[policy]] * size + line]
                             offsets[policy] -= factor * max(
                                 mean - caps[(2 + policy) * lines + line], 0
                             )
@@ -235,7 +237,13 @@ def follow_tilted(
             base = tilt * edge_count
             low, high = base + nodes[at + FIRST_EDGE], base + nodes[at + END_EDGE] - 1
             edge = edges[_search(edge_cuts, low, high, uniforms[place + WIDTH]) - base]
+            if edge < 0:
+                break
             node = edge >> 1
+            for policy in range(policies if nodes[NODE * node + IS_RARE] else 0):
+                tilt = stages[first_stages[policy]]
+                if potentials[tilt * node_count + node] < -1e300:
+                    stage_of[policy] = first_stages[policy + 1]
             if not edge & 1:
                 continue
 
@@ -253,7 +261,7 @@ def follow_tilted(
                     for policy in range(policies):
                         ratios[policy] = -np.inf
                         if stage_of[policy] < first_stages[policy + 1]:
-                            tilt = stages[STAGE * stage_of[policy] + TILT]
+                            tilt = stages[stage_of[policy]]
                             ratios[policy] = offsets[policy] + potentials[tilt * node_count + node]
                             ratios[policy] += _tilted(tilt, size, tilts, rounded)
                     weight = 1 / _sum_of_exponentials(policies, ratios)
@@ -265,8 +273,8 @@ def follow_tilted(
                 break
             if is_at_gate:
                 _pass_gates(
-                    lines, now, gates, policies, stage_of, first_stages, stages, levels, offsets,
-                    tilts, rounded, potentials, node_count, node,
+                    lines, now, gates, policies, stage_of, first_stages, stages, levels, sequels,
+                    offsets, tilts, rounded, potentials, node_count, node,
                 )  # fmt: skip
 
 
@@ -290,6 +298,7 @@ def _pass_gates(
     first_stages: Longs,
     stages: Longs,
     levels: Doubles,
+    sequels: Longs,
     offsets: Doubles,
     tilts: Doubles,
     rounded: Doubles,
@@ -303,14 +312,15 @@ def _pass_gates(
         gates[line] = np.inf
     for policy in range(policies):
         stage, end = stage_of[policy], first_stages[policy + 1]
-        while stage < end and now[stages[STAGE * stage + LINE]] > levels[stage]:
-            stage += 1
-        if stage < end:
-            line = stages[STAGE * stage + LINE]
-            gates[line] = min(gates[line], levels[stage])
+        line = 0
+        while stage < end and line < lines:
+            at = stage * lines + line
+            stage, line = (sequels[at], 0) if now[line] > levels[at] else (stage, line + 1)
+        for line in range(lines if stage < end else 0):
+            gates[line] = min(gates[line], levels[stage * lines + line])
         if stage_of[policy] < stage < end:
             for sign, which in ((1.0, stage_of[policy]), (-1.0, stage)):
-                tilt = stages[STAGE * which + TILT]
+                tilt = stages[which]
                 ratio = (
                     _tilted(tilt, lines + 2, tilts, rounded) + potentials[tilt * node_count + node]
                 )

@@ -41,7 +41,26 @@ def marshall_olkin():
     return two_lines(0.7, 2, rd.MarshallOlkin(shocks=shocks))
 
 
+def storms(start, end, rates, initial="calm"):
+    arrivals = rd.MarkovModulated(
+        states=["calm", "storm"],
+        initial=initial,
+        generator=[[-start, start], [end, -end]],
+        rate=rd.ByState(rates),
+    )
+    return rd.Model(arrivals=arrivals, claims=UNIT, premium=2)
+
+
+OUTLIER = rd.Mixture(weights=[1 - 1e-7, 1e-7], laws=[UNIT, rd.Exponential(mean=100)])
 STUDIES = {
+    "rare storms": (storms(1e-6, 1e-3, [1, 1.8]), {"capital": 50, "horizon": 10}),
+    "short storms": (storms(1e-6, 1, [1, 4]), {"capital": 60}),
+    "one line level": (two_lines(0.5, [1, 2]), {"capital": 8, "kinds": ["sim"]}),
+    "a storm that ends": (storms(0, 0.01, [1, 1.5], "storm"), {"capital": [0, 10, 50]}),
+    "run-off": (storms(0, 0.1, [0, 1.5], "storm"), {"capital": 30, "horizon": [10, INF]}),
+    "two fates": (storms(0, 0, [1, 1.5], [0.9, 0.1]), {"capital": [2, 10]}),
+    "no claims": (storms(1, 1, [0, 0]), {"capital": 0, "horizon": [3, INF]}),
+    "outlier": (classical(1.4, claims=OUTLIER), {"capital": [40, 100]}),
     "horizons": (classical(1.5), {"capital": [40, 0, 10], "horizon": [INF, 0, 2, 30]}),
     "counts": (classical(1.5), {"capital": [1, 20], "events": [30, 4], "horizon": [5, INF]}),
     "no loading": (classical(0.8), {"capital": [0, 40], "horizon": [20, INF]}),
@@ -90,6 +109,21 @@ def test_where_no_formula_applies_it_agrees_with_plain_simulation(model):
     keys = {"capital": [1, 6], "horizon": 6, "kinds": JOINT}
     plain = rd.simulate(model, paths=300_000, **keys)
     assert_unbiased(weighted(model, **keys), plain.probability, plain.stderr)
+
+
+def test_many_independent_lines_are_all_ruined_with_the_product_of_their_chances():
+    lines, premiums = list("abcde"), np.array([1.3, 1.5, 2, 3, 1.5])
+    arrivals = rd.CommonShock(shocks=[rd.Shock(lines=[line], rate=1) for line in lines])
+    model = rd.Model(lines=lines, arrivals=arrivals, claims=UNIT, premium=premiums.tolist())
+    capitals = np.array([15, 0, 5, 3, 10])
+    cube = weighted(model, 5000, capital=[capitals.tolist()], kinds=["and"])
+    assert_unbiased(cube, np.prod(np.exp(-capitals * (1 - 1 / premiums)) / premiums))
+
+
+def test_a_heavy_tail_within_one_event():
+    waits, chances = np.polynomial.laguerre.laggauss(20)
+    cube = weighted(classical(1.3, claims=PARETO), 2000, capital=500, events=1)
+    assert_unbiased(cube, chances @ (2 / (502 + 1.3 * waits)) ** 3)
 
 
 def test_one_per_cent_at_a_billionth():
@@ -163,24 +197,19 @@ def test_weights_that_cannot_be_trusted_are_flagged():
             "bve arrivals",
         ),
         (
-            rd.Model(lines=list("abcde"), arrivals=rd.Poisson(rate=1), claims=UNIT, premium=2),
+            rd.Model(
+                lines=list("abcdefghijk"), arrivals=rd.Poisson(rate=1), claims=UNIT, premium=2
+            ),
             {"kinds": ["and"]},
-            "at most 4",
+            "at most 10",
         ),
+        (storms(0, 0, [1, 3], [0.9, 0.1]), {}, "no tilt was found"),
         (classical(1 + 1e-7), {"capital": 1e8}, "steps|ladder heights"),
     ],
 )
 def test_what_it_cannot_do_is_refused(model, keys, reason):
     with pytest.raises(rd.StudyError, match=f"run.method: .*({reason})"):
         weighted(model, **({"capital": 5} | keys))
-
-
-def test_a_chain_that_never_returns_is_refused():
-    arrivals = rd.MarkovModulated(
-        states=["x", "y"], initial="x", generator=[[-0.01, 0.01], [0, 0]], rate=rd.ByState([1.5, 1])
-    )
-    with pytest.raises(rd.StudyError, match="cannot be returned to"):
-        weighted(rd.Model(arrivals=arrivals, claims=UNIT, premium=2), capital=50)
 
 
 def test_a_plain_run_with_too_few_ruins_suggests_it(tmp_path, caplog):

@@ -77,7 +77,7 @@ class Graph:
             for node in self.nodes
             if node.pieces
         )
-        return np.max(list(means), axis=0)[:-2]
+        return np.max([np.zeros(self.size), *means], axis=0)[:-2]
 
 
 @functools.lru_cache(maxsize=64)
@@ -164,9 +164,7 @@ class _Builder:
         if isinstance(arrivals, MarkovModulated):
             moves, rate = arrivals.moves[state], arrivals.rates[state]
             if not (total := moves.sum() + rate):
-                raise StudyError(
-                    f"the state {arrivals.states[state]!r} has no claims and no way out"
-                )
+                return self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
 
             def next_step() -> _Edges:
                 changes = [(moves[k] / total, k) for k in np.flatnonzero(moves).tolist()]

@@ -19,13 +19,14 @@ from ruindist.model.semi_markov import ArrivalsWithStates
 from ruindist.model.sequences import ClaimSequence
 from ruindist.simulation.importance.graph import graph_of
 from ruindist.simulation.importance.ladders import Ladders
-from ruindist.simulation.importance.policies import choose_policies
+from ruindist.simulation.importance.policies import choose_policies, overshoot
 from ruindist.simulation.importance.tilted_paths import Tilting
 from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.study.thresholds import Thresholds
 
 _KINDS = {"and": EVERY, "sim": AT_ONCE}
+_FAR_OVERSHOOT = 10.0  # from which ladder heights do better than tilted claims
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,7 @@ def may_apply(model: Model, thresholds: Thresholds) -> bool:
     if varies(model) or not isinstance(arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
         return False
     is_light = isinstance(model.claims, ClaimSequence) or loss_of(model, "sum").is_light
-    is_ladder = thresholds.is_ultimate and isinstance(arrivals, PoissonStreams)
-    return is_light or is_ladder or np.inf not in thresholds.times
+    return is_light or isinstance(arrivals, PoissonStreams) or not thresholds.is_ultimate
 
 
 def _refusal(subject: str, cause: str) -> str:
@@ -79,32 +79,42 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
     times = np.sort(thresholds.times)[horizons]
     is_ultimate = thresholds.is_ultimate and times[0] == np.inf
     losses = [loss_of(model, x) for x in (model.lines if kind in ("or", "and", "sim") else [kind])]
-    paying = [loss for loss in losses if not loss.has_no_claims]
+    paying = [loss for loss in losses if _has_claims(loss)]
     if not (times[0] and paying) or (kind != "or" and paying != losses):
         return Part(kind, horizons)
     losses = paying
     if is_ultimate:
         doubtful = [loss for loss in losses if not loss.is_ruin_certain]
-        if not all(loss.loading > 0 for loss in doubtful):
-            raise StudyError("it has no single long run with a positive loading")
+        if any(loss.loading == 0 for loss in doubtful):
+            raise StudyError("it has no loading, and may have no spread either")
         if len(doubtful) < len(losses) if kind == "or" else not doubtful:
             if kind == "sim" and not are_ruined_at_once(losses):
                 raise StudyError("several lines have no loading, and may offset each other")
             return Part(kind, horizons, known=1.0)
         losses = losses if kind == "sim" else doubtful
     capitals = _capitals(model, losses, thresholds.capitals.points)
+    has_ladders = is_ultimate and len(losses) == 1 and has_ladder_heights(losses[0])
     try:
-        if np.isinf(times[0]) and not all(loss.is_light for loss in losses):
+        if is_ultimate and not all(loss.is_light for loss in losses):
             raise StudyError(
                 "its claims are heavy-tailed, or not known to be light. That needs a finite "
-                "ruin.horizon, except for ultimate ruin of a line, or of a sum of independent "
+                "ruin.horizon or ruin.events, except for ultimate ruin of a line, or of a sum of independent "
                 "claims, under Poisson arrivals"
             )
-        return Part(kind, horizons, _tilting(model, layout, kind, losses, capitals, times))
+        way = _tilting(model, layout, kind, losses, capitals, times)
+        if not (has_ladders and overshoot(way.graph(), way.policies) > _FAR_OVERSHOOT):
+            return Part(kind, horizons, way)
     except StudyError:
-        if not (is_ultimate and len(losses) == 1 and has_ladder_heights(losses[0])):
+        if not has_ladders:
             raise
     return Part(kind, horizons, Ladders.of(losses[0], capitals[:, 0]))
+
+
+def _has_claims(loss: Loss) -> bool:
+    """In a state that can be reached."""
+    if loss.has_no_claims or not loss.model.arrivals.state_count:
+        return not loss.has_no_claims
+    return bool(graph_of(loss.model, (loss.lines,)).claim_sizes().any())
 
 
 def _capitals(model: Model, losses: list[Loss], points: Doubles) -> Doubles:
@@ -118,7 +128,7 @@ def _tilting(
 ) -> Tilting:
     if kind == "and" and len(losses) > limits.TILTED_ORDERS:
         raise StudyError(
-            f"it needs a tilt for each order of the lines, so takes at most {limits.TILTED_ORDERS}"
+            f"it needs a tilt for each set of the lines, so takes at most {limits.TILTED_ORDERS}"
         )
     totals, code = tuple(loss.lines for loss in losses), _KINDS.get(kind, SOME)
     code, counts = code if len(totals) > 1 else SOME, layout.counts.astype(float)

@@ -13,7 +13,25 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.simulation.importance.graph import Graph
 
 NEGLIGIBLE = 690.0  # a ruin whose exponent is above this has a chance below 1e-300
-_NO_RETURN = "it has states that cannot be returned to"
+_UNSOLVED = "its states are too nearly cut off from each other to tilt"
+
+
+def tilted_steps(graph: Graph, tilt: Doubles) -> tuple[list[Doubles], Doubles]:
+    """The chances of each node's pieces, and the logarithm of each edge's tilted weight."""
+    drawn = [
+        node.pieces.tilted(node.directions @ tilt) if node.pieces else (np.ones(1), 0.0)
+        for node in graph.nodes
+    ]
+    gains = np.array([gain for _, gain in drawn])
+    logs = gains[graph.origins] + np.log(graph.chances) + tilt[-1] * graph.ends
+    return [chances for chances, _ in drawn], logs
+
+
+def by_pair(graph: Graph, by_edge: Doubles) -> Doubles:
+    """As [origin, target]."""
+    count = len(graph.nodes)
+    flat = np.bincount(graph.origins * count + graph.targets, by_edge, count * count)
+    return np.asarray(flat, float).reshape(count, count)
 
 
 class Tilted:
@@ -22,20 +40,9 @@ class Tilted:
 
     def __init__(self, graph: Graph, tilt: Doubles) -> None:
         self.graph, self.tilt = graph, tilt
-        drawn = [
-            node.pieces.tilted(node.directions @ tilt) if node.pieces else (np.ones(1), 0.0)
-            for node in graph.nodes
-        ]
-        self.piece_chances = [chances for chances, _ in drawn]
-        gains = np.array([gain for _, gain in drawn])
-        self._logs = gains[graph.origins] + np.log(graph.chances) + tilt[-1] * graph.ends
+        self.piece_chances, self._logs = tilted_steps(graph, tilt)
         self.rounding = 2e-15 * (5 + np.abs(self._logs).max())
         self.growth, self.log_potentials = self._perron(self._first_guess())
-
-    def _matrix(self, by_edge: Doubles) -> Doubles:
-        graph, count = self.graph, len(self.graph.nodes)
-        flat = np.bincount(graph.origins * count + graph.targets, by_edge, count * count)
-        return np.asarray(flat, float).reshape(count, count)
 
     def _edge_logs(self, log_potentials: Doubles) -> Doubles:
         return self._logs + log_potentials[self.graph.targets] - log_potentials[self.graph.origins]
@@ -53,7 +60,7 @@ class Tilted:
     def _perron(self, guess: Doubles) -> tuple[float, Doubles]:
         """Of the matrix balanced by a guess, so that a second round mends the small entries."""
         logs = self._edge_logs(guess)
-        roots, vectors = np.linalg.eig(self._matrix(np.exp(logs - logs.max())))
+        roots, vectors = np.linalg.eig(by_pair(self.graph, np.exp(logs - logs.max())))
         best = np.argmax(roots.real)
         growth = np.log(max(roots[best].real, 1e-300)) + logs.max()
         return float(growth), guess + np.log(np.maximum(np.abs(vectors[:, best]), 1e-300))
@@ -67,7 +74,16 @@ class Tilted:
             if np.abs(totals - 1).max() < 100 * self.rounding:
                 return chances / totals[self.graph.origins]
             self.growth, self.log_potentials = self._perron(self.log_potentials)
-        raise StudyError(_NO_RETURN)
+            for _ in range(3):  # LAPACK neglects nodes that are hardly ever reached
+                chances = np.exp(
+                    (self._edge_logs(self.log_potentials) - self.growth).clip(-700, 100)
+                )
+                self.log_potentials += np.log(np.bincount(self.graph.origins, chances))
+        raise StudyError(_UNSOLVED)
+
+    def refined_potentials(self) -> Doubles:
+        _ = self.edge_chances
+        return self.log_potentials
 
     @functools.cached_property
     def moments(self) -> tuple[Doubles, Doubles]:
@@ -81,9 +97,9 @@ class Tilted:
                 means[k] = mean @ node.directions
                 spreads[k] = node.directions.T @ (gaps.T * own @ gaps) @ node.directions
         try:
-            fundamental = np.linalg.inv(np.eye(count) - self._matrix(chances) + 1 / count)
+            fundamental = np.linalg.inv(np.eye(count) - by_pair(graph, chances) + 1 / count)
         except np.linalg.LinAlgError:
-            raise StudyError(_NO_RETURN) from None
+            raise StudyError(_UNSOLVED) from None
         visits = np.maximum(fundamental.mean(axis=0), 0)
         flows, steps = visits[graph.origins] * chances, means[graph.origins]
         steps[:, -1] += graph.ends

@@ -4,7 +4,6 @@ A threshold is a row: a capital for each total, then a horizon and a count of ev
 """
 
 import itertools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +15,10 @@ from ruindist.simulation.importance.graph import Graph
 from ruindist.simulation.importance.tilts import Tilted, balanced, likeliest
 
 Vector = tuple[float, ...]
-Stages = tuple[
-    tuple[int, ...], ...
-]  # the totals that each tilts; its first is the one to be ruined
+# The totals that each stage tilts; its first is the one to be ruined.
+Stages = tuple[tuple[int, ...], ...]
+
+_MOST_ORDERED = 4  # lines for which `and` tries every order
 
 
 def ways_of(kind: int, lines: int) -> list[Stages]:
@@ -26,6 +26,11 @@ def ways_of(kind: int, lines: int) -> list[Stages]:
         return [((line,),) for line in range(lines)]
     if kind == AT_ONCE:
         return [(tuple(range(lines)),)]
+    if (
+        lines > _MOST_ORDERED
+    ):  # one way for all orders, whose factors suit the first and last stages
+        sizes = lines, lines - 1, 1
+        return [tuple(x for size in sizes for x in itertools.combinations(range(lines), size))]
     return [
         tuple(order[k:] for k in range(lines)) for order in itertools.permutations(range(lines))
     ]
@@ -36,8 +41,8 @@ class Stage:
     """A tilt, which holds until a total's loss has passed a level."""
 
     tilt: Vector
-    line: int = 0
-    level: float = math.inf
+    exits: tuple[tuple[int, float, int], ...] = ()  # the total, its level, and the next stage
+    is_flat: bool = False  # whether its potentials favour no state
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ class Way:
         self.kind, self._stages, self._lines = kind, stages, list(stages[0])
         self._highest, self._premiums = rows.max(axis=0), premiums
         self.is_timed, self.is_counted = np.isfinite(self._highest[-2:])
+        if self.is_counted and not self.is_timed:
+            self._wait = np.divide(*Tilted(graph, np.zeros(graph.size)).moments[0][-2:])
         needs = self._needs(self._highest)
         self._sizes = graph.capped(np.where(needs > 0, needs, np.inf).tolist()).claim_sizes()
         self.highest_caps = self._caps(self._highest)
@@ -70,6 +77,8 @@ class Way:
         """By total, a claim that keeps it ruined to the horizon."""
         if self.is_timed:
             return rows[..., :-2] + rows[..., -2:-1] * self._premiums
+        if self.is_counted:  # as a rule
+            return rows[..., :-2] + rows[..., -1:] * self._wait * self._premiums
         return rows[..., :-2] + np.where(self._premiums > 0, np.inf, 0)
 
     def _caps(self, threshold: Doubles) -> Vector:
@@ -120,10 +129,9 @@ class Way:
         drift = Tilted(graph, np.zeros(graph.size)).moments[0]
         drifts, wait = drift[self._lines] / drift[-1], drift[-2] / drift[-1]
         if not (self.is_timed or self.is_counted):
-            shares = np.where(drifts < 0, 1, 0.5 / drifts.size) / np.maximum(
-                np.abs(drifts), 1e-9 * sizes
-            )
-            return shares / (4 * (shares * sizes).max())
+            rises = drifts / sizes
+            room = -rises.min() / (2 * rises.size) if rises.min() < 0 else rises.max()
+            return (room / np.maximum(rises, room) if room else 1) / (4 * sizes)
         start = list(1 / (sizes + np.maximum(drifts, 0)))
         start += [(drifts.size + 1) / min(wait, threshold[-2]), 0.1] * int(self.is_timed)
         return np.array(start + [drifts.size + 1] * int(self.is_counted)) / 4
@@ -142,23 +150,44 @@ class Way:
 
     def stages(self, solved: Solved) -> tuple[tuple[Stage, ...], float]:
         """With the steps that a path takes. Each tilt is pushed until its totals surely rise."""
-        graph, stages, steps = self.graph.capped(solved.caps), [], 0.0
-        for lines, tilt in zip(
-            self._stages, (x @ solved.factors for x in self._tilts), strict=True
-        ):
+        graph, levels = self.graph.capped(solved.caps), solved.threshold.tolist()
+        if self.kind == EVERY and len(self._lines) > _MOST_ORDERED:
+            return self._stages_in_any_order(graph, self._tilts[0] @ solved.factors, levels)
+        stages, steps = [], 0.0
+        for number, (lines, of_factors) in enumerate(zip(self._stages, self._tilts, strict=True)):
             pushed = list(lines if self.kind == AT_ONCE else lines[:1])
-            state = balanced(graph, tilt, tilt * self._axes[pushed].sum(axis=0))
-            if state is None and (self.is_timed or self.is_counted):
-                state = balanced(graph, tilt, self._axes[-1])
-            if state is None or state.leans_on_a_tail:
-                raise StudyError("its claims' tail allows no tilt that leads to ruin")
-            level = solved.threshold[lines[0]] if self.kind == EVERY else math.inf
-            stages.append(Stage(tuple(state.tilt.tolist()), lines[0], level))
-            drift, spread = np.maximum(state.moments[0], 1e-150), state.moments[1].diagonal()
-            with np.errstate(over="ignore"):
-                to_ruin = (self._highest / drift + spread / drift**2)[pushed].max()
-            steps += min(to_ruin, self.steps_in_horizon(state))
+            tilt, to_ruin = self._pushed(graph, of_factors @ solved.factors, pushed)
+            stages.append(
+                Stage(tilt, ((lines[0], levels[lines[0]], number + 1),) * (self.kind == EVERY))
+            )
+            steps += to_ruin.max()
         return tuple(stages), steps
+
+    def _stages_in_any_order(
+        self, graph: Graph, first: Doubles, levels: list[float]
+    ) -> tuple[tuple[Stage, ...], float]:
+        """A stage for each set of ruined lines, which are the bits of its number."""
+        stages, steps = [], 0.0
+        for ruined in range(2 ** len(self._lines) - 1):
+            start = first.copy()
+            start[[line for line in self._lines if ruined >> line & 1]] = 0
+            left = [line for line in self._lines if not ruined >> line & 1]
+            tilt, to_ruin = self._pushed(graph, start, left)
+            stages.append(Stage(tilt, tuple((x, levels[x], ruined | 1 << x) for x in left)))
+            steps = max(steps, 2 * to_ruin.min())
+        return tuple(stages), steps
+
+    def _pushed(self, graph: Graph, tilt: Doubles, lines: list[int]) -> tuple[Vector, Doubles]:
+        """With the steps that each of these totals takes to be ruined."""
+        state = balanced(graph, tilt, tilt * self._axes[lines].sum(axis=0))
+        if state is None and (self.is_timed or self.is_counted):
+            state = balanced(graph, tilt, self._axes[-1])
+        if state is None or state.leans_on_a_tail:
+            raise StudyError("its claims' tail allows no tilt that leads to ruin")
+        drift, spread = np.maximum(state.moments[0], 1e-150), state.moments[1].diagonal()
+        with np.errstate(over="ignore"):
+            to_ruin = (self._highest / drift + spread / drift**2)[lines]
+        return tuple(state.tilt.tolist()), np.minimum(to_ruin, self.steps_in_horizon(state))
 
     def steps_in_horizon(self, state: Tilted) -> float:
         with np.errstate(divide="ignore"):
