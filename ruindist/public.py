@@ -33,6 +33,7 @@ from ruindist.model.sequences import (
     SwitchingSequence,
 )
 from ruindist.model.states import ByState, ByTransition
+from ruindist.model.truncated import Truncated
 from ruindist.ordering.theorems import Order, check_order
 from ruindist.results.bands import intervals
 from ruindist.results.contrasts import difference, ratio, slope
@@ -83,6 +84,7 @@ __all__ = [
     "Study",
     "StudyError",
     "SwitchingSequence",
+    "Truncated",
     "Uniform",
     "Weibull",
     "allocate",

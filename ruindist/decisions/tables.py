@@ -13,7 +13,7 @@ from ruindist.results.table import aligned, chosen_labels, printable
 if TYPE_CHECKING:
     import xarray
 
-_ADVICE = {
+ADVICE = {
     "bracketed": "the interval reaches to capitals that were run; run closer ones to narrow it",
     "above the capitals run": "run higher capitals",
     "below the capitals run": "run lower capitals",
@@ -55,8 +55,10 @@ def as_json(found: "xarray.Dataset") -> str:
     return json.dumps(found.attrs | {"warnings": warnings, "rows": rows}, indent=2, allow_nan=False)
 
 
-def _figures(value: float, lower: float, upper: float) -> list[str]:
+def capital_figures(value: float, lower: float, upper: float) -> list[str]:
     """A value and its interval, rounded outwards to two figures of the width and at most seven in all."""
+    if value == lower == upper == 0:
+        return ["0", "[0, 0]"]
     size = max((x for x in (value, lower, upper) if math.isfinite(x)), default=0) or 1
     width = upper - lower if math.isfinite(upper - lower) else size / 100
     power = math.floor(math.log10(min(max(width, size * 1e-5), size / 10))) - 1
@@ -88,7 +90,7 @@ def format_capitals(found: "xarray.Dataset") -> str:
     rows = [
         [
             *map(printable, at.values()),
-            *_figures(own["capital"], own["lower"], own["upper"]),
+            *capital_figures(own["capital"], own["lower"], own["upper"]),
             *("" if math.isnan(own[name]) else f"{own[name]:.4g}" for name in parts),
             own["status"],
             *("yes" if own[name] else "NO" for name in flags),
@@ -97,7 +99,7 @@ def format_capitals(found: "xarray.Dataset") -> str:
     ]
     notes = [f"`capital` is the {found['capital'].attrs['long_name']}."]
     notes += [
-        f"{key.capitalize()}: {x}." for key, x in _ADVICE.items() if (found["status"] == key).any()
+        f"{key.capitalize()}: {x}." for key, x in ADVICE.items() if (found["status"] == key).any()
     ]
     return _page(found, ["capital", _interval(found), *parts, "status", *flags], rows, notes)
 
@@ -105,8 +107,8 @@ def format_capitals(found: "xarray.Dataset") -> str:
 def format_allocation(found: "xarray.Dataset") -> str:
     rows = []
     for at, own in _rows(found):
-        shares = _figures(own["share"], own["share_lower"], own["share_upper"])
-        joint = [*_figures(own["probability"], own["lower"], own["upper"]), own["method"]]
+        shares = capital_figures(own["share"], own["share_lower"], own["share_upper"])
+        joint = [*capital_figures(own["probability"], own["lower"], own["upper"]), own["method"]]
         is_first = at["line"] == found["line"].values[0]
         labels = map(printable, at.values())
         rows.append([*labels, f"{own['capital']:.5g}", *shares, *(joint if is_first else [""] * 3)])

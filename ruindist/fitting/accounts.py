@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ruindist.data.claims import Claims
-from ruindist.fitting.estimates import Estimates, obstacle
+from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.likelihood import FittedLaw, rounded
 from ruindist.results.table import aligned, printable
 
@@ -38,7 +38,6 @@ def totals_table(claims: Claims) -> str:
 
 
 def rate_rows(estimates: Estimates) -> list[dict[str, Any]]:
-    """`rate` is that of the events seen, and `study_rate` counts unreported ones where it must."""
     events, years = estimates.events, estimates.events.period.years
     return [
         {
@@ -46,7 +45,6 @@ def rate_rows(estimates: Estimates) -> list[dict[str, Any]]:
             "events": rows.size,
             "rate": rows.size / years,
             "stderr": math.sqrt(rows.size) / years,
-            "study_rate": estimates.rates[hit],
         }
         for hit, rows in events.sets.items()
     ]
@@ -84,10 +82,8 @@ def _ranking(title: str, rows: list[tuple[str, float, str]], chosen: str) -> str
     return "\n".join(f"{start}  {end}" for start, end in zip(starts, ends, strict=True))
 
 
-def _law_row(estimates: Estimates, line: int, fitted: FittedLaw) -> tuple[str, float, str]:
+def _law_row(fitted: FittedLaw) -> tuple[str, float, str]:
     remark = "; no peak, so it nears another law" * (not fitted.stderr)
-    if why := obstacle(estimates.events, line, fitted):
-        remark = f"; passed over: it {why}"
     return fitted.name, fitted.aic, _parameters(fitted.parameters, fitted.stderr) + remark
 
 
@@ -95,7 +91,7 @@ def ranking_tables(estimates: Estimates) -> list[str]:
     tables = [
         _ranking(
             printable(estimates.events.lines[line]),
-            [_law_row(estimates, line, fitted) for fitted in ranking],
+            [_law_row(fitted) for fitted in ranking],
             estimates.laws[line].name,
         )
         for line, ranking in enumerate(estimates.rankings)
@@ -115,14 +111,10 @@ def sizes(estimates: Estimates) -> list[str]:
             f"Claims are resampled, an event at a time, so none passes the largest seen.{above}"
         ]
     sentences = ["Laws by maximum likelihood, with standard errors in brackets; * is in the study."]
-    for line, fitted in enumerate(estimates.laws if events.threshold else ()):
-        name, rate = events.lines[line], amount(estimates.line_rate(line))
+    if events.threshold:
         sentences.append(
-            f"The study has the claims of {name!r} from the ground up: its law puts {fitted.share:.1%} "
-            f"of them above {threshold}, so the rate is raised to {rate} a year."
-            if fitted.is_scaled_up
-            else f"The study has only the claims of {name!r} from {threshold} up, at the rate seen, "
-            f"with the {fitted.name} law given that they are so large."
+            f"The parameters are those from the ground up. The study has only the claims from {threshold} "
+            "up, at the rate seen, with each law given that a claim is so large."
         )
     return sentences
 

@@ -174,14 +174,14 @@ def tail_miss(claims: Doubles, fitted: FittedLaw, level: float) -> str:
     """Binomial tests of the counts beyond three quantiles, and a test of the largest claim."""
     level /= 8  # four tests, each of two sides
     for share in (0.001, 0.01, 0.05):
-        edge = fitted.isf(np.array([share])).item()
+        edge = fitted.law.isf(np.array([share])).item()
         seen, due = np.count_nonzero(claims > edge), share * claims.size
         law = stats.binom(claims.size, share)
         if min(law.cdf(seen), law.sf(seen - 1)) < level and abs(seen - due) > 0.1 * due:
             effect = "understated" if seen > due else "overstated"
             counts = f"it expects {due:,.1f} claims above {amount(edge)}, and there are {seen:,}"
             return f"{counts}, so rare ruin is {effect}"
-    passed = stats.binom.sf(0, claims.size, fitted.sf(claims.max(keepdims=True)).item())
+    passed = stats.binom.sf(0, claims.size, fitted.law.sf(claims.max(keepdims=True)).item())
     largest = amount(claims.max())
     if passed < level:
         return f"it hardly allows a claim of {largest} ({_p(passed)}), so rare ruin is understated"
@@ -202,18 +202,11 @@ def _fitted_tails(estimates: Estimates) -> Iterator[str]:
                 "The premium counts each claim up to the largest seen; give the law a limit if "
                 "the policies have one."
             )
-        elif (ratio := _mean_ratio(claims, fitted)) > 1.25:
+        elif (ratio := fitted.law.expectation() / claims.mean()) > 1.25:
             yield (
                 f"Extrapolated mean: {subject} has {ratio:.3g} times the mean of the claims, and "
                 "the loading puts the premium that much higher too."
             )
-
-
-def _mean_ratio(claims: Doubles, fitted: FittedLaw) -> float:
-    if not fitted.is_scaled_up:
-        return fitted.law.expectation() / claims.mean()
-    excess = fitted.law.model_copy(update={"deductible": fitted.threshold}).paid.expectation()
-    return (fitted.threshold + excess / fitted.share) / claims.mean()
 
 
 def _lost_dependence(estimates: Estimates) -> Iterator[str]:

@@ -80,7 +80,9 @@ def _survival(ax: Axes, claims: Doubles, laws: list[FittedLaw], name: str, is_us
         gap = fitted.aic - min(x.aic for x in laws)
         label = fitted.name + f", AIC +{gap:.1f}" * (gap > 0) + " (study)" * (is_used and not index)
         style = ("-", "--", "-.", ":")[index]
-        ax.plot(grid, np.maximum(fitted.sf(grid), 1e-99), style, color=COLOURS[index], label=label)
+        ax.plot(
+            grid, np.maximum(fitted.law.sf(grid), 1e-99), style, color=COLOURS[index], label=label
+        )
     ax.set(title=f"{name}: tail", xlabel="claim", ylabel="chance of a larger claim")
     ax.set_ylim(0.2 / claims.size, 1.3)
     ax.legend(fontsize=8, frameon=False, loc="lower left")
@@ -89,8 +91,8 @@ def _survival(ax: Axes, claims: Doubles, laws: list[FittedLaw], name: str, is_us
 
 def _quantiles(ax: Axes, claims: Doubles, fitted: FittedLaw, name: str) -> None:
     ranks = _ranks(claims.size)
-    expected = fitted.isf(ranks / (claims.size + 1))
-    low, high = map(fitted.isf, stats.beta.interval(0.95, ranks, claims.size + 1 - ranks))
+    expected = fitted.law.isf(ranks / (claims.size + 1))
+    low, high = map(fitted.law.isf, stats.beta.interval(0.95, ranks, claims.size + 1 - ranks))
     ax.loglog(expected, claims[ranks - 1], ".", color="black", ms=3, zorder=3)
     ax.plot(expected, expected, color=COLOURS[0])
     ax.set_ylim(ax.get_ylim())  # the band of a heavy tail would squeeze the claims

@@ -9,10 +9,7 @@ import numpy as np
 from ruindist.errors import StudyError
 from ruindist.fitting.dependence import FittedCopula, Pair, pairs_of, ranked_copulas
 from ruindist.fitting.events import Events
-from ruindist.fitting.families import FAMILIES
 from ruindist.fitting.likelihood import FittedLaw, ranked_laws, rounded
-
-LEAST_SHARE = 0.02  # of a law above the threshold, for the rest to be inferred from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +27,7 @@ class Estimates:
     def rates(self) -> dict[tuple[int, ...], float]:
         """Events a year in the study, by set of lines."""
         years = self.events.period.years
-        return {
-            hit: rounded(rows.size / years / self._reported(hit[0]))
-            for hit, rows in self.events.sets.items()
-        }
-
-    def _reported(self, line: int) -> float:
-        """Only a line that is always hit alone is ever scaled up."""
-        return self.laws[line].share if self.laws and self.laws[line].is_scaled_up else 1.0
+        return {hit: rounded(rows.size / years) for hit, rows in self.events.sets.items()}
 
     def line_rate(self, line: int) -> float:
         return math.fsum(rate for hit, rate in self.rates.items() if line in hit)
@@ -72,15 +62,6 @@ def estimate(events: Events, law: str, copula: str | None, loading: float) -> Es
     return Estimates(events, loading, laws, rankings, tuple(pairs), tuple(copulas))
 
 
-def obstacle(events: Events, line: int, fitted: FittedLaw) -> str:
-    """Why a study cannot have this law, if it cannot."""
-    if fitted.is_scaled_up and events.is_hit_with_others(line):
-        return "needs the unreported claims, which cannot be inferred for lines hit together"
-    if fitted.is_scaled_up and fitted.share < LEAST_SHARE:
-        return f"implies that over {1 - LEAST_SHARE:.0%} of the claims go unreported"
-    return ""
-
-
 def _choice(events: Events, line: int, ranking: list[FittedLaw], law: str) -> FittedLaw:
     name, wanted = events.lines[line], [x for x in ranking if law in ("best", x.name)]
     if not wanted:
@@ -90,12 +71,4 @@ def _choice(events: Events, line: int, ranking: list[FittedLaw], law: str) -> Fi
             f"amounts of {name!r}; resample them, or choose a simpler law",
             "law",
         )
-    for fitted in wanted:
-        if not obstacle(events, line, fitted):
-            return fitted
-    others = ", ".join(key for key, family in FAMILIES.items() if family.above)
-    raise StudyError(
-        f"above this threshold, {law} for {name!r} {obstacle(events, line, wanted[0])}; "
-        f"choose best, or one of {others}",
-        "law",
-    )
+    return wanted[0]

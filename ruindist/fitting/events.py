@@ -41,9 +41,6 @@ class Events:
         groups = sorted(np.split(order, starts), key=lambda rows: (-rows.size, rows[0]))
         return {tuple(np.flatnonzero(self.amounts[rows[0]]).tolist()): rows for rows in groups}
 
-    def is_hit_with_others(self, line: int) -> bool:
-        return any(line in hit and len(hit) > 1 for hit in self.sets)
-
 
 def chosen_events(
     claims: Claims, threshold: float, years: float | None, start: Day | None, end: Day | None

@@ -22,7 +22,7 @@ class Family:
     log_survival: Callable[..., Any]
     guess: Callable[[float], tuple[float, ...]]  # shapes, from the standard deviation of y
     spelled: Callable[..., Table] | None = None  # if the catalogue has it under another name
-    above: Callable[..., Table] | None = None  # the law of the claims that pass a threshold
+    above: Callable[..., Table] | None = None  # if the law above a threshold has a name of its own
 
 
 def _softplus(z: Any) -> Any:
@@ -59,9 +59,6 @@ FAMILIES = {
         lambda z, shape: np.log(shape) + shape * z - np.exp(shape * z),
         lambda z, shape: -np.exp(shape * z),
         lambda spread: (1 / spread,),
-        above=lambda threshold, shape, scale: _scipy(
-            "truncweibull_min", c=shape, a=threshold / scale, b=np.inf, scale=scale
-        ),
     ),
     "lognormal": Family(
         ("sdlog",),

@@ -12,7 +12,6 @@ from ruindist.model.spec import non_negative, number
 if TYPE_CHECKING:
     import datetime
 
-    import matplotlib.figure
     import pandas
 
     from ruindist.fitting.result import Fit
@@ -95,13 +94,6 @@ def fit(
     for warning in found.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return found
-
-
-def plot_fit(fit: "Fit") -> "matplotlib.figure.Figure":
-    """For each line: its counts by year, its survival function against the laws, and a Q-Q plot."""
-    from ruindist.fitting import diagnostics
-
-    return diagnostics.plot_fit(fit)
 
 
 def _check_choices(law: str, copula: str | None) -> None:

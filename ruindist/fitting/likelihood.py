@@ -39,30 +39,20 @@ class FittedLaw:
     share: float
 
     @property
-    def is_scaled_up(self) -> bool:
-        """Whether a study has to hold the claims below the threshold too."""
-        return self.threshold > 0 and FAMILIES[self.name].above is None
-
-    @property
     def table(self) -> Table:
-        """As a study file has it."""
+        """The law of the claims that are reported, as a study file has it."""
         family = FAMILIES[self.name]
         if self.threshold and family.above:
             return family.above(self.threshold, **self.parameters)
-        if family.spelled:
-            return family.spelled(**self.parameters)
-        return {"type": self.name, **self.parameters}
+        whole = {"type": self.name, **self.parameters}
+        whole = family.spelled(**self.parameters) if family.spelled else whole
+        return (
+            {"type": "truncated", "min": self.threshold, "law": whole} if self.threshold else whole
+        )
 
     @functools.cached_property
     def law(self) -> Law:
         return read_law(self.table, {})
-
-    def sf(self, x: Doubles) -> Doubles:
-        """The survival function of the claims that are reported."""
-        return np.minimum(self.law.sf(x) / (self.share if self.is_scaled_up else 1), 1)
-
-    def isf(self, p: Doubles) -> Doubles:
-        return self.law.isf(p * (self.share if self.is_scaled_up else 1))
 
 
 def rounded(value: float, digits: int = 7) -> float:

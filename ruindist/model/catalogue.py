@@ -13,4 +13,5 @@ from ruindist.model import (  # noqa: F401
     scipy_laws,
     semi_markov,
     sequences,
+    truncated,
 )

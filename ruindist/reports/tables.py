@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ruindist.decisions.capital import capital_needed
-from ruindist.decisions.tables import _ADVICE, _figures
+from ruindist.decisions.tables import ADVICE, capital_figures
 from ruindist.errors import StudyError
 from ruindist.plots.estimates import axis_name, baseline_of, is_capital, is_numeric, probabilities
 from ruindist.plots.layout import sample, spread
@@ -142,7 +142,9 @@ def _capitals(result: "Dataset") -> list[Section]:
 
     def row(index: Index) -> list[str]:
         return [
-            *_figures(*(float(values[name][index]) for name in ("capital", "lower", "upper"))),
+            *capital_figures(
+                *(float(values[name][index]) for name in ("capital", "lower", "upper"))
+            ),
             *("" if np.isnan(x := values[name][index]) else f"{x:.4g}" for name in parts),
             values["status"][index],
             *("yes" if values[name][index] else "NO" for name in flags),
@@ -154,9 +156,7 @@ def _capitals(result: "Dataset") -> list[Section]:
     every = {str(x): list(range(size)) for x, size in found.sizes.items()}
     meaning = unquote(found["capital"].attrs["long_name"])
     notes = [f"This is the least {printable(meaning)}, found between the capitals that were run."]
-    notes += [
-        f"{k.capitalize()}: {x}." for k, x in _ADVICE.items() if (values["status"] == k).any()
-    ]
+    notes += [f"{k.capitalize()}: {x}." for k, x in ADVICE.items() if (values["status"] == k).any()]
     notes += found.attrs.get("warnings", "").splitlines()
     table = labelled_table(cube, "capital", every, None, titles, row)
     return [_section(table, like, chosen, *notes)]

@@ -167,7 +167,7 @@ def _estimate(value: float, lower: float, upper: float, sign: str = "") -> list[
     form, size = f"{sign}.{max(digits, 0)}f", max(abs(lower), abs(upper))
     if size < 1e-4:
         form = f"{sign}.{max(digits + math.floor(math.log10(size)), 1)}e"
-    texts = [f"{x + 0.0:{form}}" for x in (value, lower, upper)]
+    texts = [f"{x + 0.0:{form}}" if x or form[-1] == "f" else "0" for x in (value, lower, upper)]
     return [texts[0], f"[{texts[1]}, {texts[2]}]"]
 
 

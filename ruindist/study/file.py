@@ -21,7 +21,10 @@ _KEYS: dict[str, Collection[str]] = {
     "compare": ("baseline",),
     "run": Settings.model_fields,
 }
-_NAME_KEYS = ("type", "lines", "states", "file", "columns", "name", "family", "sampler", "ruin")
+_NAME_KEYS = {
+    *("type", "lines", "states", "file", "columns", "name", "family", "sampler", "ruin"),
+    *("date", "line", "amount", "event", "sheet", "decimal", "date_order", "encoding", "bad_rows"),
+}
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 

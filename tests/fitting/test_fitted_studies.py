@@ -112,7 +112,6 @@ def test_a_stated_period_chooses_the_events(claims):
         ({"years": 10, "start": 2010}, "either years"),
         ({"start": "1/2/2010"}, "such as 2015-01-31"),
         ({"start": 2040}, "no claim is in that period"),
-        ({"law": "gamma", "threshold": 1}, "lines hit together"),
     ],
 )
 def test_mistakes_are_named(options, phrase):

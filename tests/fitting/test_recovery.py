@@ -34,7 +34,7 @@ def test_each_law(name, unreported):
     # Twice the gain over the true law is chi-squared, which ties the AIC to scipy's densities.
     gain = found.log_likelihood - (law.logpdf(claims) - law.logsf(threshold)).sum()
     assert -0.01 < gain < 12
-    assert stats.kstest(claims, lambda x: 1 - found.sf(x)).pvalue > 0.01  # as the study spells it
+    assert stats.kstest(claims, lambda x: found.law.cdf(x)).pvalue > 0.01  # as the study spells it
 
 
 def test_standard_errors_are_those_of_theory():
@@ -94,9 +94,17 @@ def test_a_study_with_a_threshold_has_the_large_claims_at_their_true_rate(name):
     model, shares = found.study.grid.cells[0].model, np.array([0.5, 0.1])
     rates = model.arrivals.rate * model.claims.sf(law.isf(shares))
     assert (abs(rates - 300 * shares) < 4 * np.sqrt(30 * shares)).all()
-    is_from_zero = name in ("lognormal", "gamma")
-    assert ("from the ground up" in found.text) == is_from_zero
-    assert (model.claims.cdf(np.array([0.999 * threshold])) > 0.3) == is_from_zero
+    assert model.claims.cdf(np.array([0.999 * threshold])) == 0
+
+
+def test_a_threshold_serves_lines_that_are_hit_together():
+    random, law = np.random.default_rng(1), LAWS["lognormal"][0]
+    a, b = law.rvs((2, 3000), random_state=random)
+    found = fitted(
+        dated(random, a=a, b=b), law="lognormal", threshold=float(law.median()), copula="gaussian"
+    )
+    expected = 300 * law.expect(lb=law.median())
+    assert found.study.grid.cells[0].model.claim_rates() == pytest.approx([expected] * 2, rel=0.15)
 
 
 def copula_sample(name, random, count, lines):

@@ -33,6 +33,7 @@ CONTINUOUS = [
     (rd.Lognormal(meanlog=10, sdlog=2.5), stats.lognorm(2.5, scale=np.exp(10))),
     (rd.Pareto(shape=2.5, scale=3), stats.lomax(2.5, scale=3)),
     (rd.Pareto1(shape=1.5, min=4), stats.pareto(1.5, scale=4)),
+    (rd.Truncated(law=rd.Pareto(shape=2.5, scale=3), min=7), stats.lomax(2.5, loc=7, scale=10)),
     (rd.Uniform(min=0, max=3), stats.uniform(0, 3)),
     (rd.Uniform(min=2, max=3), stats.uniform(2, 1)),
     (rd.Scipy(name="invgamma", a=3, scale=2), stats.invgamma(3, scale=2)),

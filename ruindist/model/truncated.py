@@ -1,0 +1,57 @@
+"""Claims that are known only above a reporting threshold."""
+
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.errors import StudyError
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.law import Law
+from ruindist.model.mixtures import Mixture
+from ruindist.model.reading import read_law
+from ruindist.model.spec import Positive, read_by
+
+
+class Truncated(Law):
+    """An amount of the `law`, given that it is at least `min`."""
+
+    type: ClassVar[str] = "truncated"
+    law: Annotated[Law, read_by(read_law)]
+    min: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self._kept > max(1e-100, 1e4 * self.law.resolution()):
+            raise StudyError(f"the law has a chance of only {self._kept:.3g} to reach it", "min")
+        return self
+
+    @property
+    def _kept(self) -> float:
+        with np.errstate(all="ignore"):
+            return float(self.law.paid.sf(np.nextafter([self.min], 0))[0])
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return 1 - self.sf(x)
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.where(x < self.min, 1, np.minimum(self.law.paid.sf(x) / self._kept, 1))
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return self.isf(1 - np.maximum(p, 1e-15))
+
+    def isf(self, p: Doubles) -> Doubles:
+        return np.maximum(self.law.paid.isf(np.maximum(p * self._kept, 1e-307)), self.min)
+
+    def expectation(self) -> float:
+        excess = Mixture(weights=[1], laws=[self.law], deductible=float(self.min))
+        return self.min + excess.paid.expectation() / self._kept
+
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(atom for atom in self.law.paid.atoms() if atom >= self.min)
+
+    def resolution(self) -> float:
+        return max(1e-14, self.law.resolution() / self._kept)
+
+    def is_light(self) -> bool:
+        return self.law.paid.is_light()
