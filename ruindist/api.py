@@ -69,7 +69,7 @@ def simulate(
         precision: Run until each interval's half-width is at most this.
         relative_precision: The same, as a share of the estimate.
         max_paths: Where to give up on a precision.
-        replicates: How many tallies to keep for later contrasts (64, or 0 in a very large cube).
+        replicates: How many tallies to keep for later contrasts (64; fewer in a large cube).
         workers: Threads to use; by default one a core.
         client: A dask cluster to use instead.
         cluster: A file that describes a cluster to start or reach instead.

@@ -3,6 +3,7 @@
 Run it on an idle machine. It stops at the first wrong answer.
 """
 
+import logging
 import os
 import sys
 
@@ -28,6 +29,7 @@ PARTS = {
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= PARTS.keys():
         sys.exit(f"the parts are: {' '.join(PARTS)}")
+    logging.getLogger("ruindist").disabled = True  # its advice on few ruins
     print(
         f"{os.cpu_count()} cores ({llvmlite.binding.get_host_cpu_name()}), Python {sys.version.split()[0]}\n"
     )

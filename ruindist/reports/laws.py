@@ -21,6 +21,7 @@ _LAWS = {
     "constant": "always {value}",
     "mixed_erlang": "mixed Erlang of rate {rate}, with the weights {weights} on the orders 1, 2, ...",
     "phase_type": "phase-type, with the initial probabilities {initial} and sub-generator {rates}",
+    "truncated": "{law}, given that it is at least {min}",
     "scipy": "a distribution of scipy.stats",
     "multivariate_phase_type": "multivariate phase-type: a chain starts by {initial} and moves at the "
     "rates {rates}, while each line's claim grows at the rates {rewards}, by phase and line",

@@ -117,7 +117,8 @@ class _Side:
     def typical_weight(self) -> Doubles:
         if "effective_paths" not in self.cube:
             return np.ones(self.places.size)
-        return self["probability"] * self["paths"] / self["effective_paths"]
+        typical = self["probability"] * self["paths"] / self["effective_paths"]
+        return np.where(self["lower"] == self["upper"], 0, typical)  # where it is known
 
 
 class _Pairs:

@@ -43,7 +43,7 @@ class Outcome:
 
 
 def _at_least(by_rank: Longs, axis: int = 1) -> Longs:
-    return np.flip(np.cumsum(np.flip(by_rank, axis), axis), axis)
+    return np.flip(np.cumsum(np.flip(by_rank, axis), axis, by_rank.dtype), axis)
 
 
 @dataclass(frozen=True)

@@ -86,7 +86,9 @@ class Simulator:
                     sums = exact_sums.added(sums, self._penalty_sums(len(chunk)))
                 on_pause()
             # Readings are turned into counts many at a time, which is far quicker.
-            readings.append([x.copy() for k in self._job.cells for x in self._counters[k, k]])
+            readings.append(
+                [x.astype(np.int32) for k in self._job.cells for x in self._counters[k, k]]
+            )
             if (
                 part is parts[-1]
                 or len(readings) * sum(x.nbytes for x in readings[0]) > _OUTCOME_BYTES
@@ -122,7 +124,7 @@ class Simulator:
         by_point = [kind.by_point(x) for kind, x in zip(kinds, readings, strict=False)]
         counts = np.stack(by_point, axis=1, dtype=np.int32, casting="unsafe")
         counts = counts.reshape(len(counts), -1, *thresholds.shape)
-        return counts.take(thresholds.orders[0], 3).take(thresholds.orders[1], 4)
+        return thresholds.as_listed(counts, 3)
 
     def _counts(self, here: NDArray[np.int32]) -> NDArray[np.int32]:
         if not self._job.baselines:

@@ -26,6 +26,7 @@ SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a f
 _SECONDS_PER_TILTED_STEP = 4e-8
 _PATH_OVERHEAD = 8  # in events
 _REPLICATES = 64
+_DENSE = 4096  # estimates in a cell, from which so many replicates would slow a run
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def _tallies_by_replicate(study: Study) -> int:
 def replicates_of(study: Study) -> int:
     if study.settings.replicates is not None:
         return study.settings.replicates
-    return _REPLICATES * (_tallies_by_replicate(study) <= limits.REPLICATED_ENTRIES)
+    usual = _REPLICATES // (2 if study.thresholds.size > _DENSE else 1)
+    return usual * (_tallies_by_replicate(study) <= limits.REPLICATED_ENTRIES)
 
 
 def _check_size(study: Study) -> None:

@@ -172,6 +172,13 @@ class Thresholds:
         """The rank of each horizon, and of each event count, among the others."""
         return np.argsort(np.argsort(self.times)), np.argsort(np.argsort(self.counts))
 
+    def as_listed(self, rising: np.ndarray, axis: int) -> np.ndarray:
+        """From rising horizons on this axis, and rising counts on the next, to the study's order."""
+        for offset, order in enumerate(self.orders):
+            if (np.diff(order) < 0).any():
+                rising = rising.take(order, axis + offset)
+        return rising
+
     @property
     def shape(self) -> tuple[int, int, int, int]:
         """Of one cell's numbers: by kind, horizon, event count and capital point."""

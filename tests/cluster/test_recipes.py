@@ -179,6 +179,7 @@ def test_a_batch_cluster_leaves_ctrl_c_as_it_was(tmp_path):
     script = """
 import signal, sys
 from ruindist.execution.recipes import load_recipe
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 with load_recipe(sys.argv[1]).cluster():
     print(signal.getsignal(signal.SIGINT) is signal.default_int_handler)
 """

@@ -89,6 +89,9 @@ def test_a_running_store_shows_refuses_a_second_writer_and_is_saved_on_a_signal(
 
 def test_ctrl_c_stops_even_a_single_very_long_path(tmp_path):
     study = rd.load_study(write(tmp_path / "s.toml", study_text(horizon=9e8)))
+    signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # a background job starts with it ignored
     threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         rd.simulate(study, paths=10_000)

@@ -65,7 +65,7 @@ class Weigher:
         """As [cell, *thresholds.shape, ...], from parts that go by kind and then by rising horizon."""
         thresholds, whole = self._job.thresholds, np.concatenate(by_part, axis=1)
         whole = whole.reshape(len(whole), len(thresholds.kinds), -1, *whole.shape[2:])
-        return whole.take(thresholds.orders[0], 2).take(thresholds.orders[1], 3)
+        return thresholds.as_listed(whole, 2)
 
     def _tally(
         self, number: int, paths: range, on_pause: Callable[[], None]
