@@ -2,7 +2,8 @@
 
 import datetime
 import io
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from ruindist.data.vocabulary import folded, tidied
 from ruindist.errors import StudyError, unknown
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_CHUNK_ROWS = 100
 
 
 def _text(value: Any) -> str:
@@ -31,6 +33,16 @@ def _text(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     return _text(str(value)).replace(".", TRUE_POINT)
+
+
+def _texts(values: Sequence[Any]) -> Iterable[str]:
+    """As `_text` of each; a column of one type is several times quicker done whole."""
+    kinds = set(map(type, values))
+    if kinds == {datetime.date}:
+        return map(datetime.date.isoformat, values)
+    if kinds != {float} or "n" in (joined := " ".join(map(repr, values)) + " "):
+        return map(_text, values)
+    return joined.replace(".0 ", " ").replace(".", TRUE_POINT).split()
 
 
 def read_frame(frame: pd.DataFrame) -> Table:
@@ -72,8 +84,11 @@ def _sheet_name(path: Path, names: list[str], wanted: str) -> str:
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
     if sheet.start is not None:
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            yield number, list(map(_text, row))
+        rows, count = sheet.iter_rows(), 0
+        while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+            columns = map(_texts, zip(*chunk, strict=True))
+            yield from enumerate(zip(*columns, strict=True), count + 1)
+            count += len(chunk)
 
 
 def _table(path: Path, book: Any, name: str, options: Options, notes: Notes) -> Table:
