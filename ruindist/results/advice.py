@@ -3,7 +3,7 @@
 import numpy as np
 
 from ruindist.simulation.importance.estimates import FEWEST_EFFECTIVE
-from ruindist.simulation.importance.plan import may_apply
+from ruindist.simulation.importance.scope import may_apply
 from ruindist.study.study import Study
 
 _FEWEST_RUINS = 20  # with fewer, an interval spans more than a factor of 2.4

@@ -5,12 +5,15 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ruindist.simulation.cell_program import Overrun
-from ruindist.simulation.importance.weigher import Weigher
 from ruindist.simulation.job import Job
 from ruindist.simulation.simulator import Simulator
 from ruindist.simulation.tallies import Found
+
+if TYPE_CHECKING:
+    from ruindist.simulation.importance.weigher import Weigher
 
 ROTATION = 4  # jobs that take turns, and so programs that a thread keeps
 _LARGEST_KEPT = 2**25
@@ -30,11 +33,18 @@ class _Kept(threading.local):
 _kept = _Kept()
 
 
+def _simulator_for(job: Job) -> "Simulator | Weigher":
+    if not job.plans[0].parts:
+        return Simulator(job)
+    from ruindist.simulation.importance.weigher import Weigher  # a plain run need not load it
+
+    return Weigher(job)
+
+
 def simulate_block(
     job: Job, paths: range, on_pause: Callable[[], None] = lambda: None
 ) -> BlockResult:
-    make = Weigher if job.plans[0].parts else Simulator
-    simulator = _kept.simulators.pop(job.token, None) or make(job)
+    simulator = _kept.simulators.pop(job.token, None) or _simulator_for(job)
     while True:
         simulator.load()
         start = time.perf_counter()

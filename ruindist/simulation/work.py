@@ -4,6 +4,7 @@ import functools
 import math
 import weakref
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from ruindist.model.numbering import varies, versions_at
 from ruindist.simulation import ultimate
 from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.heavy_penalties import check_moments
-from ruindist.simulation.importance.plan import Part, plan_parts
 from ruindist.simulation.layout import Layout
 from ruindist.study.grid import Cell
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Thresholds
+
+if TYPE_CHECKING:
+    from ruindist.simulation.importance.plan import Part
 
 SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a factor of 3 or so
 _SECONDS_PER_TILTED_STEP = 4e-8
@@ -37,7 +40,7 @@ class CellPlan:
     events: float  # a path, roughly
     ultimate: ultimate.Ultimate | None
     warnings: tuple[str, ...]
-    parts: tuple[Part, ...] = ()  # under importance sampling
+    parts: tuple["Part", ...] = ()  # under importance sampling
 
     @property
     def seconds_per_path(self) -> float:
@@ -131,6 +134,8 @@ def _check_size(study: Study) -> None:
 
 
 def _weighted_plan(study: Study) -> Plan:
+    from ruindist.simulation.importance.plan import plan_parts  # a plain run need not load it
+
     if study.penalties:
         raise StudyError('importance sampling takes no penalties; use "crude"', "run", "method")
     if (entries := len(study.grid.cells) * study.thresholds.size) > limits.WEIGHTED_ENTRIES:

@@ -11,19 +11,15 @@ from ruindist import limits
 from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
 from ruindist.kernels.tilted import AT_ONCE, EVERY, SOME
-from ruindist.model.arrivals import PoissonStreams, Renewal
 from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies
-from ruindist.model.semi_markov import ArrivalsWithStates
-from ruindist.model.sequences import ClaimSequence
 from ruindist.simulation.importance.graph import graph_of
 from ruindist.simulation.importance.ladders import Ladders
 from ruindist.simulation.importance.policies import choose_policies, overshoot
 from ruindist.simulation.importance.tilted_paths import Tilting
 from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.layout import TIE, Layout
-from ruindist.study.thresholds import Thresholds
 
 _KINDS = {"and": EVERY, "sim": AT_ONCE}
 _FAR_OVERSHOOT = 10.0  # from which ladder heights do better than tilted claims
@@ -59,15 +55,6 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
         except StudyError as error:
             others = ", or leave it out of ruin.kinds" * (len(thresholds.kinds) > 1)
             raise StudyError(_refusal(f"ruin of the kind {kind!r}", error.cause) + others) from None
-
-
-def may_apply(model: Model, thresholds: Thresholds) -> bool:
-    """To some kind of ruin, judged without working out any tilt."""
-    arrivals = model.arrivals
-    if varies(model) or not isinstance(arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
-        return False
-    is_light = isinstance(model.claims, ClaimSequence) or loss_of(model, "sum").is_light
-    return is_light or isinstance(arrivals, PoissonStreams) or not thresholds.is_ultimate
 
 
 def _refusal(subject: str, cause: str) -> str:
