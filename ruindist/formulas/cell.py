@@ -11,11 +11,9 @@ from ruindist.formulas.one_line import one_line_ruin
 from ruindist.formulas.reductions import weighted, weights_of
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
-from ruindist.model.model import Model
+from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
 from ruindist.study.penalties import Penalty
-
-_OF_SEVERAL = ("or", "and", "sim")
 
 
 class ExactCell:
@@ -48,11 +46,11 @@ class ExactCell:
         def on_lattice() -> Values:
             return lattice_penalty(self.model, penalty, self.points, spans)
 
-        method = on_lattice if penalty.ruin in _OF_SEVERAL else on_one_line
+        method = on_lattice if penalty.ruin in KINDS_OF_SEVERAL else on_one_line
         return first_to_apply(spans.shape(len(self.points)), [method])
 
     def _ruin(self, kind: str, spans: Spans) -> Values:
-        if kind in _OF_SEVERAL:
+        if kind in KINDS_OF_SEVERAL:
             return self._ruin_of_several(kind, spans)
         if self._is_certain(loss_of(self.model, kind), spans):
             return self._certain(spans)

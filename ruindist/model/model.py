@@ -43,7 +43,8 @@ from ruindist.model.states import (
     weighted_sum,
 )
 
-JOINT_KINDS = ("or", "and", "sim", "sum")
+KINDS_OF_SEVERAL = ("or", "and", "sim")  # of ruin; each follows the lines apart
+JOINT_KINDS = (*KINDS_OF_SEVERAL, "sum")
 PerLine = float | Sequence[float]
 
 

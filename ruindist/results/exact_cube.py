@@ -9,6 +9,7 @@ from ruindist.errors import within
 from ruindist.formulas.adjustment import adjustment_coefficient
 from ruindist.formulas.answers import Bound, NoFormula, Spans, Values
 from ruindist.formulas.cell import ExactCell
+from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.cube import Cube, assembled
 from ruindist.study.capital_law import capital_weights
 from ruindist.study.grid import Cell
@@ -95,7 +96,7 @@ def _adjustments(cell: Cell, kinds: tuple[str, ...]) -> dict[str, np.ndarray]:
     coefficients, reasons = np.full(len(kinds), math.nan), np.full(len(kinds), "", object)
     for row, kind in enumerate(kinds):
         try:
-            if kind in ("or", "and", "sim"):
+            if kind in KINDS_OF_SEVERAL:
                 raise NoFormula("only a line or the sum has one")
             coefficients[row] = adjustment_coefficient(cell.model, kind)
         except NoFormula as refusal:

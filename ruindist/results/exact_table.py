@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.cube import Cube
 from ruindist.results.table import (
     DEFAULT_ROWS,
@@ -64,7 +65,7 @@ def exact_tables(
     stems = {"probability": ""} | {x: f"{x}_" for x in ("averaged_probability", "gerber_shiu")}
     parts = [table(variable, prefix) for variable, prefix in stems.items() if variable in values]
     kinds = cube.coordinates["ruin"][1]
-    if single := [k for k in chosen["ruin"] if kinds[k] not in ("or", "and", "sim")]:
+    if single := [k for k in chosen["ruin"] if kinds[k] not in KINDS_OF_SEVERAL]:
         name, title = "adjustment_coefficient", ["adjustment coefficient"]
         parts.append(
             labelled_table(cube, name, chosen | {"ruin": single}, rows, title, coefficient)

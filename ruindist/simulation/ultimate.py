@@ -8,7 +8,7 @@ from typing import Literal
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
 from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
-from ruindist.model.model import Model
+from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.numbering import varies
 from ruindist.simulation.ladder_heights import has_ladder_heights
@@ -123,7 +123,7 @@ def find_stops(
 
 
 def needs_ladder_heights(model: Model, kinds: Sequence[str], stops: dict[str, Stop]) -> bool:
-    return not {"or", "and", "sim"}.intersection(kinds) and any(
+    return set(kinds).isdisjoint(KINDS_OF_SEVERAL) and any(
         stops[kind].way != "certain"
         and stops[kind].events > _SLOW
         and has_ladder_heights(loss_of(model, kind))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ruindist.data import options
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model import expressions
 from ruindist.model.empirical import data_folder
@@ -23,7 +24,7 @@ _KEYS: dict[str, Collection[str]] = {
 }
 _NAME_KEYS = {
     *("type", "lines", "states", "file", "columns", "name", "family", "sampler", "ruin"),
-    *("date", "line", "amount", "event", "sheet", "decimal", "date_order", "encoding", "bad_rows"),
+    *options.NAMES,
 }
 _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 

@@ -13,7 +13,7 @@ from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
-from ruindist.model.model import JOINT_KINDS
+from ruindist.model.model import JOINT_KINDS, KINDS_OF_SEVERAL
 from ruindist.model.spec import Reader, distinct, is_list, read_list, require_length
 
 Coordinates = dict[str, tuple[str, np.ndarray]]  # by name: the axis that it lies along, its labels
@@ -146,7 +146,7 @@ class Thresholds:
                 f"a table gives each line an axis, up to {limits.CAPITAL_AXES}; give vectors instead",
                 "capital",
             )
-        if not self.capitals.common and {"or", "and", "sim"}.intersection(self.kinds):
+        if not self.capitals.common and set(self.kinds).intersection(KINDS_OF_SEVERAL):
             rungs = sum(np.unique(column).size for column in self.capitals.points.T)
             if rungs * self.capitals.size > 8 * limits.POINT_TABLE_BYTES:
                 raise StudyError(

@@ -24,14 +24,13 @@ from ruindist.formulas.one_line import one_line_ruin
 from ruindist.formulas.reductions import weighted, weights_of
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.losses import loss_of
-from ruindist.model.model import Model
+from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
 from ruindist.model.sequences import ClaimSequence
 
 Known = Callable[[str, Spans], Values]  # a kind's exact values at the same points, remembered
 Finder = Callable[[str, Spans], list[Bound]]
 
-_OF_SEVERAL = ("or", "and", "sim")
 _ULTIMATE = Spans()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
 _FAR_COUNT = 10_000  # of events; more may be out of the formulas' reach
@@ -76,7 +75,7 @@ class _Bounds:
 
     def _is_costly(self, kind: str, spans: Spans, is_lent: bool) -> bool:
         """Whether its formula would take too long to be tried for the sake of a bound."""
-        if kind in _OF_SEVERAL:
+        if kind in KINDS_OF_SEVERAL:
             return is_lent and len(self._model.lines) > 2
         return kind == "sum" and _LONGEST_EFFORT < self._effort(kind, spans) < math.inf
 
@@ -88,7 +87,7 @@ class _Bounds:
         """All that is known of a kind without the help of those that lean on it."""
 
         def find(kind: str, spans: Spans) -> list[Bound]:
-            lent = [] if kind in _OF_SEVERAL else self._from_horizons(kind, spans, self._own)
+            lent = [] if kind in KINDS_OF_SEVERAL else self._from_horizons(kind, spans, self._own)
             return [*self._own(kind, spans), *lent]
 
         return self._tightest(kind, spans, find)
@@ -99,7 +98,7 @@ class _Bounds:
 
     def _find_own(self, kind: str, spans: Spans) -> Iterator[Bound]:
         model, points = self._model, self._points
-        if kind in _OF_SEVERAL:
+        if kind in KINDS_OF_SEVERAL:
             yield from self._of_several(kind, spans)
         else:
             yield from lundberg_bound(model, kind, points, spans)
@@ -189,7 +188,7 @@ def _one_line_values(model: Model, points: Doubles) -> Known:
     @functools.cache
     def known(kind: str, spans: Spans) -> Values:
         shape, weights = spans.shape(len(points)), weights_of(kind, model.lines)
-        if kind in _OF_SEVERAL:
+        if kind in KINDS_OF_SEVERAL:
             return Values.none(shape, "")
         if loss_of(model, kind).is_ruin_certain:
             return Values.of(np.ones(shape), 0.0, "certain ruin")

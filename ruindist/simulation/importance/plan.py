@@ -12,7 +12,7 @@ from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
 from ruindist.kernels.tilted import AT_ONCE, EVERY, SOME
 from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
-from ruindist.model.model import Model
+from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
 from ruindist.simulation.importance.graph import graph_of
 from ruindist.simulation.importance.ladders import Ladders
@@ -65,7 +65,7 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
     thresholds = layout.thresholds
     times = np.sort(thresholds.times)[horizons]
     is_ultimate = thresholds.is_ultimate and times[0] == np.inf
-    losses = [loss_of(model, x) for x in (model.lines if kind in ("or", "and", "sim") else [kind])]
+    losses = [loss_of(model, x) for x in (model.lines if kind in KINDS_OF_SEVERAL else [kind])]
     paying = [loss for loss in losses if _has_claims(loss)]
     if not (times[0] and paying) or (kind != "or" and paying != losses):
         return Part(kind, horizons)
