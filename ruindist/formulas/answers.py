@@ -77,6 +77,10 @@ class Values:
         return cls.of(np.full(shape, np.nan), np.inf, "", reason)
 
     @classmethod
+    def certain(cls, shape: tuple[int, ...]) -> "Values":
+        return cls.of(np.ones(shape), 0.0, "certain ruin")
+
+    @classmethod
     def stacked(cls, rows: Iterable["Values"], shape: tuple[int, int, int]) -> "Values":
         """From one for each time, as [count, capital point]."""
         fields = zip(*(vars(row).values() for row in rows), strict=True)

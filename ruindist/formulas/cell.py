@@ -7,12 +7,11 @@ from ruindist.formulas.bounds.choice import bounds_on
 from ruindist.formulas.deficits import DeficitPenalty
 from ruindist.formulas.fluid_ruin import fluid_ruin
 from ruindist.formulas.lattice.joint_ruin import lattice_penalty, lattice_ruin
-from ruindist.formulas.one_line import one_line_ruin
+from ruindist.formulas.one_line import is_certain, total_ruin
 from ruindist.formulas.reductions import weighted, weights_of
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
+from ruindist.model.losses import are_ruined_at_once, loss_of
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
-from ruindist.model.numbering import varies
 from ruindist.study.penalties import Penalty
 
 
@@ -52,25 +51,16 @@ class ExactCell:
     def _ruin(self, kind: str, spans: Spans) -> Values:
         if kind in KINDS_OF_SEVERAL:
             return self._ruin_of_several(kind, spans)
-        if self._is_certain(loss_of(self.model, kind), spans):
-            return self._certain(spans)
-        weights = weights_of(kind, self.model.lines)
-        return one_line_ruin(self.model, weighted(weights.tolist()), self.points @ weights, spans)
+        return total_ruin(self.model, kind, self.points, spans)
 
     def _ruin_of_several(self, kind: str, spans: Spans) -> Values:
         losses = {line: loss_of(self.model, line) for line in self.model.lines}
-        doubtful = tuple(x for x, loss in losses.items() if not self._is_certain(loss, spans))
+        doubtful = tuple(line for line in losses if not is_certain(self.model, line, spans))
         if kind == "or" and len(doubtful) < len(losses):
-            return self._certain(spans)
+            return Values.certain(spans.shape(len(self.points)))
         if not doubtful and (kind == "and" or are_ruined_at_once(list(losses.values()))):
-            return self._certain(spans)
+            return Values.certain(spans.shape(len(self.points)))
         lines = doubtful if kind == "and" else tuple(losses)
         if len(lines) == 1:
             return self.ruin(lines[0], spans)
         return lattice_ruin(self.model, kind, lines, self.points, spans)
-
-    def _is_certain(self, loss: Loss, spans: Spans) -> bool:
-        return spans.is_ultimate and not varies(self.model) and loss.is_ruin_certain
-
-    def _certain(self, spans: Spans) -> Values:
-        return Values.of(np.ones(spans.shape(len(self.points))), 0.0, "certain ruin")

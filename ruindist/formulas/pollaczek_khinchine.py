@@ -45,7 +45,7 @@ def pollaczek_khinchine(model: Model, capitals: Doubles) -> Values:
     if loss.has_no_claims:
         return Values.of(np.zeros(shape), 0.0, "no claims")
     if loss.loading <= 0:
-        return Values.of(np.ones(shape), 0.0, "certain ruin")
+        return Values.certain(shape)
     value, error = _Ladder(_streams(model)).ruin(capitals, 1 / (1 + loss.loading))
     return Values.of(value.reshape(shape), error.reshape(shape), _METHOD)
 

@@ -20,10 +20,9 @@ from ruindist.formulas.bounds.marginals import counting_bound, marginal_bounds, 
 from ruindist.formulas.bounds.premium_ranges import premium_ranges, with_premiums
 from ruindist.formulas.bounds.sequences import sequence_bounds
 from ruindist.formulas.bounds.weighted_sums import best_weighted_sum
-from ruindist.formulas.one_line import one_line_ruin
+from ruindist.formulas.one_line import total_ruin
 from ruindist.formulas.reductions import weighted, weights_of
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.losses import loss_of
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
 from ruindist.model.sequences import ClaimSequence
@@ -187,11 +186,8 @@ class _Bounds:
 def _one_line_values(model: Model, points: Doubles) -> Known:
     @functools.cache
     def known(kind: str, spans: Spans) -> Values:
-        shape, weights = spans.shape(len(points)), weights_of(kind, model.lines)
         if kind in KINDS_OF_SEVERAL:
-            return Values.none(shape, "")
-        if loss_of(model, kind).is_ruin_certain:
-            return Values.of(np.ones(shape), 0.0, "certain ruin")
-        return one_line_ruin(model, weighted(weights.tolist()), points @ weights, spans)
+            return Values.none(spans.shape(len(points)), "")
+        return total_ruin(model, kind, points, spans)
 
     return known

@@ -11,13 +11,11 @@ import numpy as np
 from ruindist.formulas.additive import classes_of
 from ruindist.formulas.answers import Bound, Spans, Values
 from ruindist.formulas.bounds.ranges import range_from
-from ruindist.formulas.one_line import one_line_ruin
-from ruindist.formulas.reductions import weighted
+from ruindist.formulas.one_line import total_ruin
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.expressions import evaluate
 from ruindist.model.law import Law
 from ruindist.model.laws import Exponential, Gamma
-from ruindist.model.losses import loss_of
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies, versions_at
 from ruindist.model.sequences import (
@@ -51,9 +49,7 @@ def _ruin_with(model: Model, claims: Law, points: Doubles, spans: Spans) -> Valu
     if model.loading is not None:
         keys["premium"] = model.premium_rates().item()
     other = model.model_copy(update=keys)
-    if spans.is_ultimate and not varies(other) and loss_of(other, other.lines[0]).is_ruin_certain:
-        return Values.of(np.ones(spans.shape(len(points))), 0.0, "certain ruin")
-    return one_line_ruin(other, weighted([1.0]), points[:, 0], spans)
+    return total_ruin(other, other.lines[0], points, spans)
 
 
 @functools.lru_cache(maxsize=16)
