@@ -14,13 +14,14 @@ import numpy as np
 
 from ruindist import limits
 from ruindist.formulas.answers import NoFormula
-from ruindist.formulas.phase_forms import PhaseForm, block_diagonal, phase_form
+from ruindist.formulas.phase_forms import PhaseForm, phase_form
 from ruindist.formulas.reductions import ONLY_LINE
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.arrivals import PoissonStreams, Renewal
 from ruindist.model.law import Law
 from ruindist.model.markov_modulated import MarkovModulated
 from ruindist.model.model import Model
+from ruindist.model.phase_type import block_diagonal
 from ruindist.model.semi_markov import SemiMarkov
 from ruindist.model.sequences import ClaimSequence
 from ruindist.model.states import ByTransition, flattened, reachable

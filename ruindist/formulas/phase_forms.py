@@ -12,6 +12,7 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant, Gamma
 from ruindist.model.mixtures import Mixture
+from ruindist.model.phase_type import block_diagonal
 from ruindist.model.scipy_laws import Scipy
 
 
@@ -39,15 +40,6 @@ class PhaseForm:
     def exits(self) -> Doubles:
         exits = -np.array([math.fsum(row) for row in self.rates])
         return np.where(exits > -1e-14 * self.rates.diagonal(), exits, 0)
-
-
-def block_diagonal(*blocks: Doubles) -> Doubles:
-    whole = np.zeros(np.sum([block.shape for block in blocks], axis=0))
-    row = column = 0
-    for block in blocks:
-        whole[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
-    return whole
 
 
 def _mixed(weights: list[float], forms: list[PhaseForm]) -> PhaseForm:

@@ -14,6 +14,7 @@ from ruindist.model.inversion import InvertedLaw
 from ruindist.model.joint_mixture import JointMixture, holds_joint_laws
 from ruindist.model.law import Law, Payment
 from ruindist.model.laws import Gamma, erlang_phases, special
+from ruindist.model.phase_type import block_diagonal
 from ruindist.model.reading import read_law
 from ruindist.model.spec import Positive, Probabilities, list_of, read_by, require_length
 
@@ -51,14 +52,11 @@ class Mixture(InvertedLaw):
         return all(part.is_light() for _, part in self._parts)
 
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
-        from scipy.linalg import block_diag
-
         forms = [(w, form) for w, part in self._parts if (form := part.phase_type())]
         if len(forms) < len(self._parts):
             return None
-        return np.concatenate([w * form[0] for w, form in forms]), block_diag(
-            *(form[1] for _, form in forms)
-        )
+        initial = np.concatenate([w * form[0] for w, form in forms])
+        return initial, block_diagonal(*(form[1] for _, form in forms))
 
     def resolution(self) -> float:
         return max(part.law.resolution() for _, part in self._parts)

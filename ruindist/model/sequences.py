@@ -13,7 +13,7 @@ from ruindist.model.draws import Amounts
 from ruindist.model.joint import JointLaw, Lines
 from ruindist.model.law import Law
 from ruindist.model.numbering import varies, versions
-from ruindist.model.phase_type import PhaseType, checked_exits
+from ruindist.model.phase_type import PhaseType, block_diagonal, checked_exits
 from ruindist.model.phase_walks import Chain, draw_chain
 from ruindist.model.reading import read_law
 from ruindist.model.spec import (
@@ -110,13 +110,9 @@ class PhaseTypeSequence(ClaimSequence):
 
 def _linked(laws: Sequence[Law], first: Sequence[float], follows: Doubles) -> Blocks:
     """Claims whose laws follow each other as a Markov chain."""
-    from scipy.linalg import block_diag
-
     forms = [form for law in laws if (form := law.paid.phase_type())]
-    starts, rates = (
-        block_diag(*(form[0] for form in forms)),
-        block_diag(*(form[1] for form in forms)),
-    )
+    starts = block_diagonal(*(form[0][None] for form in forms))
+    rates = block_diagonal(*(form[1] for form in forms))
     leaving = checked_exits(rates.tolist(), len(rates))
     owner = np.repeat(np.arange(len(forms)), [len(form[0]) for form in forms])
     return first @ starts, rates, leaving[:, None] * (follows @ starts)[owner]

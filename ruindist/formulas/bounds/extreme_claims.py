@@ -16,7 +16,7 @@ import numpy as np
 from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.bounds.dependence import has_positive_claims
 from ruindist.formulas.bounds.joint_tails import ExtremeClaim, Family
-from ruindist.formulas.phase_forms import PhaseForm, block_diagonal, phase_form
+from ruindist.formulas.phase_forms import PhaseForm, phase_form
 from ruindist.formulas.reductions import has_independent_lines, one_line_model, scaled_law
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.claims import Regime
@@ -30,7 +30,7 @@ from ruindist.model.marshall_olkin import MarshallOlkin
 from ruindist.model.mixtures import Mixture
 from ruindist.model.model import Model
 from ruindist.model.multivariate_phase_type import rewarded_time
-from ruindist.model.phase_type import PhaseType
+from ruindist.model.phase_type import PhaseType, block_diagonal
 from ruindist.model.reward_chains import reward_chain
 
 _MOST_PHASES = 260
