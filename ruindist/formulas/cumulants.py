@@ -8,12 +8,13 @@ import numpy as np
 
 from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.phase_forms import IndependentSum, PhaseForm, phase_form
-from ruindist.formulas.survival import Survival, gauss_points, survival_at, survival_of
+from ruindist.formulas.survival import Survival, survival_at, survival_of
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.empirical import Empirical
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant, Gamma, Lognormal, Pareto, Pareto1, Weibull
 from ruindist.model.mixtures import MixedErlang, Mixture
+from ruindist.model.quadrature import gauss_points
 from ruindist.model.scipy_laws import Scipy
 from ruindist.model.states import reachable
 

@@ -13,10 +13,10 @@ from ruindist.formulas.answers import NoFormula
 from ruindist.formulas.exponentials import evolved
 from ruindist.formulas.linear_forms import CONSTANT, linear_form
 from ruindist.formulas.phase_forms import PhaseForm
-from ruindist.formulas.survival import gauss_points
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.enclosures import Enclosure
 from ruindist.model.expressions import evaluate, names_in, substituted, tree_of
+from ruindist.model.quadrature import gauss_points
 from ruindist.study.penalties import surplus_names
 
 _MOST_BREAKS = 200

@@ -10,22 +10,11 @@ from ruindist.formulas.answers import NoFormula
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.inversion import LARGEST
 from ruindist.model.law import Law, panels
+from ruindist.model.quadrature import gauss_points
 
 _TOLERANCE = 1e-14  # of a panel's area, as a share of all the area from there on
 _MOST_SPLITS = 20_000  # in one round; beyond that it is noise that keeps the panels from settling
 _FAINTEST = 1e-300
-
-
-@functools.cache
-def _unit_rule(order: int) -> tuple[Doubles, Doubles]:
-    nodes, weights = np.polynomial.legendre.leggauss(order)
-    return (nodes + 1) / 2, weights / 2
-
-
-def gauss_points(starts: Doubles, stops: Doubles, order: int = 12) -> tuple[Doubles, Doubles]:
-    """Points and weights, as [stretch, point]."""
-    (nodes, weights), widths = _unit_rule(order), (stops - starts)[:, None]
-    return starts[:, None] + widths * nodes, widths * weights
 
 
 def survival_at(law: Law, payments: Doubles) -> Doubles:

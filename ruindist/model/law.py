@@ -10,6 +10,7 @@ import numpy as np
 
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles, Floats, Reals
+from ruindist.model.quadrature import gauss_points
 from ruindist.model.spec import NonNegative, Spec, number, read_by
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
@@ -219,11 +220,9 @@ def panels(law: Law, start: float, stop: float) -> Doubles:
 
 def gauss_rule(law: Law, starts: Doubles, stops: Doubles) -> tuple[Doubles, Doubles]:
     """For each stretch, points and their weights times the survival function there."""
-    nodes, weights = np.polynomial.legendre.leggauss(12)
-    half = (stops - starts)[:, None] / 2
-    points = starts[:, None] + half * (nodes + 1)
+    points, weights = gauss_points(starts, stops)
     with np.errstate(all="ignore"):
-        return points, half * weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
+        return points, weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
 
 
 @functools.lru_cache(maxsize=256)

@@ -16,6 +16,7 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
 from ruindist.model.inversion import InvertedLaw
 from ruindist.model.laws import Gamma
+from ruindist.model.quadrature import gauss_points
 from ruindist.model.spec import read_by
 
 # Those whose tails fall at least exponentially, whatever their arguments.
@@ -251,12 +252,11 @@ def _atoms(frozen: Any) -> tuple[float, ...]:
 
 
 def _mass(frozen: Any, starts: Doubles, stops: Doubles) -> Doubles:
-    nodes, weights = np.polynomial.legendre.leggauss(6)
-    half = (stops - starts)[:, None] / 2
+    points, weights = gauss_points(starts, stops, 6)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        density = np.nan_to_num(frozen.pdf(starts[:, None] + half * (nodes + 1)), posinf=0)
-    return (half * weights * density).sum(axis=1)
+        density = np.nan_to_num(frozen.pdf(points), posinf=0)
+    return (weights * density).sum(axis=1)
 
 
 @functools.lru_cache(maxsize=64)
