@@ -12,7 +12,7 @@ from ruindist.formulas.cumulants import cumulant_of, mixed, solved_if_transient
 from ruindist.formulas.reductions import ONLY_LINE
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.arrivals import PoissonStreams, Renewal
-from ruindist.model.law import Law
+from ruindist.model.law import Law, cuts
 from ruindist.model.markov_modulated import MarkovModulated
 from ruindist.model.model import Model
 from ruindist.model.semi_markov import SemiMarkov
@@ -103,7 +103,7 @@ def _of_environment(model: Model, arrivals: MarkovModulated, sequence: Additive 
 def _of_sequence(sequence: ClaimSequence) -> Additive:
     """The claims alone. A state is the phase in which the next one starts."""
     (layer,) = sequence.layers({ONLY_LINE: 0})
-    if layer["deductible"] or layer["limit"] < math.inf:
+    if cuts(layer):
         raise NoFormula("none is known for a sequence of claims with a deductible or limit")
     initial, rates, exits = sequence.blocks()
     used = reachable(np.abs(rates) + exits)[initial > 0].any(axis=0)

@@ -65,7 +65,7 @@ def cumulant_of(law: Law) -> Cumulant:
         values = law.values.rows[:, 0] if isinstance(law, Empirical) else np.array([law.value])
         paid = law.paid.of(values)
         return lambda theta: log_mean_exp(np.full(paid.size, 1 / paid.size), theta * paid)
-    if not law.deductible and math.isinf(law.limit) and (whole := _closed_form(law)):
+    if not law.is_cut and (whole := _closed_form(law)):
         return lambda theta: whole(theta * law.share)
     try:
         return _of_phases(phase_form(law))

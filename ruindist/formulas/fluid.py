@@ -18,7 +18,7 @@ from ruindist.formulas.phase_forms import PhaseForm, phase_form
 from ruindist.formulas.reductions import ONLY_LINE
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.arrivals import PoissonStreams, Renewal
-from ruindist.model.law import Law
+from ruindist.model.law import Law, cuts
 from ruindist.model.markov_modulated import MarkovModulated
 from ruindist.model.model import Model
 from ruindist.model.phase_type import block_diagonal
@@ -195,7 +195,7 @@ def _with_laws(waiting: _Waiting, premiums: Doubles, laws: Sequence[Law]) -> Flu
 def _with_sequence(waiting: _Waiting, premiums: Doubles, sequence: ClaimSequence) -> Fluid:
     """Each state and phase also holds the phase in which the next claim will start."""
     (layer,) = sequence.layers({"": 0})
-    if layer["deductible"] or layer["limit"] < np.inf or not layer["share"]:
+    if cuts(layer) or not layer["share"]:
         raise NoFormula("a sequence of claims with a deductible or limit is not of phase type")
     initial, rates, exits = sequence.blocks()
     states, phases = waiting.enter.shape

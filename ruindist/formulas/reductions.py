@@ -1,6 +1,5 @@
 """Several lines as one: a model whose only line stands for a weighted sum, or another blend."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -14,7 +13,7 @@ from ruindist.model.copulas import Copula
 from ruindist.model.empirical import Empirical, EmpiricalRows
 from ruindist.model.joint import JointLaw
 from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law
+from ruindist.model.law import Law, cuts
 from ruindist.model.laws import Constant
 from ruindist.model.mixtures import Mixture
 from ruindist.model.model import Model
@@ -95,11 +94,11 @@ def weighted_law(regime: Regime, weights: dict[str, float]) -> Law:
         return IndependentSum(laws=tuple(laws.values()))
     claims = regime.claims
     assert isinstance(claims, JointLaw)
-    layers = dict(zip(regime.lines, claims.layers(regime.lines), strict=True))
+    layers = claims.layers_by_line(regime.lines)
     if isinstance(claims, EmpiricalRows):
         columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
         return Empirical(values=sum(law.paid.of(columns[x]) for x, law in laws.items()))
-    if any(layers[x]["deductible"] or layers[x]["limit"] < math.inf for x in laws):
+    if any(cuts(layers[x]) for x in laws):
         raise NoFormula("the total of dependent claims with deductibles or limits has no known law")
     factors = {x: weights[x] * layers[x]["share"] * (x in laws) for x in regime.lines}
     return _total_of_joint(regime, claims, factors)
@@ -127,7 +126,7 @@ def _comonotone_total(laws: Sequence[Law]) -> Law | None:
     """Where all are multiples of one law of phase type, so is their total."""
     forms = [law.standardised() for law in laws]
     form = forms[0][0].phase_type()
-    is_plain = all(not law.deductible and law.limit == math.inf for law in laws)
+    is_plain = not any(law.is_cut for law in laws)
     if form is None or not is_plain or len({standard for standard, _ in forms}) > 1:
         return None
     scale = sum(law.share * scale for law, (_, scale) in zip(laws, forms, strict=True))

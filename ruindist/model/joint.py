@@ -75,6 +75,9 @@ class JointLaw(Distribution):
         columns = (np.broadcast_to(getattr(self, key), len(lines)).tolist() for key in keys)
         return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
 
+    def layers_by_line(self, lines: Lines) -> dict[str, dict[str, float]]:
+        return dict(zip(lines, self.layers(lines), strict=True))
+
     @property
     def gross(self) -> Self:
         return self.model_copy(update={"deductible": 0.0, "limit": math.inf, "share": 1.0})

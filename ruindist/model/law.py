@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
@@ -14,6 +14,11 @@ from ruindist.model.quadrature import gauss_points
 from ruindist.model.spec import NonNegative, Spec, number, read_by
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
+
+
+def cuts(layer: Mapping[str, float]) -> bool:
+    """Whether these keys of a layer have a deductible or a limit."""
+    return bool(layer.get("deductible")) or layer.get("limit", math.inf) < math.inf
 
 
 class _Every:
@@ -91,6 +96,11 @@ class Law(Distribution):
         return any(getattr(self, key) != value for key, value in _UNLAYERED.items())
 
     @property
+    def is_cut(self) -> bool:
+        """Whether a deductible or limit makes the payment other than a multiple of X."""
+        return cuts(vars(self))
+
+    @property
     def gross(self) -> Self:
         return self.model_copy(update=_UNLAYERED) if self.is_layered else self
 
@@ -157,12 +167,7 @@ class Payment:
 
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
         law = self.law
-        if (
-            law.deductible
-            or not law.share
-            or law.limit < math.inf
-            or not (form := law.phase_type())
-        ):
+        if law.is_cut or not law.share or not (form := law.phase_type()):
             return None
         return form[0], form[1] / law.share
 

@@ -24,7 +24,7 @@ from ruindist.model.copulas import Copula
 from ruindist.model.empirical import Empirical, EmpiricalRows
 from ruindist.model.joint import JointLaw
 from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law
+from ruindist.model.law import Law, cuts
 from ruindist.model.laws import Constant, Exponential
 from ruindist.model.marshall_olkin import MarshallOlkin
 from ruindist.model.mixtures import Mixture
@@ -72,7 +72,7 @@ class Extreme:
         if len(laws) == 1:
             return laws[0]
         if isinstance(claims, JointLaw):
-            own = dict(zip(regime.lines, claims.layers(regime.lines), strict=True))
+            own = claims.layers_by_line(regime.lines)
             layers = {line: (own[line], *outer[line]) for line in hit}
             with contextlib.suppress(NoFormula):
                 return self._of_structure(regime, claims, layers)
@@ -81,7 +81,7 @@ class Extreme:
             if family == "independent":
                 return _law_of(functools.reduce(self._raced, map(phase_form, laws)))
         forms = [law.standardised() for law in laws]
-        is_plain = not any(law.deductible or law.limit < math.inf for law in laws)
+        is_plain = not any(law.is_cut for law in laws)
         if family == "comonotone" and is_plain and len({form for form, _ in forms}) == 1:
             sizes = np.array([law.share * size for law, (_, size) in zip(laws, forms, strict=True)])
             return laws[sizes.tolist().index(self._among(sizes))]
@@ -99,7 +99,7 @@ class Extreme:
         first, *others = layers.values()
         if all(each == first for each in others):
             return _layered(self._of_chain(regime, claims, dict.fromkeys(layers, 1.0)), first)
-        if any(_cuts(layer) for each in layers.values() for layer in each):
+        if any(cuts(layer) for each in layers.values() for layer in each):
             raise NoFormula("the lines have different layers")
         shares = {line: math.prod(x["share"] for x in each) for line, each in layers.items()}
         return self._of_chain(regime, claims, shares)
@@ -145,13 +145,9 @@ def _copula_of(regime: Regime) -> tuple[Family, float]:
     return "independent" if has_positive_claims(regime) else "unknown", 0.0
 
 
-def _cuts(layer: dict[str, float]) -> bool:
-    return bool(layer.get("deductible")) or layer.get("limit", math.inf) < math.inf
-
-
 def _layered(law: Law, layers: Sequence[dict[str, float]]) -> Law:
     for layer in layers:
-        if _cuts(layer):
+        if cuts(layer):
             law = Mixture(weights=[1], laws=[law]).model_copy(update=layer)
         else:
             law = scaled_law(law, layer["share"])

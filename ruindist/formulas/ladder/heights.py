@@ -49,7 +49,7 @@ def sums_in(law: Law) -> list[tuple[float, tuple[Law, ...]]]:
     """The law as a mixture of sums of laws that have a survival function and pay something."""
     if not _holds_sum(law):
         return [(1.0, (law,) if law.paid.expectation() else ())]
-    if law.deductible or law.limit < math.inf:
+    if law.is_cut:
         raise NoFormula("a layer of a total of claims has no known law")
     assert isinstance(law, Mixture | IndependentSum)
     parts = [sums_in(scaled_law(part, law.share)) for part in law.laws]

@@ -139,7 +139,7 @@ def _independent_parts(
             "the lattice walk needs the claims of one event to be independent, "
             "or a mixture of independent ones"
         )
-    layers = dict(zip(regime.lines, claims.layers(regime.lines), strict=True))
+    layers = claims.layers_by_line(regime.lines)
     for weight, part in zip(claims.weights, claims.laws, strict=True):
         inner = _independent_parts(Regime(part, regime.lines, regime.hit), names) if weight else ()
         for share, laws in inner:

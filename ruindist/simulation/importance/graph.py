@@ -1,7 +1,6 @@
 """A model as a Markov additive process: a graph whose nodes each add one amount to losses and time."""
 
 import functools
-import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,7 +14,7 @@ from ruindist.model.claims import Regime
 from ruindist.model.empirical import EmpiricalRows
 from ruindist.model.joint import JointLaw
 from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law
+from ruindist.model.law import Law, cuts
 from ruindist.model.laws import Exponential
 from ruindist.model.markov_modulated import MarkovModulated
 from ruindist.model.model import Model
@@ -120,7 +119,7 @@ class _Builder:
     def _draw(
         self, name: Hashable, law: Law, direction: Doubles, stream: int, edges: Callable[[], _Edges]
     ) -> _Edges:
-        if law.deductible or law.limit < math.inf:
+        if law.is_cut:
             standard, scale = law, 1.0
         else:
             standard, scale = law.standardised()
@@ -288,8 +287,8 @@ class _Builder:
 
     @staticmethod
     def _shared(claims: JointLaw, regime: Regime, units: dict[str, Doubles]) -> dict[str, Doubles]:
-        layers = dict(zip(regime.lines, claims.layers(regime.lines), strict=True))
-        if any(x["deductible"] or x["limit"] < math.inf for x in layers.values()):
+        layers = claims.layers_by_line(regime.lines)
+        if any(map(cuts, layers.values())):
             raise StudyError(
                 "dependent claims with a deductible or limit cannot be tilted together"
             )
