@@ -187,10 +187,8 @@ def _warn(attributes: Mapping[str, Any]) -> None:
 
 def _study(arguments: Mapping[str, Any]) -> Study:
     """From those of a function's arguments that a study has."""
-    model, given = (
-        arguments["model"],
-        {key: value for key, value in arguments.items() if key in KEYS and value is not None},
-    )
+    model = arguments["model"]
+    given = {key: value for key, value in arguments.items() if key in KEYS and value is not None}
     return model.replace(**given) if isinstance(model, Study) else Study(model, **given)
 
 

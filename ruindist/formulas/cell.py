@@ -38,9 +38,8 @@ class ExactCell:
             value = DeficitPenalty(str(penalty.value), weights)
             capitals, places = np.unique(self.points @ weights, return_inverse=True)
             reduce = weighted(weights.tolist())
-            return fluid_ruin(self.model, reduce, capitals, spans, penalty.discount, value).at(
-                places
-            )
+            found = fluid_ruin(self.model, reduce, capitals, spans, penalty.discount, value)
+            return found.at(places)
 
         def on_lattice() -> Values:
             return lattice_penalty(self.model, penalty, self.points, spans)

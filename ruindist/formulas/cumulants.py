@@ -140,11 +140,9 @@ class _Integrated:
     """By quadrature, which is refused wherever the part out of sight could matter."""
 
     def __init__(self, survival: Survival) -> None:
-        self._law, self._is_bounded, self._end = (
-            survival.law,
-            survival.is_bounded,
-            survival.edges[-1],
-        )
+        self._law = survival.law
+        self._is_bounded = survival.is_bounded
+        self._end = survival.edges[-1]
         edges = np.union1d(survival.edges, np.linspace(0, self._end, 129))  # for the exponential
         self._points, self._weights = (x.ravel() for x in gauss_points(edges[:-1], edges[1:]))
         self._chances = survival_at(self._law, self._points)
@@ -165,9 +163,7 @@ class _Integrated:
         """A transform near 0 keeps its digits as an integral of the distribution function."""
         with np.errstate(all="ignore"):
             below = self._weights * self._law.paid.cdf(self._points)
-        weights, exponents = (
-            np.append(-theta * below, 1),
-            theta * np.append(self._points, self._end),
-        )
+        weights = np.append(-theta * below, 1)
+        exponents = theta * np.append(self._points, self._end)
         top = exponents[weights > 0].max()
         return float(top + math.log(weights @ np.exp(np.minimum(exponents - top, 0))))

@@ -163,10 +163,8 @@ def _rule(
     rates: bytes, count: int, breaks: tuple[float, ...], nodes: int
 ) -> tuple[Doubles, Doubles]:
     """Deficits, and their weights times the density from each phase."""
-    within, edges = (
-        np.frombuffer(rates).reshape(count, count),
-        np.union1d(_panels(rates, count), breaks),
-    )
+    within = np.frombuffer(rates).reshape(count, count)
+    edges = np.union1d(_panels(rates, count), breaks)
     deficits, weights = (x.ravel() for x in gauss_points(edges[:-1], edges[1:], nodes))
     exits = PhaseForm(0, np.zeros(count), within).exits
     return deficits, weights[:, None] * evolved(exits, within.T, deficits)

@@ -177,11 +177,9 @@ def _with_laws(waiting: _Waiting, premiums: Doubles, laws: Sequence[Law]) -> Flu
             by_claim[key] = by_claim.get(key, 0) + rates
     states, phases = waiting.enter.shape
     _require_few(phases + sum(len(phase_form(law).initial) for law, _ in by_claim))
-    free, starts, exits = (
-        np.zeros((phases, states)),
-        [np.zeros((phases, 0))],
-        [np.zeros((0, states))],
-    )
+    free = np.zeros((phases, states))
+    starts = [np.zeros((phases, 0))]
+    exits = [np.zeros((0, states))]
     for (law, after), rates in by_claim.items():
         form = phase_form(law)
         free[:, after] += rates * form.nothing

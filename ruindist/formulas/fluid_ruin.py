@@ -168,9 +168,8 @@ def _transform(
     (fluid,) = events.fluids
 
     def transform(extra: np.ndarray) -> tuple[np.ndarray, Doubles]:
-        if 100 * extra.size * fluid.phases**3 > limits.FORMULA_WORK * (
-            10 if extra.size == 1 else 1
-        ):
+        allowed = limits.FORMULA_WORK * (10 if extra.size == 1 else 1)
+        if 100 * extra.size * fluid.phases**3 > allowed:
             raise NoFormula(f"a finite horizon with {fluid.phases:,} phases would take too long")
         rows = max(1_000_000 // (fluid.phases * (fluid.phases + capitals.size)), 1)
         pieces = [

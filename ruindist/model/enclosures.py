@@ -24,9 +24,8 @@ class Enclosure:
         found = _RULES[function](*parts)
         if function not in _COMPARISONS:
             return found
-        is_lost = np.isnan(np.broadcast_arrays(*(y for x in parts for y in (x.low, x.high)))).any(
-            axis=0
-        )
+        ends = np.broadcast_arrays(*(end for x in parts for end in (x.low, x.high)))
+        is_lost = np.isnan(ends).any(axis=0)
         return Enclosure(np.where(is_lost, 0.0, found.low), np.where(is_lost, 1.0, found.high))
 
 

@@ -86,12 +86,10 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
     if study.settings.is_weighted:
         found["weight_sums"] = tallies.sums
     if (replicates := np.moveaxis(tallies.replicates, 1, -2)).size:
-        is_weighted = study.settings.is_weighted
-        found |= (
-            {"replicate_sums": replicates}
-            if is_weighted
-            else {"replicate_ruined": replicates[..., 0]}
-        )
+        if study.settings.is_weighted:
+            found["replicate_sums"] = replicates
+        else:
+            found["replicate_ruined"] = replicates[..., 0]
     attributes = {
         "answer": "simulated",
         "stream_version": STREAM_VERSION,

@@ -21,7 +21,9 @@ _OF_RUIN = ("probability", "error", "method", "reason")
 _OF_PENALTIES = ("gerber_shiu", *(f"gerber_shiu_{name}" for name in _OF_RUIN[1:]))
 
 
-def exact_cube(study: Study, all_bounds: bool = False, tick: Callable[[], object] = int) -> Cube:
+def exact_cube(
+    study: Study, all_bounds: bool = False, tick: Callable[[], object] = lambda: None
+) -> Cube:
     """Named bounds are sought where no formula gives the value, or with `all_bounds` everywhere.
     `tick` is called after each cell."""
     study.require_room()

@@ -55,10 +55,8 @@ class Simulator:
 
     def _chunk_size(self) -> int:
         """Paths whose ruins are recorded before their penalties are worked out."""
-        capitals, kinds = (
-            self._job.thresholds.capitals,
-            sum(len({p.ruin for p in x.penalties.values()}) for x in self._job.plans),
-        )
+        capitals = self._job.thresholds.capitals
+        kinds = sum(len({p.ruin for p in x.penalties.values()}) for x in self._job.plans)
         size = kinds * capitals.size * 16 * (1 + len(capitals.lines))
         return min(max(_OUTCOME_BYTES // size, 1), 2**15) if size else MOST_PATHS
 

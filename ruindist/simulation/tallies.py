@@ -43,11 +43,9 @@ class Tallies:
 
     @classmethod
     def empty(cls, study: Study, replicates: int | None = None) -> "Tallies":
-        cells, compared, shape = (
-            len(study.grid.cells),
-            bool(study.grid.baseline),
-            study.thresholds.shape,
-        )
+        cells = len(study.grid.cells)
+        compared = bool(study.grid.baseline)
+        shape = study.thresholds.shape
         counts = np.zeros((cells, len(COUNTS) if compared else 1, *shape), np.int64)
         each = (*shape[1:], len(gerber_shiu.MOMENTS) if compared else 3) if study.penalties else ()
         sums = np.zeros((cells, len(study.penalties), *each, exact_sums.SIZE), np.int64)

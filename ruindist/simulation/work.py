@@ -163,10 +163,8 @@ def _plan(study: Study) -> Plan:
             stops.append(ultimate.find_stops(cell.model, every_kind, truncation, capital))
     # One method serves the whole grid, since only cells of the same method are coupled.
     pairs = list(zip(cells, stops, strict=True))
-    by_ladder, plans = (
-        any(ultimate.needs_ladder_heights(c.model, kinds, own) for c, own in pairs),
-        [],
-    )
+    by_ladder = any(ultimate.needs_ladder_heights(c.model, kinds, own) for c, own in pairs)
+    plans = []
     for cell, own in pairs:
         with within(cell=cell.name):
             plan = ultimate.plan_ultimate(

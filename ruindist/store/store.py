@@ -32,9 +32,8 @@ def _has_lost_its_root(folder: Folder) -> bool:
     try:
         json.loads(folder.read(METADATA) or b"")
     except ValueError:
-        return {"probability", "ruin"} <= (names := set(folder.names())) and bool(
-            names & {"ruined", "bound_lower"}
-        )
+        names = set(folder.names())
+        return {"probability", "ruin"} <= names and bool(names & {"ruined", "bound_lower"})
     return False
 
 

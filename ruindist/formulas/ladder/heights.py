@@ -74,10 +74,8 @@ class Cells:
 
     @classmethod
     def of(cls, term: Survival, step: float, count: int) -> "Cells":
-        nodes, (areas, ramps) = (
-            step * np.arange(count + 1, dtype=np.float64),
-            term.cells(step, count),
-        )
+        nodes = step * np.arange(count + 1, dtype=np.float64)
+        areas, ramps = term.cells(step, count)
         with np.errstate(all="ignore"):
             chances = np.nan_to_num(term.law.paid.sf(nodes)) * (nodes < term.edges[-1])
         return cls(step, chances, sums_from(areas) + term.excess(nodes[-1:]), areas, ramps)

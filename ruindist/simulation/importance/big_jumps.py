@@ -27,9 +27,8 @@ _TIE = 1e-12
 
 @dataclass(frozen=True)
 class BigJumps:
-    kinds: list[
-        tuple[float, list[Law]]
-    ]  # of heights: the chance that the next is one, and its terms
+    # Of heights: the chance that the next is one, and its terms.
+    kinds: list[tuple[float, list[Law]]]
     capitals: Doubles
     most: int  # heights
 

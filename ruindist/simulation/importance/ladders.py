@@ -32,9 +32,8 @@ def _graph(kinds: list[tuple[float, list[Law]]], capital: float) -> Graph:
     for chance, terms in kinds:
         edges.append((0, len(nodes), chance, 0))
         for place, law in enumerate(terms):
-            with np.errstate(
-                divide="ignore"
-            ):  # how far beyond the capital a term is does not matter
+            # How far beyond the capital a term is does not matter.
+            with np.errstate(divide="ignore"):
                 hazard = min(-np.log(law.paid.sf(np.array([capital]))).item(), DEEPEST)
             pieces = pieces_of(law, min(40.0 * math.ceil((hazard + 5) / 40), DEEPEST))
             is_last = place == len(terms) - 1

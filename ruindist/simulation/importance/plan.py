@@ -40,10 +40,8 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
     if varies(model):
         raise StudyError(_refusal("a model that depends on n", "its tilt would have to as well"))
     thresholds = layout.thresholds
-    first, end = (
-        int(min(thresholds.times) == 0),
-        len(thresholds.times) - (np.inf in thresholds.times),
-    )
+    first = int(min(thresholds.times) == 0)
+    end = len(thresholds.times) - (np.inf in thresholds.times)
     groups = [
         x
         for x in (slice(0, first), slice(first, end), slice(end, len(thresholds.times)))

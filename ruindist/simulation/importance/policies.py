@@ -183,10 +183,7 @@ def _cover(way: Way, rows: Doubles) -> Iterator[tuple[Policy, Doubles]]:
             idle = idle + 1 if index is not None and best[index] > exponents[index] - _LOSS else 0
             if not idle:
                 stages, steps = way.stages(solved)
-                yield (
-                    Policy(stages, solved.caps, steps),
-                    exponents,
-                )
+                yield Policy(stages, solved.caps, steps), exponents
                 best = np.maximum(best, exponents)
         elif index is None and way.kind == EVERY:
             yield _untilted(way), np.full(len(rows), -np.inf)

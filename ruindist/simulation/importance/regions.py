@@ -114,10 +114,8 @@ def _sum_of_powers(graph: Graph, tilt: Doubles, guess: Doubles, is_flat: bool) -
         return np.exp(logs + potentials[graph.targets] - potentials[graph.origins])
 
     with np.errstate(all="ignore"):
-        power, total = (
-            by_pair(graph, chances(guess)),
-            np.exp((guess.min() - guess).clip(-600) * is_flat),
-        )
+        power = by_pair(graph, chances(guess))
+        total = np.exp((guess.min() - guess).clip(-600) * is_flat)
         for _ in range(_DOUBLINGS):  # with no subtraction, even the least entries keep their digits
             total, power = total + power @ total, power @ power
         found = guess + np.log(total)

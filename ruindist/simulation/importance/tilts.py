@@ -174,10 +174,8 @@ def likeliest(
             step = np.linalg.solve(curve, slope)
             if (rise := slope @ step) < 0.05:
                 break
-            now, length = (
-                merit(factors, states, barrier),
-                0.9 / max(-step.min(), step.max() / 8, 0.9),
-            )
+            now = merit(factors, states, barrier)
+            length = 0.9 / max(-step.min(), step.max() / 8, 0.9)
             while length > 1e-12:
                 trial = factors * (1 + length * step)
                 moved = [Tilted(graph, stage @ trial) for stage in stages]

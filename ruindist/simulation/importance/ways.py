@@ -26,9 +26,8 @@ def ways_of(kind: int, lines: int) -> list[Stages]:
         return [((line,),) for line in range(lines)]
     if kind == AT_ONCE:
         return [(tuple(range(lines)),)]
-    if (
-        lines > _MOST_ORDERED
-    ):  # one way for all orders, whose factors suit the first and last stages
+    if lines > _MOST_ORDERED:
+        # One way for all orders, whose factors suit the first and last stages.
         sizes = lines, lines - 1, 1
         return [tuple(x for size in sizes for x in itertools.combinations(range(lines), size))]
     return [
@@ -140,9 +139,8 @@ class Way:
         """At each threshold, minus the logarithm of a bound on the weights under these factors."""
         exponents, lines = self._gains(rows) @ solved.factors, self._lines
         is_served = (self._needs(rows) <= solved.caps)[:, lines].all(axis=1)
-        if (
-            self.kind == EVERY
-        ):  # a stage that ends too soon is no help, and one that lasts adds noise
+        if self.kind == EVERY:
+            # A stage that ends too soon is no help, and one that lasts adds noise.
             excess = solved.threshold[lines] - rows[:, lines]
             is_served &= (excess >= 0).all(axis=1)
             exponents = exponents - excess @ solved.factors[: len(lines)]
