@@ -142,8 +142,13 @@ def apparent_threshold(events: Events) -> Iterator[str]:
         return
     samples = {f"the claims of {name!r}": claims for _, name, claims in _each_line(events)}
     level, totals = LEVEL / (len(samples) + (len(samples) > 1)), events.amounts.sum(axis=1)
+    advice = "When fitting laws, give --threshold."
     if len(samples) > 1 and _starts_abruptly(totals, level):
         samples = {"the events' totals": totals}
+        if ((events.amounts > 0) & (events.amounts < totals.min())).any():
+            advice = (
+                "Resampling suits that; --threshold would also leave out small parts of events."
+            )
     found = [
         f"{name} start abruptly at {amount(claims.min())}"
         for name, claims in samples.items()
@@ -151,8 +156,8 @@ def apparent_threshold(events: Events) -> Iterator[str]:
     ]
     if found:
         yield (
-            f"Apparent reporting threshold: {'; '.join(found)}. The study has no smaller claims, nor "
-            "premium for them. When fitting laws, give --threshold."
+            f"Apparent reporting threshold: {'; '.join(found)}. The study has no smaller ones, nor "
+            f"premium for them. {advice}"
         )
 
 

@@ -10,8 +10,16 @@ from ruindist.fitting.estimates import Estimates
 from ruindist.kernels.tiles import Doubles
 
 RAREST = 0.001
-_LADDERS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5))
-_MOST_CAPITALS = (40, 24)  # for one line and for several, unless the coarsest ladder needs more
+# Hundreds in a decade. The interval of a capital reaches to the next rungs, so the first ladder's
+# are at most 5% apart, which is about what 100,000 paths can tell apart.
+_LADDERS = (
+    (*range(100, 200, 5), *range(200, 400, 10), *range(400, 1000, 20)),
+    (*range(100, 200, 10), *range(200, 400, 20), *range(400, 1000, 50)),
+    (100, 120, 150, 200, 250, 300, 400, 500, 600, 800),
+    (100, 200, 500),
+)
+_MOST_CAPITALS = 300  # unless the coarsest ladder needs more
+_MOST_IN_ALL = 6000  # capitals times lines
 _WORK = 1e9  # events times lines in a run: a few seconds
 _PATHS = (100_000, 50_000, 20_000, 10_000, 5_000, 2_000)  # the last still sees 10 ruins at 0.005
 _HORIZONS = ([1, 5, 10], [1, 5], [1])
@@ -33,15 +41,16 @@ def propose(estimates: Estimates) -> Proposal:
     # Every kind of ruin implies that of some line, so their chances together bound it.
     high = max(ample_capital(estimates, k, horizon[-1], RAREST / count) for k in range(count))
     low = min(ample_capital(estimates, k, horizon[0], 0.1) for k in range(count)) / 5
-    capitals = round_numbers(max(low, high * 1e-12), high, _MOST_CAPITALS[count > 1])
+    most = min(_MOST_CAPITALS, _MOST_IN_ALL // count)
+    capitals = round_numbers(max(low, high * 1e-12), high, most)
     return Proposal([0, *capitals], horizon, paths)
 
 
 def round_numbers(low: float, high: float, most: int) -> list[float]:
-    """From at most `low` to at least `high`, as finely as a short list allows."""
+    """From at most `low` to at least `high`, as finely as `most` numbers allow."""
     powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)) + 2)
     for ladder in _LADDERS:
-        rungs = np.array([float(f"{rung}e{power}") for power in powers for rung in ladder])
+        rungs = np.array([float(f"{rung}e{power - 2}") for power in powers for rung in ladder])
         rungs = rungs[np.searchsorted(rungs, low, "right") - 1 : np.searchsorted(rungs, high) + 1]
         if rungs.size <= most:
             break

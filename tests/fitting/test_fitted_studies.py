@@ -43,6 +43,8 @@ def test_the_example_goes_from_claims_to_a_capital(claims, options):
     assert cube.probability.isel(capital=-1).max() <= 0.001
     assert cube.probability.sel(ruin=[*summary["totals"], "sum"]).isel(capital=1).min() > 0.1
     assert rd.capital(cube).capital.notnull().all()
+    capitals = cube.capital.values[1:]
+    assert (capitals[1:] / capitals[:-1]).max() < (1.13 if options else 1.051)
 
 
 @pytest.mark.parametrize(("count", "lines", "files"), [(300, 3, 1), (300, 7, 1), (12_000, 3, 2)])

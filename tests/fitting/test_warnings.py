@@ -30,6 +30,14 @@ def larger_together(random):
     return dated(random, a=random.gamma(3, 1 + both), b=both * random.gamma(3, size=600))
 
 
+def test_a_threshold_on_the_totals_is_not_advised_for_the_lines():
+    random = np.random.default_rng(1)
+    totals, shares = 5 + random.exponential(size=600), random.random(600)
+    found = fitted(dated(random, a=totals * shares, b=totals * (1 - shares)))
+    (warning,) = [x for x in found.warnings if x.startswith("Apparent")]
+    assert "Resampling suits that" in warning
+
+
 FAULTS = {
     "Trend in the counts": (lambda r: by_year(r, 40 * 1.15 ** np.arange(10)), {}),
     "Overdispersion": (lambda r: by_year(r, [30, 90, 90, 30] * 3), {}),
