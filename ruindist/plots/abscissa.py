@@ -68,7 +68,7 @@ class Abscissa:
         infinity = high if np.isinf(self.values).any() else None
         ax.xaxis.set_major_locator(FixedLocator([*ticks, *[high] * (infinity is not None)]))
         ax.xaxis.set_major_formatter(
-            FuncFormatter(lambda x, _: "∞" if x == infinity else _number(x))
+            FuncFormatter(lambda x, _: "∞" if x == infinity else _number(x, finite[-1]))
         )
 
     def _ticks(self, finite: np.ndarray, most: int) -> np.ndarray:
@@ -91,10 +91,12 @@ class Abscissa:
             ax.tick_params(axis="x", labelrotation=90, labelsize=8)
 
 
-def _number(x: float) -> str:
+def _number(x: float, greatest: float) -> str:
     if 1e6 <= abs(x) < 1e15:
         power = min(int(np.log10(abs(x))) // 3, 4)
         return f"{x / 1000**power:.6g}{('m', 'bn', 'tn')[power - 2]}"
+    if 1e3 <= abs(x) < 1e6 and greatest >= 1e5:
+        return f"{x / 1000:.6g}k"
     return label(float(x)) if abs(x) >= 1e4 else f"{x:.6g}"
 
 

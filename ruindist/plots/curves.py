@@ -51,11 +51,16 @@ def draw_curves(
         notes = [f"Only {_MOST_NAMES} of {size:,} values of {along} are shown."]
     most = 1 if ax else MOST_PANELS
     layout = arrange(found, [along], has_colours=True, most_panels=most, avoided=baseline)
-    sheet, x = Sheet(layout.size, ax), Abscissa.of(layout.shown, along)
+    panels, is_cut = list(layout.panels()), False
+    if along == "capital" and log and layout.size > 1:
+        panels, is_cut = _without_long_zeros(panels)
+        notes += ["Panels end at different capitals, past which no path was ruined."] * is_cut
+    sheet = Sheet(layout.size, ax, share_x=not is_cut)
     pen = Pen(sheet, Series.of(layout.shown), log)
     names = labels(layout.shown, layout.colour) if layout.colour else [""]
-    order = np.argsort(x.places)
-    for own, (title, panel) in zip(sheet.axes, layout.panels(), strict=True):
+    for own, (title, panel) in zip(sheet.axes, panels, strict=True):
+        x = Abscissa.of(panel, along)
+        order = np.argsort(x.places)
         sheet.name_panel(own, title)
         x.mark(own, layout.size)
         pen.explain_if_empty(own, Series.of(panel))
@@ -78,6 +83,20 @@ def draw_curves(
         meaning, title = "difference in probability", f"Probability of ruin less that at {words}"
     legend = axis_name(layout.colour) if layout.colour else ""
     return sheet.finish(title, layout.fixed, x.meaning, meaning, legend)
+
+
+def _without_long_zeros(
+    panels: list[tuple[str, "Dataset"]],
+) -> tuple[list[tuple[str, "Dataset"]], bool]:
+    """On the scale of a large line, a small one's curve would be a spike. Also whether any is cut."""
+    capitals, kept = np.sort(panels[0][1]["capital"].values), []
+    for title, panel in panels:
+        seen = (panel["__value"] != 0).any([x for x in panel["__value"].dims if x != "capital"])
+        last = panel["capital"].values[seen.values].max(initial=-np.inf)
+        end = capitals[min(max(np.searchsorted(capitals, last, "right"), 1), capitals.size - 1)]
+        is_spike = "confidence" in panel.attrs and last > 0 and end < capitals[-1] / 2
+        kept.append((title, panel.isel(capital=panel["capital"] <= end) if is_spike else panel))
+    return kept, any(panel.sizes["capital"] < capitals.size for _, panel in kept)
 
 
 def series_style(number: int) -> dict[str, Any]:
@@ -128,7 +147,7 @@ class Pen:
         ax.fill_between(x, lower, own.upper, on_curve.tolist(), color=colour, alpha=0.2, lw=0)
         beside = np.pad(on_curve, 1)
         is_alone = ~on_curve | ~(beside[:-2] | beside[2:])
-        marked = is_known & (is_alone | own.doubtful | (np.arange(x.size) % _step(x.size) == 0))
+        marked = is_known & (is_alone | own.doubtful | _spaced(ax, x))
         bars = is_known & is_alone
         ax.vlines(x[bars], lower[bars], own.upper[bars], color=colour, linewidth=1.4)
         ax.plot(x[marked & ~own.doubtful], own.value[marked & ~own.doubtful], ls="", **style)
@@ -137,7 +156,7 @@ class Pen:
             ax.plot(x[hollow], own.value[hollow], ls="", mfc="white", **style)
             self._sheet.add_key("hollow: the weights cannot be trusted", marker="o", mfc="white")
         if self._is_log and (zeros := (own.value == 0) & (own.upper > 0)).any():
-            zeros &= (np.cumsum(zeros) - 1) % _step(x.size) == 0
+            zeros &= _spaced(ax, x) | (np.cumsum(zeros) == 1)
             ax.plot(x[zeros], own.upper[zeros], "v", mfc="none", **_aside(ax, number))
             self._sheet.add_key("estimate 0: its upper limit", marker="v", mfc="none")
         if (bounded := np.isnan(own.value) & (own.upper > self._floor)).any():
@@ -185,5 +204,9 @@ def _aside(ax: Axes, number: int) -> dict[str, Any]:
     return {"color": series_style(number)["color"], "transform": ax.transData + shift}
 
 
-def _step(size: int) -> int:
-    return 1 if size <= _MOST_MARKERS else size // 10
+def _spaced(ax: Axes, x: np.ndarray) -> np.ndarray:
+    """Which of some rising places get a marker: of many, the first in each tenth of the axis."""
+    if x.size <= _MOST_MARKERS:
+        return np.ones(x.size, bool)
+    along = np.log(x) if ax.get_xscale() == "log" else x
+    return np.diff(np.floor(10 * (along - along[0]) / np.ptp(along)), prepend=-1) > 0

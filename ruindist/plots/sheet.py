@@ -18,11 +18,13 @@ _LONGEST_NAME = 66
 class Sheet:
     """A new figure of panels that share their scales, or the user's own `ax`."""
 
-    def __init__(self, panels: int, ax: Axes | None, share_y: bool = True) -> None:
+    def __init__(
+        self, panels: int, ax: Axes | None, share_y: bool = True, share_x: bool = True
+    ) -> None:
         if not isinstance(ax, Axes | None):
             raise StudyError(f"must be matplotlib's Axes, not {brief(ax)}", "ax")
         self.notes: list[str] = []
-        self._is_borrowed, self._share_y = ax is not None, share_y
+        self._is_borrowed, self._share_y, self._share_x = ax is not None, share_y, share_x
         self._legend: list[tuple[Any, str]] = []
         self._keys: dict[str, Any] = {}
         self._columns = min(panels, 2 if panels == 4 else 3)
@@ -31,7 +33,10 @@ class Sheet:
         self.figure = cast(Figure, ax.get_figure(root=True) if ax else new_figure(*size))
         self.axes = [ax or self.figure.add_subplot(rows, self._columns, 1)]
         for place in range(2, panels + 1):
-            shared = {"sharex": self.axes[0], "sharey": self.axes[0] if share_y else None}
+            shared = {
+                "sharex": self.axes[0] if share_x else None,
+                "sharey": self.axes[0] if share_y else None,
+            }
             self.axes.append(self.figure.add_subplot(rows, self._columns, place, **shared))
         for each in self.axes:
             style_axes(each)
@@ -59,7 +64,9 @@ class Sheet:
             is_left, is_low = not place % self._columns, place + self._columns >= len(self.axes)
             ax.set_xlabel(text(shortened(x), 90 // self._columns) if is_low else "")
             ax.set_ylabel(text(shortened(y), 40) if is_left else "")
-            ax.tick_params(labelleft=is_left or not self._share_y, labelbottom=is_low)
+            ax.tick_params(
+                labelleft=is_left or not self._share_y, labelbottom=is_low or not self._share_x
+            )
         heading = "\n".join(text(shortened(part, 240), 80) for part in (title, fixed) if part)
         self._add_legend(legend_title)
         self._add_words(heading, " ".join(dict.fromkeys(self.notes)))

@@ -26,6 +26,15 @@ def test_a_zero_count_is_drawn_as_its_upper_limit():
     assert set(band) == {*cube.lower.values.ravel()[1:], *cube.upper.values.ravel()[1:]}
 
 
+def test_a_small_line_is_not_squeezed_by_a_large_one():
+    unequal = model(claims=[rd.Exponential(mean=1), rd.Exponential(mean=100)])
+    cube = simulate(unequal, capital=[0, 1, 2, 50, 100, 500], horizon=[1, 2])
+    figure = api.plot_ruin(cube)
+    ends = {ax.get_title(): ax.get_xlim()[1] for ax in figure.axes}
+    assert 50 <= ends["ruin = a"] < 100 < 500 <= ends["ruin = b"]
+    assert "different capitals" in figure.get_label()
+
+
 def test_an_infinite_horizon_is_a_level():
     cube = rd.exact(classical(premium=1.25), capital=5, horizon=[1, 5, 20, np.inf])
     figure = api.plot_horizon(cube)
