@@ -80,7 +80,7 @@ def allocate_study(
     where: Mapping[str, str] | None = None,
     progress: bool | None = None,
 ) -> "xarray.Dataset":
-    """With no `method`, by formulas where there are any, and otherwise by the study's."""
+    """With no `method`, by formulas where there are quick ones, and otherwise by the study's."""
     _check(study, kind, method)
     with within("total"):
         total = spec.positive(total, {})
@@ -154,13 +154,18 @@ def _answer(question: Question, method: str | None, paths: Callable[[Question], 
             )
         return _Answer(question, trials, verdict)
 
-    if method in (None, "exact"):
+    if method == "exact" or (method is None and _suits_formulas(question)):
         try:
             return by(Formulas(question))
         except NoFormula as refusal:
             if method:
                 raise StudyError(f"no formula applies: {refusal}", "method") from None
     return by(paths(question))
+
+
+def _suits_formulas(question: Question) -> bool:
+    """Within a horizon, a third line makes each of the search's many solutions take seconds."""
+    return len(question.model.lines) == 2 or bool(np.isinf([*question.spans.values()]).all())
 
 
 def _labelled(

@@ -57,6 +57,11 @@ def test_independent_lines(means, total, keys, widest):
     assert found.lower <= truth <= found.upper
 
 
+def test_three_lines_within_a_horizon_are_simulated_unless_formulas_are_asked_for():
+    found = rd.allocate(independent_lines.model([1, 2, 4]), total=7, horizon=2, paths=1000)
+    assert found.method.item() == "crude"
+
+
 @pytest.mark.parametrize("method", ["exact", "crude"])
 def test_both_corners_of_a_symmetric_model_are_optima(method):
     keys = {"kind": "and", "events": 20, "paths": 20_000, "confidence": SURE}
