@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import (
     conditions,
     json_option,
@@ -17,7 +18,7 @@ from ruindist.cli.options import (
 
 
 @click.command()
-@click.argument("study")
+@file_argument("study")
 @click.option("--total", type=float, required=True, help="The capital to split over the lines.")
 @click.option("--kind", default="or", metavar="[or|and|sim]", help="The ruin to minimise (or).")
 @click.option("--confidence", type=float, help="Of the intervals, in place of the study's.")
@@ -37,7 +38,8 @@ def allocate(
 ) -> None:
     """Split a total capital over the lines so that ruin is least.
 
-    Without --method it uses formulas where there are any, and otherwise the study's method.
+    Without --method it uses formulas where there are any, for two lines or with no horizon, and
+    otherwise the study's method.
     """
     from ruindist.decisions import tables
     from ruindist.decisions.allocation import allocate_study

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import (
     conditions,
     json_option,
@@ -19,7 +20,7 @@ from ruindist.cli.options import (
 
 
 @click.command()
-@click.argument("source", metavar="RESULT|STUDY")
+@file_argument("source", "result", "study", metavar="RESULT|STUDY")
 @click.option(
     "--target",
     type=float,
@@ -56,7 +57,7 @@ def capital(
 
     targets, chosen = read_targets(target), conditions(where)
     if source.lower().endswith(".toml") or Path(source).is_file():
-        cube = _worked_out(source, along, confidence, options)
+        cube = _worked_out(source, along, confidence, chosen, options)
     elif given := [
         name for name, value in options.items() if value is not None and value is not False
     ]:
@@ -68,16 +69,25 @@ def capital(
 
 
 def _worked_out(
-    path: str, along: str | None, confidence: float | None, options: dict[str, Any]
+    path: str,
+    along: str | None,
+    confidence: float | None,
+    where: dict[str, str],
+    options: dict[str, Any],
 ) -> Any:
     from ruindist.decisions.capital import chain_of
+    from ruindist.results.cube import Cube
+    from ruindist.results.table import chosen_labels
     from ruindist.runner import run_study
 
     open_pool, is_exact = open_pool_for(options), options["method"] == "exact"
     study = read_study(
         path, confidence=confidence, **options | ({"method": None} if is_exact else {})
     )
-    chain_of(study.thresholds.capitals.coordinates(), along)  # to refuse before the work, not after
+    # These two refuse before the work, not after.
+    chain_of(study.thresholds.capitals.coordinates(), along)
+    axes = study.grid.coordinates() | study.thresholds.coordinates()
+    chosen_labels(Cube(axes, {}, {}, {}), {k: x for k, x in where.items() if k in axes})
     if not is_exact:
         return run_study(study, open_pool, tell=tell)
     from ruindist.solver import solve_study

@@ -2,11 +2,12 @@
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import Count, plugin_option, read_study
 
 
 @click.command()
-@click.argument("study")
+@file_argument("study")
 @click.option("--paths", type=Count(), help="Paths a cell, in place of the study's.")
 @plugin_option
 def check(study: str, paths: int | None) -> None:

@@ -2,11 +2,12 @@
 
 import click
 
+from ruindist.cli.file_kinds import check_output, file_argument
 from ruindist.cli.options import output_option, overwrite_option, plugin_option, read_study
 
 
 @click.command()
-@click.argument("study")
+@file_argument("study")
 @output_option("Folder or URL for the result.")
 @overwrite_option
 @click.option(
@@ -15,9 +16,10 @@ from ruindist.cli.options import output_option, overwrite_option, plugin_option,
 @plugin_option
 def exact(study: str, output: str | None, overwrite: bool, all_bounds: bool) -> None:
     """Work out a study by formulas and bounds, with no simulation."""
+    check_output(output, "result")
     checked = read_study(study)
 
-    from ruindist.results.exact_table import format_exact
+    from ruindist.cli.overview import overview
     from ruindist.solver import solve_study
 
-    click.echo(format_exact(solve_study(checked, all_bounds, output, overwrite)))
+    click.echo(overview(solve_study(checked, all_bounds, output, overwrite), output))

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import output_option
 
 
 @click.command()
-@click.argument("result")
+@file_argument("result")
 @output_option("A .csv, .xlsx, .parquet or .nc file.", "FILE", required=True)
 @click.option(
     "--table", metavar="VARIABLE", help="Another table than the main one: gerber_shiu, say."

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ruindist.cli.file_kinds import check_output, file_argument
 from ruindist.cli.options import output_option, tell
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ _PICTURES = (".png", ".svg", ".pdf")
 
 
 @click.command()
-@click.argument("claims")
+@file_argument("claims")
 @output_option("The study file to write; without it, the fit is only printed.", "STUDY.toml")
 @click.option("--date", metavar="COLUMN", help="The column of dates.")
 @click.option("--lines", metavar="A,B", help="The columns of amounts, where each line has its own.")
@@ -57,6 +58,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Make a study from a CSV, TSV or xlsx file of claims."""
+    check_output(output, "study")
     if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
         raise click.UsageError(f"--plot takes a file that ends in {', '.join(_PICTURES)}.")
     if plot and output and Path(plot).resolve() == Path(output).resolve():

@@ -2,11 +2,12 @@
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import conditions, plugin_option, read_study
 
 
 @click.command()
-@click.argument("study")
+@file_argument("study")
 @click.argument("number", type=click.IntRange(0), default=0)
 @click.option(
     "--where", multiple=True, metavar="AXIS=VALUE", help="The cell; one for each axis of the grid."

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import (
     conditions,
     output_option,
@@ -27,7 +28,7 @@ _OPTIONS = {
 
 
 @click.command()
-@click.argument("source", metavar="RESULT")
+@file_argument("source", "result", "study", metavar="RESULT")
 @click.argument("what", type=click.Choice(list(_OPTIONS)), default="ruin", metavar="[WHAT]")
 @output_option("A .png, .svg or .pdf file; by default RESULT-WHAT.png.", "FILE")
 @click.option(

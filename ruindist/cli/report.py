@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from ruindist.cli.file_kinds import file_argument
 from ruindist.cli.options import output_option, tell
 
 
 @click.command()
-@click.argument("result")
+@file_argument("result")
 @output_option("The page to write; by default RESULT.html.", "FILE.html")
 @click.option("--title", help="The page's heading.")
 @click.option("--overwrite", is_flag=True, help="Replace a file that ruindist did not make.")

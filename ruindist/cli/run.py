@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from ruindist.cli.file_kinds import check_output, file_argument
 from ruindist.cli.options import (
     Count,
     open_pool_for,
@@ -18,7 +19,7 @@ from ruindist.cli.options import (
 
 
 @click.command()
-@click.argument("study")
+@file_argument("study")
 @output_option("Folder or URL for the result; a run that it holds is resumed.")
 @sampling_options("crude", "importance")
 @click.option(
@@ -31,10 +32,11 @@ from ruindist.cli.options import (
 @plugin_option
 def run(study: str, output: str | None, overwrite: bool, **options: Any) -> None:
     """Simulate a study, store the result and print it."""
+    check_output(output, "result")
     open_pool = open_pool_for(options)
     checked = read_study(study, **options)
 
-    from ruindist.results.table import format_cube
+    from ruindist.cli.overview import overview
     from ruindist.runner import run_study
 
     try:
@@ -43,4 +45,4 @@ def run(study: str, output: str | None, overwrite: bool, **options: Any) -> None
         if output:
             interrupt.add_note(f"; the work so far is in {output}, and the same command resumes it")
         raise
-    click.echo(format_cube(cube))
+    click.echo(overview(cube, output))

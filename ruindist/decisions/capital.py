@@ -121,7 +121,12 @@ def capital_needed(
     variables["target"] = ("target",), np.array(targets), "target probability of ruin"
     attributes: dict[str, Any] = {"answer": "exact" if "error" in cube else "simulated"}
     attributes |= {} if "error" in cube else {"confidence": confidence}
-    attributes["warnings"] = "\n".join(_doubts(cube, found["trusted"], min(targets)))
+    doubts = _doubts(cube, found["trusted"], min(targets))
+    if (most := max(targets)) > 0.9:
+        doubts.append(
+            f"A target is the probability of ruin; to survive with {most:.12g}, give {1 - most:.6g}."
+        )
+    attributes["warnings"] = "\n".join(doubts)
     return dataset(like.isel({chain.axis: 0}, drop=True), variables, attributes)
 
 

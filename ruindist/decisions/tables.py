@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import xarray
 
 ADVICE = {
-    "bracketed": "the interval reaches to capitals that were run; run closer ones to narrow it",
+    "bracketed": "the interval reaches to capitals that were run; closer ones, or more paths, narrow it",
     "above the capitals run": "run higher capitals",
     "below the capitals run": "run lower capitals",
     "too rare for this run": 'run more paths, or use method = "importance"',
@@ -84,6 +84,13 @@ def _page(
     return "\n".join([table, "", *map(printable, notes)])
 
 
+def pooling_note(found: "xarray.Dataset") -> list[str]:
+    """The row of `sum` is easily taken for the pool's capital."""
+    is_each = found["capital"].attrs["long_name"].startswith("capital of each line")
+    note = "For `sum` too it is each line's part: the pool holds that times the number of lines."
+    return [note] * (is_each and "sum" in np.ravel(found["ruin"].values))
+
+
 def format_capitals(found: "xarray.Dataset") -> str:
     parts = [str(name) for name in found.data_vars if str(name).startswith("capital_")]
     flags = ["trusted"] * ("trusted" in found)
@@ -97,7 +104,7 @@ def format_capitals(found: "xarray.Dataset") -> str:
         ]
         for at, own in _rows(found)
     ]
-    notes = [f"`capital` is the {found['capital'].attrs['long_name']}."]
+    notes = [f"`capital` is the {found['capital'].attrs['long_name']}.", *pooling_note(found)]
     notes += [
         f"{key.capitalize()}: {x}." for key, x in ADVICE.items() if (found["status"] == key).any()
     ]

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import io
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,6 +57,12 @@ def warnings_of(cube: "Dataset") -> list[str]:
     return found
 
 
+def _warnings_of_fit(cube: "Dataset") -> list[str]:
+    """A fit leaves them as comments in the study file, where a page's reader would miss them."""
+    text = "\n".join(cube.attrs.get("study_file", "").splitlines()).replace("\n#   ", " ")
+    return [f"From the fit: {x}" for x in re.findall(r"^# WARNING\. (.+)", text, re.MULTILINE)]
+
+
 def _rendered(cube: "Dataset", name: str, title: str | None) -> str:
     import jinja2
 
@@ -74,7 +81,7 @@ def _rendered(cube: "Dataset", name: str, title: str | None) -> str:
     return environment.get_template("page.html").render(
         signature=SIGNATURE,
         title=title or "Ruin probabilities",
-        warnings=warnings_of(cube),
+        warnings=[*warnings_of(cube), *_warnings_of_fit(cube)],
         advice=cube.attrs.get("advice", "").splitlines(),
         models=model_words.models(description),
         question=model_words.question(description),

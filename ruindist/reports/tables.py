@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ruindist.decisions.capital import capital_needed
-from ruindist.decisions.tables import ADVICE, capital_figures
+from ruindist.decisions.tables import ADVICE, capital_figures, pooling_note
 from ruindist.errors import StudyError
 from ruindist.plots.estimates import axis_name, baseline_of, is_capital, is_numeric, probabilities
 from ruindist.plots.layout import sample, spread
@@ -156,6 +156,7 @@ def _capitals(result: "Dataset") -> list[Section]:
     every = {str(x): list(range(size)) for x, size in found.sizes.items()}
     meaning = unquote(found["capital"].attrs["long_name"])
     notes = [f"This is the least {printable(meaning)}, found between the capitals that were run."]
+    notes += pooling_note(found)
     notes += [f"{k.capitalize()}: {x}." for k, x in ADVICE.items() if (values["status"] == k).any()]
     notes += found.attrs.get("warnings", "").splitlines()
     table = labelled_table(cube, "capital", every, None, titles, row)
