@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
+from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
 from ruindist.study.penalties import Penalty
@@ -80,8 +81,9 @@ def simulate(
     """
     study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
+    _warn({"warnings": "\n".join(early := plan_of(study).warnings)})
     cube = run_study(study, open_pool, store, overwrite, progress)
-    _warn(cube.attributes)
+    _warn(cube.attributes, early)
     if advice := cube.attributes.get("advice"):
         logging.getLogger("ruindist").warning(advice)
     return cube.to_xarray()
@@ -167,8 +169,10 @@ def allocate(
     Args:
         total: The capital to split. A study's own capitals play no part.
         kind: The ruin to minimise: "or", "and" or "sim".
-        method: "exact", "crude" or "importance". By default, formulas where there are any, and
-            otherwise the study's method. The other arguments are those of `simulate`.
+        method: "exact", "crude" or "importance". By default, formulas where there are any (for
+            two lines, or with no horizon), and otherwise the study's method.
+
+    The other arguments are those of `simulate`.
     """
     unused = {} if isinstance(model, Study) else {"capital": 0}
     study = _study(locals() | {"method": None} | unused)
@@ -180,9 +184,10 @@ def allocate(
     return found
 
 
-def _warn(attributes: Mapping[str, Any]) -> None:
+def _warn(attributes: Mapping[str, Any], given: Sequence[str] = ()) -> None:
     for warning in attributes.get("warnings", "").splitlines():
-        warnings.warn(warning, stacklevel=3)
+        if warning not in given:
+            warnings.warn(warning, stacklevel=3)
 
 
 def _study(arguments: Mapping[str, Any]) -> Study:

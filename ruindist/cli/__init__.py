@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -61,10 +62,15 @@ def _terminate(number: int, frame: Any) -> None:
     raise KeyboardInterrupt(number)
 
 
+def _show_warning(message: Any, *place: Any, **more: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, _terminate)
     signal.signal(signal.SIGINT, _terminate)  # a shell's background jobs start with it ignored
     logging.disable(logging.ERROR)  # dask logs tracebacks of faults that we report ourselves
+    warnings.showwarning = _show_warning
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Collecting garbage among the imports, and again at exit, is a large share of a short run.

@@ -19,6 +19,7 @@ def export(result: str, output: str, table: str | None, overwrite: bool) -> None
     """Write a result as a tidy table, or whole as netCDF."""
     from ruindist.exports import files
     from ruindist.exports.tidy import table_names
+    from ruindist.results.table import PARTIAL
     from ruindist.store.store import read_cube
 
     cube = read_cube(result).to_xarray()
@@ -29,6 +30,4 @@ def export(result: str, output: str, table: str | None, overwrite: bool) -> None
     if warnings := cube.attrs.get("warnings"):
         click.echo(warnings, err=True)
     if cube.attrs["status"] != "complete":
-        click.echo(
-            "These estimates are partial: the run is still going, or was interrupted.", err=True
-        )
+        click.echo(PARTIAL, err=True)

@@ -38,7 +38,9 @@ def run(study: str, output: str | None, overwrite: bool, **options: Any) -> None
 
     from ruindist.cli.overview import overview
     from ruindist.runner import run_study
+    from ruindist.simulation.work import plan_of
 
+    plan_of(checked)  # which may take a while, and stores nothing
     try:
         cube = run_study(checked, open_pool, output, overwrite, tell=tell)
     except KeyboardInterrupt as interrupt:

@@ -16,6 +16,7 @@ from ruindist.errors import StudyError, spell_cell, unknown, within
 from ruindist.execution.pool import PoolSource
 from ruindist.formulas.answers import NoFormula
 from ruindist.model import spec
+from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.variables import long_name
 from ruindist.runner import run_study
 from ruindist.study.study import Study
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     import xarray
 
 MOST_LINES = 10
-_KINDS = ("or", "and", "sim")
 _METHODS = ("exact", "crude", "importance")
 _MOST_WARNINGS = 10
 _VARIABLES = {
@@ -123,8 +123,8 @@ def _check(study: Study, kind: str, method: str | None) -> None:
         raise StudyError(
             "a line's own ruin is least when it gets everything; use or, and or sim", "kind"
         )
-    if kind not in _KINDS:
-        raise StudyError(unknown("kind of ruin", kind, _KINDS), "kind")
+    if kind not in KINDS_OF_SEVERAL:
+        raise StudyError(unknown("kind of ruin", kind, KINDS_OF_SEVERAL), "kind")
     if method not in (None, *_METHODS):
         raise StudyError(unknown("method", method, _METHODS), "method")
 

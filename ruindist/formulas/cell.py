@@ -6,6 +6,7 @@ from ruindist.formulas.answers import Bound, Spans, Values, first_to_apply
 from ruindist.formulas.bounds.choice import bounds_on
 from ruindist.formulas.deficits import DeficitPenalty
 from ruindist.formulas.fluid_ruin import fluid_ruin
+from ruindist.formulas.independent_lines import are_independent, product_ruin
 from ruindist.formulas.lattice.joint_ruin import lattice_penalty, lattice_ruin
 from ruindist.formulas.one_line import is_certain, total_ruin
 from ruindist.formulas.reductions import weighted, weights_of
@@ -13,6 +14,8 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.model.losses import are_ruined_at_once, loss_of
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.study.penalties import Penalty
+
+_QUICK_LATTICE = 3  # lines
 
 
 class ExactCell:
@@ -62,4 +65,8 @@ class ExactCell:
         lines = doubtful if kind == "and" else tuple(losses)
         if len(lines) == 1:
             return self.ruin(lines[0], spans)
-        return lattice_ruin(self.model, kind, lines, self.points, spans)
+        methods = [lambda: lattice_ruin(self.model, kind, lines, self.points, spans)]
+        if kind != "sim" and are_independent(self.model, spans):
+            place = 0 if len(lines) > _QUICK_LATTICE else 1
+            methods.insert(place, lambda: product_ruin(kind, [self.ruin(x, spans) for x in lines]))
+        return first_to_apply(spans.shape(len(self.points)), methods)

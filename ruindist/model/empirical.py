@@ -2,8 +2,8 @@
 
 import functools
 import hashlib
-import logging
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -91,7 +91,7 @@ def _sample_in(path: Path, name: str, options: Options, stamp: Any) -> Sample:
 
     claims = read(path, options, needs_dates=False)
     for caution in claims.cautions:
-        logging.getLogger("ruindist").warning("%s: %s", name, caution)
+        warnings.warn(f"{name}: {caution}", stacklevel=1)
     given = options.given()
     source = {"file": name, "columns": given.pop("lines", [])} | given
     return Sample(claims.amounts, source, () if options.lines else claims.lines)

@@ -16,6 +16,7 @@ from ruindist.plots.estimates import SPANS, grid_axes, is_capital, varied
 from ruindist.plots.files import SIGNATURE, is_ours, require_suffix
 from ruindist.plots.stored_study import description_of
 from ruindist.results.selection import require_result
+from ruindist.results.table import PARTIAL
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,7 +45,7 @@ def report(
 def warnings_of(cube: "Dataset") -> list[str]:
     found = cube.attrs.get("warnings", "").splitlines()
     if cube.attrs.get("status") == "partial":
-        found.insert(0, "These estimates are partial: the run is still going, or was interrupted.")
+        found.insert(0, PARTIAL)
     elif "converged" in cube and (short := int((~cube["converged"]).sum())):
         found.append(
             f"{short:,} of {cube['converged'].size:,} estimates fell short of the precision."

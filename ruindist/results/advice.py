@@ -34,6 +34,8 @@ def advice(estimates: dict[str, np.ndarray], study: Study) -> str:
     ):
         return ""
     remedy = 'For rare ruin, use method = "importance" (--method importance)'
-    if not all(may_apply(cell.model, study.thresholds) for cell in study.grid.cells):
-        remedy = "Run more paths; importance sampling does not cover this model"
+    if study.penalties or not all(
+        may_apply(cell.model, study.thresholds) for cell in study.grid.cells
+    ):
+        remedy = "Run more paths; importance sampling does not cover this study"
     return f"{_share(rare)} rest on fewer than {_FEWEST_RUINS} ruins. {remedy}."

@@ -16,6 +16,7 @@ from ruindist.results.selection import is_label
 Index = tuple[int, ...]
 
 DEFAULT_ROWS = 200
+PARTIAL = "These estimates are partial: the run is still going, or was interrupted."
 _EXTRAS = {
     "variance_ratio": lambda ratio: "" if np.isnan(ratio) else f"{ratio:.1f}",
     "paths": lambda paths: f"{paths:,}",
@@ -77,7 +78,7 @@ def format_cube(
     tables, notes = simulated_tables(cube, chosen_labels(cube, where or {}), rows)
     parts = list(map(str, tables))
     if not cube.is_complete:
-        parts.insert(0, "These estimates are partial: the run is still going, or was interrupted.")
+        parts.insert(0, PARTIAL)
     doubts = [
         x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
     ]

@@ -1,6 +1,7 @@
 """Empirical laws read files as `fit` does, and study files load as Windows saves them."""
 
 import pytest
+from support import command, study_text, write
 
 import ruindist as rd
 
@@ -23,12 +24,22 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_the_same_values_have_the_same_digest(tmp_path, caplog):
+def test_the_same_values_have_the_same_digest(tmp_path):
     file = tmp_path / "long.csv"
     file.write_text("Id;Date;Line;Cost\n1;03/04/2020;b;1.200\n1;03/04/2020;a;3\n2;05/04/2020;a;?\n")
-    law = rd.Empirical(file=file, event="Id", decimal=",", bad_rows="skip")
+    with pytest.warns(UserWarning, match="line 4"):
+        law = rd.Empirical(file=file, event="Id", decimal=",", bad_rows="skip")
     assert law.values.digest == rd.Empirical(values=[[3, 1200]]).values.digest
-    assert "line 4" in caplog.text
+
+
+def test_the_command_passes_on_a_files_cautions(tmp_path):
+    write(
+        tmp_path / "c.csv", "date,paid,incurred\n2020-01-01,1,2\n2020-02-01,2,5\n2020-03-01,4,4.5\n"
+    )
+    text = study_text().replace('"exponential", mean = 1', '"empirical", file = "c.csv"')
+    said = command("check", write(tmp_path / "study.toml", text)).stderr
+    assert said.startswith("warning: c.csv: ")
+    assert "incurred" in said
 
 
 def test_an_unknown_column_is_named(folder):

@@ -90,6 +90,16 @@ def test_interval_arithmetic_admits_that_it_cannot_compare_what_it_cannot_bound(
     assert (seen.low, seen.high) == (0, 1)
 
 
+def test_independent_lines_multiply_however_many_or_heavy():
+    lines = list("abcdefgh")
+    arrivals = rd.CommonShock(shocks=[rd.Shock(lines=[line], rate=1) for line in lines])
+    claims = [rd.Pareto(shape=3, scale=2), *[UNIT] * 7]
+    model = rd.Model(lines=lines, arrivals=arrivals, claims=claims, premium=2)
+    cube = rd.exact(model, capital=0, kinds=["or", "and"])  # each line is ruined with chance 1/2
+    assert cube.probability.values.ravel() == pytest.approx([255 / 256, 1 / 256])
+    assert rd.exact(model, capital=0, kinds=["and"], events=9).probability.isnull().all()
+
+
 def test_a_random_capital():
     cube = rd.exact(
         classical(2), capital=np.linspace(0, 12, 241), capital_law=rd.Exponential(mean=1)

@@ -1,3 +1,4 @@
+import functools
 import json
 import shutil
 
@@ -144,6 +145,18 @@ def test_a_store_of_another_version_is_refused(tmp_path, study, version, phrase)
     write(tmp_path / "out" / "zarr.json", json.dumps(root))
     assert_refused(command("run", study, "-o", tmp_path / "out"), "version 99", phrase)
     assert command("show", tmp_path / "out").returncode == (2 if version == "format_version" else 0)
+
+
+@pytest.mark.parametrize("method", ["crude", "importance", "exact"])
+def test_each_kind_of_store_of_format_1_opens_whole_and_is_taken_up(method, tmp_path):
+    out = shutil.copytree(DATA / f"format-1-{method}.zarr", tmp_path / "out")
+    stored = rd.open_result(out)
+    xr.testing.assert_equal(stored, xr.open_zarr(out))
+    study = rd.load_study(write(tmp_path / "study.toml", stored.attrs["study_file"]))
+    solve = functools.partial(rd.simulate, method=method, paths=3000)
+    later, fresh = ((rd.exact if method == "exact" else solve)(study, store=x) for x in (out, None))
+    xr.testing.assert_allclose(later.probability, fresh.probability, rtol=1e-5)
+    xr.testing.assert_allclose(*(rd.slope(x, "c") for x in (later, fresh)), rtol=1e-3)
 
 
 def test_a_store_of_format_1_opens_whole_and_can_be_extended(tmp_path):

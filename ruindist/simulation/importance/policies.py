@@ -91,7 +91,7 @@ def _mixture(
     region: Region, kind: int, rows: Doubles, premiums: Doubles, floor: Doubles | float
 ) -> tuple[list[Policy], Doubles]:
     """The policies whose exponent is somewhere above the floor, and the best as [way, threshold]."""
-    has_claims, orders = region.graph.claim_sizes() > 0, ways_of(kind, len(premiums))
+    has_claims, orders = region.graph.claim_sizes() > 0, ways_of(kind, len(premiums), len(rows))
     covers = [
         list(_cover(Way(region.graph, kind, stages, rows, premiums), rows))
         if has_claims[list(stages[0])].all()

@@ -1,8 +1,9 @@
 """Which models importance sampling may cover. A plain run asks too, so this loads none of it."""
 
 from ruindist.model.arrivals import PoissonStreams, Renewal
+from ruindist.model.copulas import Copula
 from ruindist.model.losses import loss_of
-from ruindist.model.model import Model
+from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
 from ruindist.model.semi_markov import ArrivalsWithStates
 from ruindist.model.sequences import ClaimSequence
@@ -10,9 +11,15 @@ from ruindist.study.thresholds import Thresholds
 
 
 def may_apply(model: Model, thresholds: Thresholds) -> bool:
-    """To some kind of ruin, judged without working out any tilt."""
+    """To every kind of ruin that is asked for, judged without working out any tilt."""
     arrivals = model.arrivals
     if varies(model) or not isinstance(arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
         return False
+    is_joint = not set(thresholds.kinds) <= set(model.lines)
+    if is_joint and any(isinstance(x.claims, Copula) and len(x.hit) > 1 for x in model.regimes()):
+        return False
     is_light = isinstance(model.claims, ClaimSequence) or loss_of(model, "sum").is_light
-    return is_light or isinstance(arrivals, PoissonStreams) or not thresholds.is_ultimate
+    has_ladders = isinstance(arrivals, PoissonStreams) and not set(thresholds.kinds) & set(
+        KINDS_OF_SEVERAL
+    )
+    return is_light or has_ladders or not thresholds.is_ultimate

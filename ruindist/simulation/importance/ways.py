@@ -18,15 +18,16 @@ Vector = tuple[float, ...]
 # The totals that each stage tilts; its first is the one to be ruined.
 Stages = tuple[tuple[int, ...], ...]
 
-_MOST_ORDERED = 4  # lines for which `and` tries every order
+_MOST_ORDERED = 4  # lines for which `and` tries every order; one fewer with many thresholds
+_FEW_THRESHOLDS = 4
 
 
-def ways_of(kind: int, lines: int) -> list[Stages]:
+def ways_of(kind: int, lines: int, thresholds: int) -> list[Stages]:
     if kind == SOME:
         return [((line,),) for line in range(lines)]
     if kind == AT_ONCE:
         return [(tuple(range(lines)),)]
-    if lines > _MOST_ORDERED:
+    if lines > _MOST_ORDERED - (thresholds > _FEW_THRESHOLDS):
         # One way for all orders, whose factors suit the first and last stages.
         sizes = lines, lines - 1, 1
         return [tuple(x for size in sizes for x in itertools.combinations(range(lines), size))]
@@ -149,7 +150,7 @@ class Way:
     def stages(self, solved: Solved) -> tuple[tuple[Stage, ...], float]:
         """With the steps that a path takes. Each tilt is pushed until its totals surely rise."""
         graph, levels = self.graph.capped(solved.caps), solved.threshold.tolist()
-        if self.kind == EVERY and len(self._lines) > _MOST_ORDERED:
+        if len(self._stages) > len(self._lines):
             return self._stages_in_any_order(graph, self._tilts[0] @ solved.factors, levels)
         stages, steps = [], 0.0
         for number, (lines, of_factors) in enumerate(zip(self._stages, self._tilts, strict=True)):
