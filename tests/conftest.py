@@ -1,5 +1,9 @@
 import contextlib
 import functools
+import os
+
+# The tests already use every core, and BLAS threads that compete for them are many times slower.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from processes import Processes

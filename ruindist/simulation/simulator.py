@@ -74,14 +74,19 @@ class Simulator:
         sums, parts = self._penalty_sums(0), list(stretches(paths, self._job.replicates))
         readings: list[list[np.ndarray]] = []
         so_far = []
+        self._first[0] = paths.start
         for part in parts:
-            for start in part[:: self._chunk]:
-                self._first[0], chunk = start, range(start, min(start + self._chunk, part.stop))
-                self.program.run(chunk, self._schedule, on_pause)
+            start = part.start
+            while start < part.stop:
+                full = int(self._first[0]) + self._chunk
+                piece = range(start, min(part.stop, full))
+                self.program.run(piece, self._schedule, on_pause)
+                start = piece.stop
                 for cell in self._cells:
                     cell.check_overrun()
-                if self._job.plans[0].penalties:
-                    sums = exact_sums.added(sums, self._penalty_sums(len(chunk)))
+                if start in (full, paths.stop):
+                    recorded, self._first[0] = start - int(self._first[0]), start
+                    sums = exact_sums.added(sums, self._penalty_sums(recorded))
                 on_pause()
             # Readings are turned into counts many at a time, which is far quicker.
             readings.append(
