@@ -81,7 +81,8 @@ def simulate(
     """
     study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
-    _warn({"warnings": "\n".join(early := plan_of(study).warnings)})
+    for warning in (early := plan_of(study).warnings):
+        warnings.warn(warning, stacklevel=2)
     cube = run_study(study, open_pool, store, overwrite, progress)
     _warn(cube.attributes, early)
     if advice := cube.attributes.get("advice"):

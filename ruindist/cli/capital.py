@@ -1,11 +1,10 @@
 """ruindist capital"""
 
-from pathlib import Path
 from typing import Any
 
 import click
 
-from ruindist.cli.file_kinds import file_argument
+from ruindist.cli.file_kinds import file_argument, is_study_file
 from ruindist.cli.options import (
     conditions,
     json_option,
@@ -56,7 +55,7 @@ def capital(
     from ruindist.store.store import read_cube
 
     targets, chosen = read_targets(target), conditions(where)
-    if source.lower().endswith(".toml") or Path(source).is_file():
+    if is_study_file(source):
         cube = _worked_out(source, along, confidence, chosen, options)
     elif given := [
         name for name, value in options.items() if value is not None and value is not False

@@ -55,3 +55,8 @@ def check_output(output: str | None, kind: str) -> None:
         raise StudyError(
             f"names {_NAMES[kind]}, such as {example}, not {output}{advice}", "--output"
         )
+
+
+def is_study_file(source: str) -> bool:
+    """Rather than a result, which is a folder or a URL."""
+    return source.lower().endswith(".toml") or Path(source).is_file()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ruindist.cli.file_kinds import file_argument
+from ruindist.cli.file_kinds import file_argument, is_study_file
 from ruindist.cli.options import (
     conditions,
     output_option,
@@ -78,7 +78,7 @@ def plot(
 def _read(source: str, what: str) -> Any:
     from ruindist.store.store import read_cube
 
-    if not (source.lower().endswith(".toml") or Path(source).is_file()):
+    if not is_study_file(source):
         return read_cube(source).to_xarray()
     if what not in ("allocation", "paths"):
         raise click.UsageError(
@@ -105,7 +105,7 @@ def _figure(source: Any, what: str, where: tuple[str, ...], options: dict[str, A
 def _allocation(source: Any, total: float, kind: str, where: dict[str, str]) -> Any:
     from ruindist.decisions.allocation import allocate_study
     from ruindist.execution.choice import pool_source
-    from ruindist.plots.stored_study import stored_study
+    from ruindist.study.stored import stored_study
     from ruindist.study.study import Study
 
     study = source if isinstance(source, Study) else stored_study(source.attrs)

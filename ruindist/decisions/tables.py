@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ruindist.results.table import aligned, chosen_labels, printable
 if TYPE_CHECKING:
     import xarray
 
-ADVICE = {
+_ADVICE = {
     "bracketed": "the interval reaches to capitals that were run; closer ones, or more paths, narrow it",
     "above the capitals run": "run higher capitals",
     "below the capitals run": "run lower capitals",
@@ -55,7 +55,7 @@ def as_json(found: "xarray.Dataset") -> str:
     return json.dumps(found.attrs | {"warnings": warnings, "rows": rows}, indent=2, allow_nan=False)
 
 
-def capital_figures(value: float, lower: float, upper: float) -> list[str]:
+def _figures(value: float, lower: float, upper: float) -> list[str]:
     """A value and its interval, rounded outwards to two figures of the width and at most seven in all."""
     if value == lower == upper == 0:
         return ["0", "[0, 0]"]
@@ -84,38 +84,50 @@ def _page(
     return "\n".join([table, "", *map(printable, notes)])
 
 
-def pooling_note(found: "xarray.Dataset") -> list[str]:
+def _pooling_note(found: "xarray.Dataset") -> list[str]:
     """The row of `sum` is easily taken for the pool's capital."""
     is_each = found["capital"].attrs["long_name"].startswith("capital of each line")
     note = "For `sum` too it is each line's part: the pool holds that times the number of lines."
     return [note] * (is_each and "sum" in np.ravel(found["ruin"].values))
 
 
-def format_capitals(found: "xarray.Dataset") -> str:
+def capital_columns(
+    found: "xarray.Dataset", part_title: Callable[[str], str] = str
+) -> tuple[list[str], Callable[[Mapping[str, Any]], list[str]]]:
+    """The titles of a table of capitals, and what gives a row from its variables."""
     parts = [str(name) for name in found.data_vars if str(name).startswith("capital_")]
     flags = ["trusted"] * ("trusted" in found)
-    rows = [
-        [
-            *map(printable, at.values()),
-            *capital_figures(own["capital"], own["lower"], own["upper"]),
+
+    def row(own: Mapping[str, Any]) -> list[str]:
+        return [
+            *_figures(*(float(own[name]) for name in ("capital", "lower", "upper"))),
             *("" if math.isnan(own[name]) else f"{own[name]:.4g}" for name in parts),
             own["status"],
             *("yes" if own[name] else "NO" for name in flags),
         ]
-        for at, own in _rows(found)
-    ]
-    notes = [f"`capital` is the {found['capital'].attrs['long_name']}.", *pooling_note(found)]
-    notes += [
-        f"{key.capitalize()}: {x}." for key, x in ADVICE.items() if (found["status"] == key).any()
-    ]
-    return _page(found, ["capital", _interval(found), *parts, "status", *flags], rows, notes)
+
+    return ["capital", _interval(found), *map(part_title, parts), "status", *flags], row
+
+
+def capital_notes(found: "xarray.Dataset") -> list[str]:
+    seen = (
+        f"{key.capitalize()}: {x}." for key, x in _ADVICE.items() if (found["status"] == key).any()
+    )
+    return [*_pooling_note(found), *seen]
+
+
+def format_capitals(found: "xarray.Dataset") -> str:
+    titles, row = capital_columns(found)
+    rows = [[*map(printable, at.values()), *row(own)] for at, own in _rows(found)]
+    meaning = f"`capital` is the {found['capital'].attrs['long_name']}."
+    return _page(found, titles, rows, [meaning, *capital_notes(found)])
 
 
 def format_allocation(found: "xarray.Dataset") -> str:
     rows = []
     for at, own in _rows(found):
-        shares = capital_figures(own["share"], own["share_lower"], own["share_upper"])
-        joint = [*capital_figures(own["probability"], own["lower"], own["upper"]), own["method"]]
+        shares = _figures(own["share"], own["share_lower"], own["share_upper"])
+        joint = [*_figures(own["probability"], own["lower"], own["upper"]), own["method"]]
         is_first = at["line"] == found["line"].values[0]
         labels = map(printable, at.values())
         rows.append([*labels, f"{own['capital']:.5g}", *shares, *(joint if is_first else [""] * 3)])

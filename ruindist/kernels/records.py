@@ -42,7 +42,7 @@ def _is_news(
 
 
 @helper
-def _is_ruined(kind: int, lines: int, now: Doubles, capitals: Doubles, start: int) -> bool:
+def is_ruined(kind: int, lines: int, now: Doubles, capitals: Doubles, start: int) -> bool:
     if kind == SUM:
         return now[lines] > capitals[start + lines]
     above = 0
@@ -90,7 +90,7 @@ def record_ruins(
                 continue
             for point in range(points):
                 start = ((path[own] - first[0]) * points + point) * fields
-                if records[start] == 0 and _is_ruined(
+                if records[start] == 0 and is_ruined(
                     kind, lines, now, capitals, point * (lines + 1)
                 ):
                     records[start], records[start + 1] = number, times[at]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ruindist.kernels.elementary import exp_and_expm1
 from ruindist.kernels.native import Kernel, helper
+from ruindist.kernels.records import AND, OR, SIM, is_ruined
 from ruindist.kernels.streams import philox
 from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.kernels.vector import (
@@ -29,7 +30,7 @@ PIECE = 5  # numbers
 # A node of one line's claim has that total's number; its draws go by the event's number.
 # A rare node ends the policies whose potential there is minus infinity.
 TABLE, IS_ROWS, IS_RARE, STREAM, CLAIM_OF, FIRST_EDGE, END_EDGE, NODE = range(8)
-SOME, EVERY, AT_ONCE = range(3)
+SOME, EVERY, AT_ONCE = OR, AND, SIM
 
 
 @traced
@@ -87,14 +88,6 @@ def _tilted(tilt: int, size: int, tilts: Doubles, rounded: Doubles) -> float:
 
 
 @helper
-def _is_ruined(kind: int, lines: int, now: Doubles, capitals: Doubles, start: int) -> bool:
-    above = 0
-    for line in range(lines):
-        above += now[line] > capitals[start + line]
-    return above > 0 if kind == SOME else above == lines
-
-
-@helper
 def _file_ruins(
     kind: int,
     lines: int,
@@ -117,7 +110,7 @@ def _file_ruins(
     for rank in range(first, points):
         if slots[start + order[rank]] >= 0:
             continue
-        if _is_ruined(kind, lines, now, capitals, rank * lines):
+        if is_ruined(kind, lines, now, capitals, rank * lines):
             fresh[found] = start + order[rank]
             found += 1
             continue
@@ -252,7 +245,7 @@ def follow_tilted(
             for line in range(lines):
                 now[line] = max(now[line], actual[line]) if kind == EVERY else actual[line]
                 is_at_gate |= now[line] > gates[line]
-            if _is_ruined(kind, lines, now, floors, 0):
+            if is_ruined(kind, lines, now, floors, 0):
                 found, first_open = _file_ruins(
                     kind, lines, now, points, capitals, order, is_chain, first_open, floors,
                     slots, start, fresh,

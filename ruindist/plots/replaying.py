@@ -10,9 +10,9 @@ from ruindist.errors import within
 from ruindist.model import spec
 from ruindist.plots.estimates import SPANS, is_capital, narrowed
 from ruindist.plots.layout import fixed_coordinates
-from ruindist.plots.stored_study import stored_study
 from ruindist.results.sample_paths import sample_paths
 from ruindist.results.selection import require_result
+from ruindist.study.stored import stored_study
 from ruindist.study.study import Study
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ruindist.errors import spell_cell, spell_place
-from ruindist.plots.stored_study import cell_labels
 from ruindist.reports.laws import Item, capped, filled, is_joint, law, listed, own_type, spelt
 from ruindist.results.table import printable
+from ruindist.study.stored import cell_labels
 from ruindist.study.study import cell_table, changes
 
 Description = Mapping[str, Any]

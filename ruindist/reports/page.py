@@ -14,9 +14,9 @@ from ruindist.output_files import drafting
 from ruindist.plots import api
 from ruindist.plots.estimates import SPANS, grid_axes, is_capital, varied
 from ruindist.plots.files import SIGNATURE, is_ours, require_suffix
-from ruindist.plots.stored_study import description_of
 from ruindist.results.selection import require_result
 from ruindist.results.table import PARTIAL
+from ruindist.study.stored import description_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

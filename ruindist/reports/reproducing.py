@@ -10,8 +10,8 @@ import tomlkit
 
 from ruindist.errors import spell_cell
 from ruindist.model.spec import Spec, members
-from ruindist.plots.stored_study import cell_labels
 from ruindist.study.settings import Settings
+from ruindist.study.stored import cell_labels
 from ruindist.study.study import cell_table
 from ruindist.versions import PACKAGE_VERSION
 

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from ruindist.decisions.capital import capital_needed
-from ruindist.decisions.tables import ADVICE, capital_figures, pooling_note
+from ruindist.decisions.tables import capital_columns, capital_notes
 from ruindist.errors import StudyError
 from ruindist.plots.estimates import axis_name, baseline_of, is_capital, is_numeric, probabilities
 from ruindist.plots.layout import sample, spread
@@ -137,27 +137,15 @@ def _capitals(result: "Dataset") -> list[Section]:
     if np.isnan(found["capital"]).all():
         return []
     cube = _as_cube(found := found.isel(target=0, drop=True))
-    values, flags = cube.variables, ["trusted"] * ("trusted" in found)
-    parts = [name for name in values if name.startswith("capital_")]
+    titles, texts = capital_columns(found, axis_name)
 
     def row(index: Index) -> list[str]:
-        return [
-            *capital_figures(
-                *(float(values[name][index]) for name in ("capital", "lower", "upper"))
-            ),
-            *("" if np.isnan(x := values[name][index]) else f"{x:.4g}" for name in parts),
-            values["status"][index],
-            *("yes" if values[name][index] else "NO" for name in flags),
-        ]
+        return texts({name: values[index] for name, values in cube.variables.items()})
 
-    confidence = found.attrs.get("confidence")
-    interval = f"{100 * confidence:.10g}% interval" if confidence else "interval"
-    titles = ["capital", interval, *map(axis_name, parts), "status", *flags]
     every = {str(x): list(range(size)) for x, size in found.sizes.items()}
     meaning = unquote(found["capital"].attrs["long_name"])
     notes = [f"This is the least {printable(meaning)}, found between the capitals that were run."]
-    notes += pooling_note(found)
-    notes += [f"{k.capitalize()}: {x}." for k, x in ADVICE.items() if (values["status"] == k).any()]
+    notes += capital_notes(found)
     notes += found.attrs.get("warnings", "").splitlines()
     table = labelled_table(cube, "capital", every, None, titles, row)
     return [_section(table, like, chosen, *notes)]
