@@ -33,5 +33,4 @@ TILTED_STEPS = 500  # kinds of step (states, shocks, lines' laws and phases) in 
 TILTED_ORDERS = 10  # lines for a tilted `and`
 TILTED_TABLES = 50_000_000  # numbers in all the tilted laws of one kind of ruin
 TILTED_PATH = 1e8  # steps
-LADDER_HEIGHTS = 10_000_000
 WEIGHTED_ENTRIES = 2_000_000  # of a cube, under importance sampling

@@ -1,7 +1,8 @@
-"""Paths under a change of measure, one at a time, each with its weight at ruin.
+"""Paths under a mixture of exponential tilts, one at a time, each with its weight at ruin.
 
-A law is a table of pieces, each [its mean, a cubic in the place within it]. A *picker* is a guide of
-GUIDE + 1 places into the rising cuts that follow it, which share out (0, 1) among the pieces.
+A law's table starts with a row for each bin: its mean, and the places of its first and last piece.
+A piece's row has where it starts within the bin, its share of the bin, and a cubic in the place within
+it. A *guide table* has GUIDE + 1 places into the cumulative probabilities of the bins, which follow.
 """
 
 import numpy as np
@@ -24,12 +25,10 @@ from ruindist.kernels.vector import (
 )
 
 GUIDE = 512
-PIECE = 5  # numbers
+BIN, PIECE = 3, 6  # numbers in a row of each
 
 # A node's fields. It draws an amount from its table, if it has one, then takes one of its edges.
-# A node of one line's claim has that total's number; its draws go by the event's number.
-# A rare node ends the policies whose potential there is minus infinity.
-TABLE, IS_ROWS, IS_RARE, STREAM, CLAIM_OF, FIRST_EDGE, END_EDGE, NODE = range(8)
+TABLE, IS_ROWS, STREAM, IS_CLAIM, FIRST_COLUMN, END_COLUMN, FIRST_EDGE, END_EDGE, NODE = range(9)
 SOME, EVERY, AT_ONCE = OR, AND, SIM
 
 
@@ -66,17 +65,35 @@ def _search(cuts: Doubles, low: int, high: int, uniform: float) -> int:
 
 
 @helper
-def _pick(picker: Doubles, uniform: float) -> tuple[int, float]:
-    """A piece, and the place within it."""
-    guide = int(uniform * GUIDE)
-    end = _search(picker, int(picker[guide]), int(picker[guide + 1]), uniform)
-    return end - GUIDE - 2, (uniform - picker[end - 1]) / (picker[end] - picker[end - 1])
+def _pick(guide: Doubles, uniform: float) -> tuple[int, float]:
+    """A bin, and the place within it."""
+    at = int(uniform * GUIDE)
+    end = _search(guide, int(guide[at]), int(guide[at + 1]), uniform)
+    return end - GUIDE - 2, (uniform - guide[end - 1]) / (guide[end] - guide[end - 1])
 
 
 @helper
-def _amount(table: Doubles, piece: int, x: float) -> float:
-    at = PIECE * piece
-    return max(table[at + 1] + x * (table[at + 2] + x * (table[at + 3] + x * table[at + 4])), 0.0)
+def _amount(table: Doubles, bin_: int, x: float) -> float:
+    at, last = int(table[BIN * bin_ + 1]), int(table[BIN * bin_ + 2])
+    if at < last:
+        while at < last:
+            middle = at + ((last - at) // PIECE + 1) // 2 * PIECE
+            if table[middle] > x:
+                last = middle - PIECE
+            else:
+                at = middle
+        x = min((x - table[at]) / table[at + 1], 1.0)
+    return max(table[at + 2] + x * (table[at + 3] + x * (table[at + 4] + x * table[at + 5])), 0.0)
+
+
+@helper
+def _count_step(
+    band: int, components: int, band_logs: Doubles, passed: Longs, last: int, offsets: Doubles
+) -> None:
+    """Apply each component's factor for a large or rare step, unless its stages are over."""
+    for k in range(components):
+        if passed[k] != last:
+            offsets[k] += band_logs[band * components + k]
 
 
 @helper
@@ -133,17 +150,18 @@ def follow_tilted(
     edge_count: int,
     edges: Longs,
     edge_cuts: Doubles,
-    pickers: Longs,
+    guides: Longs,
     tilts: Doubles,
     potentials: Doubles,
-    policies: int,
-    policy_cuts: Doubles,
+    components: int,
+    share_cuts: Doubles,
     log_shares: Doubles,
     first_stages: Longs,
-    stages: Longs,
     levels: Doubles,
-    sequels: Longs,
-    caps: Doubles,
+    first_bands: Longs,
+    band_tops: Doubles,
+    edge_bands: Longs,
+    band_logs: Doubles,
     kind: int,
     lines: int,
     points: int,
@@ -163,7 +181,7 @@ def follow_tilted(
     now: Doubles,
     floors: Doubles,
     gates: Doubles,
-    stage_of: Longs,
+    passed: Longs,
     offsets: Doubles,
     ratios: Doubles,
     fresh: Longs,
@@ -172,15 +190,19 @@ def follow_tilted(
 ) -> None:
     """Fill `weights` and `slots`, as [path, point], for the paths that are ruined; a slot is else -1.
 
-    A path follows one policy, and is weighed against the mixture of those that have not ended.
-    `actual` has each line's loss and then the time. `rounded` has the same with every amount at its
-    piece's mean, and then the count: a tilt's likelihood ratio is exp(tilt . rounded + potential).
-    A policy tilts a claim only up to its cap; `caps` has the lowest, the highest, and each policy's.
-    An edge is twice its target, plus 1 if it ends an event; or -1, to give the path up.
-    `stages` has each one's tilt; it gives way to a sequel once a line's loss has passed its level.
-    `capitals` are in the `order` of points.
+    A path follows one component, and is weighted against the mixture of all. `actual` has each
+    line's loss and then the time. `rounded` has the same with every amount at its bin's mean, and
+    then the number of events. A component's share times its likelihood ratio is
+
+        exp(offset + tilt . rounded + potential of the node).
+
+    The offset takes in the factors for large or rare steps. It is minus infinity once the component
+    could not have drawn the path. `passed` has a bit for each line that has passed the component's
+    level, and so numbers its stage. An edge is twice its target, plus 1 if it ends an event; or -1,
+    to give the path up. `capitals` are in the `order` of points.
     """
     size, horizon, most = lines + 2, times[time_count - 1], counts[count_count - 1]
+    last = (1 << lines) - 1 if kind == EVERY else -1
     for path in range(first_path, end_path):
         start, first_open, node = (path - first_path) * points, 0, 0
         for point in range(points):
@@ -189,55 +211,45 @@ def follow_tilted(
             held[WIDTH + stream], used[stream] = -1, 0
         for k in range(size):
             actual[k], rounded[k], now[k], floors[k], gates[k] = 0.0, 0.0, -np.inf, 0.0, 0.0
-        for policy in range(policies):
-            stage_of[policy] = first_stages[policy]
-            tilt = stages[first_stages[policy]]
-            offsets[policy] = log_shares[policy] - potentials[tilt * node_count]
+        for k in range(components):
+            passed[k], offsets[k] = 0, log_shares[k] - potentials[first_stages[k] * node_count]
         choice = uniforms[_place(key, path, streams - 1, 0, held, uniforms)]
-        own = _search(policy_cuts, 0, policies - 1, choice)
+        own = _search(share_cuts, 0, components - 1, choice)
 
-        while first_open < points and stage_of[own] < first_stages[own + 1]:
-            tilt, at = stages[stage_of[own]], NODE * node
-            stream, line = nodes[at + STREAM], nodes[at + CLAIM_OF]
-            index = int(rounded[lines + 1]) if line >= 0 else used[stream]
+        while first_open < points and offsets[own] > -np.inf:
+            stage, at = first_stages[own] + passed[own], NODE * node
+            stream = nodes[at + STREAM]
+            index = int(rounded[lines + 1]) if nodes[at + IS_CLAIM] else used[stream]
             used[stream] += 1
             place = _place(key, path, stream, index, held, uniforms)
             if nodes[at + TABLE]:
-                table = doubles_at(nodes[at + TABLE])
-                piece, x = _pick(doubles_at(pickers[tilt * node_count + node]), uniforms[place])
-                if line >= 0:
-                    scale = directions[node * size + line]
-                    mean = min(table[PIECE * piece] * scale, caps[lines + line])
-                    actual[line] += _amount(table, piece, x) * scale
-                    rounded[line] += mean
-                    for policy in range(policies if mean > caps[line] else 0):
-                        if stage_of[policy] < first_stages[policy + 1]:
-                            factor = tilts[stages[stage_of[policy]] * size + line]
-                            offsets[policy] -= factor * max(
-                                mean - caps[(2 + policy) * lines + line], 0
-                            )
-                elif nodes[at + IS_ROWS]:
-                    for line in range(lines):
-                        actual[line] += table[piece * lines + line]
-                        rounded[line] += table[piece * lines + line]
-                else:
-                    amount, mean = _amount(table, piece, x), table[PIECE * piece]
-                    for k in range(lines + 1):
+                table, is_rows = doubles_at(nodes[at + TABLE]), nodes[at + IS_ROWS]
+                bin_, x = _pick(doubles_at(guides[stage * node_count + node]), uniforms[place])
+                amount = 0.0 if is_rows else _amount(table, bin_, x)
+                for k in range(nodes[at + FIRST_COLUMN], nodes[at + END_COLUMN]):
+                    if is_rows:
+                        step = table[bin_ * lines + k]
+                        actual[k] += step
+                    else:
+                        step = table[BIN * bin_] * directions[node * size + k]
                         actual[k] += amount * directions[node * size + k]
-                        rounded[k] += mean * directions[node * size + k]
+                    rounded[k] += step
+                    if k < lines and step > band_tops[first_bands[k]]:
+                        band = first_bands[k] + 1
+                        while step > band_tops[band]:
+                            band += 1
+                        _count_step(band, components, band_logs, passed, last, offsets)
                 if actual[lines] > horizon:
                     break
-            base = tilt * edge_count
+            base = stage * edge_count
             low, high = base + nodes[at + FIRST_EDGE], base + nodes[at + END_EDGE] - 1
-            edge = edges[_search(edge_cuts, low, high, uniforms[place + WIDTH]) - base]
-            if edge < 0:
+            taken = _search(edge_cuts, low, high, uniforms[place + WIDTH]) - base
+            if edges[taken] < 0:
                 break
-            node = edge >> 1
-            for policy in range(policies if nodes[NODE * node + IS_RARE] else 0):
-                tilt = stages[first_stages[policy]]
-                if potentials[tilt * node_count + node] < -1e300:
-                    stage_of[policy] = first_stages[policy + 1]
-            if not edge & 1:
+            if edge_bands[taken]:
+                _count_step(edge_bands[taken], components, band_logs, passed, last, offsets)
+            node = edges[taken] >> 1
+            if not edges[taken] & 1:
                 continue
 
             rounded[lines + 1] += 1
@@ -251,13 +263,11 @@ def follow_tilted(
                     slots, start, fresh,
                 )  # fmt: skip
                 if found:
-                    for policy in range(policies):
-                        ratios[policy] = -np.inf
-                        if stage_of[policy] < first_stages[policy + 1]:
-                            tilt = stages[stage_of[policy]]
-                            ratios[policy] = offsets[policy] + potentials[tilt * node_count + node]
-                            ratios[policy] += _tilted(tilt, size, tilts, rounded)
-                    weight = 1 / _sum_of_exponentials(policies, ratios)
+                    for k in range(components):
+                        stage = first_stages[k] + passed[k]
+                        ratios[k] = offsets[k] + potentials[stage * node_count + node]
+                        ratios[k] += _tilted(stage, size, tilts, rounded)
+                    weight = 1 / _sum_of_exponentials(components, ratios)
                     row = _search(times, 0, time_count - 1, actual[lines])
                     column = _search(counts, 0, count_count - 1, rounded[lines + 1] - 0.5)
                     for k in range(found):
@@ -265,9 +275,9 @@ def follow_tilted(
             if rounded[lines + 1] >= most:
                 break
             if is_at_gate:
-                _pass_gates(
-                    lines, now, gates, policies, stage_of, first_stages, stages, levels, sequels,
-                    offsets, tilts, rounded, potentials, node_count, node,
+                _pass_levels(
+                    kind, lines, now, gates, components, passed, first_stages, levels, offsets,
+                    tilts, rounded, potentials, node_count, node,
                 )  # fmt: skip
 
 
@@ -282,16 +292,15 @@ def _sum_of_exponentials(count: int, exponents: Doubles) -> float:
 
 
 @helper
-def _pass_gates(
+def _pass_levels(
+    kind: int,
     lines: int,
     now: Doubles,
     gates: Doubles,
-    policies: int,
-    stage_of: Longs,
+    components: int,
+    passed: Longs,
     first_stages: Longs,
-    stages: Longs,
     levels: Doubles,
-    sequels: Longs,
     offsets: Doubles,
     tilts: Doubles,
     rounded: Doubles,
@@ -299,67 +308,20 @@ def _pass_gates(
     node_count: int,
     node: int,
 ) -> None:
-    """Move each policy past its finished stages, keeping its likelihood ratio as it is. `gates`
-    gets the lowest level that any policy waits for on each line."""
+    """End each component whose level has been passed, or move it to its next stage with its
+    likelihood ratio unchanged. `gates` gets each line's lowest level that is still ahead."""
     for line in range(lines):
         gates[line] = np.inf
-    for policy in range(policies):
-        stage, end = stage_of[policy], first_stages[policy + 1]
-        line = 0
-        while stage < end and line < lines:
-            at = stage * lines + line
-            stage, line = (sequels[at], 0) if now[line] > levels[at] else (stage, line + 1)
-        for line in range(lines if stage < end else 0):
-            gates[line] = min(gates[line], levels[stage * lines + line])
-        if stage_of[policy] < stage < end:
-            for sign, which in ((1.0, stage_of[policy]), (-1.0, stage)):
-                tilt = stages[which]
-                ratio = (
-                    _tilted(tilt, lines + 2, tilts, rounded) + potentials[tilt * node_count + node]
-                )
-                offsets[policy] += sign * ratio
-        stage_of[policy] = stage
-
-
-@Kernel
-def climb_all_but_one(
-    key: int,
-    first_path: int,
-    end_path: int,
-    count_picker: Doubles,
-    kinds: int,
-    kind_cuts: Doubles,
-    first_terms: Longs,
-    tables: Longs,
-    pickers: Longs,
-    streams: int,
-    held: Longs,
-    uniforms: Doubles,
-    out: Doubles,
-) -> None:
-    """Ladder heights, each of one kind and so a sum of that kind's terms.
-
-    `out[path]` gets how many heights there are besides the last, their total, their largest term,
-    how many terms equal that, and then a draw of every term, for the last height.
-    """
-    fields = 4 + first_terms[kinds]
-    for path in range(first_path, end_path):
-        for stream in range(streams):
-            held[WIDTH + stream] = -1
-        at, total, largest, ties = (path - first_path) * fields, 0.0, 0.0, 0
-        others = _pick(count_picker, uniforms[_place(key, path, 0, 0, held, uniforms)])[0]
-        for kind in range(kinds):
-            for term in range(first_terms[kind], first_terms[kind + 1]):
-                place = _place(key, path, 1 + term - first_terms[kind], 0, held, uniforms)
-                piece, x = _pick(doubles_at(pickers[term]), uniforms[place])
-                out[at + 4 + term] = _amount(doubles_at(tables[term]), piece, x)
-        for height in range(1, others + 1):
-            choice = uniforms[_place(key, path, 1, height, held, uniforms) + WIDTH]
-            kind = _search(kind_cuts, 0, kinds - 1, choice)
-            for term in range(first_terms[kind], first_terms[kind + 1]):
-                place = _place(key, path, 1 + term - first_terms[kind], height, held, uniforms)
-                piece, x = _pick(doubles_at(pickers[term]), uniforms[place])
-                amount = _amount(doubles_at(tables[term]), piece, x)
-                ties = 1 if amount > largest else ties + (amount == largest)
-                total, largest = total + amount, max(largest, amount)
-        out[at], out[at + 1], out[at + 2], out[at + 3] = others, total, largest, ties
+    for k in range(components):
+        before = passed[k]
+        for line in range(lines):
+            if now[line] <= levels[k * lines + line]:
+                gates[line] = min(gates[line], levels[k * lines + line])
+            elif kind == EVERY:
+                passed[k] |= 1 << line
+            else:
+                offsets[k] = -np.inf
+        if passed[k] != before:
+            for sign, stage in ((1.0, first_stages[k] + before), (-1.0, first_stages[k] + passed[k])):
+                offsets[k] += sign * _tilted(stage, lines + 2, tilts, rounded)
+                offsets[k] += sign * potentials[stage * node_count + node]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ruindist.kernels import weights
 from ruindist.kernels.tiles import Longs
 from ruindist.simulation import exact_sums, gerber_shiu
-from ruindist.simulation.importance.estimates import weighted_estimates
+from ruindist.simulation.importance.estimates import Checks, weighted_estimates
 from ruindist.simulation.intervals import tango, wilson
 from ruindist.simulation.replicates import merged, plus, replicate_length
 from ruindist.simulation.work import plan_of, replicates_of
@@ -114,8 +114,10 @@ class Tallies:
         values["paths"] = np.broadcast_to(paths, values["ruined"].shape)
         with np.errstate(all="ignore"):
             if settings.is_weighted:
-                known = self._is_known(study) & (paths > 0), self._is_baseline(study)
-                values |= weighted_estimates(self.sums, paths, *known, settings.confidence)
+                checks = _checks(study, self.cells), _checks(study, self._baselines(study))
+                values |= weighted_estimates(
+                    self.sums, paths, *checks, self._is_baseline(study), settings.confidence
+                )
             else:
                 values |= self._shares(values, study)
         if study.thresholds.is_ultimate:
@@ -131,20 +133,6 @@ class Tallies:
         values = {"probability": p, "stderr": np.sqrt(p * (1 - p) / paths)}
         values |= {"lower": lower, "upper": upper}
         return values | (self._differences(counts | values, study) if "only_here" in counts else {})
-
-    def _is_known(self, study: Study) -> NDArray[np.bool_]:
-        """Where importance sampling has nothing to draw."""
-        thresholds = study.thresholds
-        by_cell = [
-            [
-                x.way is None
-                for x in plan_of(study).cells[cell].parts
-                for _ in thresholds.times[x.horizons]
-            ]
-            for cell in self.cells
-        ]
-        shape = len(self.cells), *thresholds.shape[:2], 1, 1
-        return np.reshape(by_cell, shape).take(thresholds.orders[0], 2)
 
     def _allow_for_truncation(self, values: dict[str, np.ndarray], study: Study) -> None:
         """Intervals reach as much further as stopping paths may have missed."""
@@ -192,3 +180,15 @@ class Tallies:
         if settings.relative_precision:
             converged &= half_width <= settings.relative_precision * np.abs(values[estimate])
         return converged
+
+
+def _checks(study: Study, cells: Longs) -> Checks:
+    """Those of importance sampling, as [cell, *thresholds.shape]."""
+    thresholds = study.thresholds
+    by_part = [
+        part.checks or np.zeros((3, len(thresholds.times[part.horizons]), *thresholds.shape[2:]))
+        for cell in cells
+        for part in plan_of(study).cells[cell].parts
+    ]
+    joined = np.concatenate(by_part, axis=1).reshape(3, len(cells), *thresholds.shape)
+    return Checks(*thresholds.as_listed(joined, 3))

@@ -145,7 +145,7 @@ def _weighted_plan(study: Study) -> Plan:
     for cell in study.grid.cells:
         with within("run", "method", cell=cell.name):
             parts = tuple(plan_parts(cell.model, layout))
-        steps = sum(part.way.steps for part in parts if part.way)
+        steps = sum(part.steps for part in parts)
         plans.append(CellPlan(cell.name, cell.model, {}, steps, None, (), parts))
     return Plan(plans, "")
 

@@ -1,4 +1,4 @@
-"""A lower bound within a finite time for any claims, which is nearly all of it for heavy tails."""
+"""The bound of `model.large_claims`, on a line or the sum within a finite time."""
 
 from collections.abc import Iterator
 
@@ -7,35 +7,16 @@ import numpy as np
 from ruindist.formulas.answers import Bound, Spans
 from ruindist.formulas.reductions import weights_of
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import PoissonStreams
+from ruindist.model.large_claims import has_large_claim_bound, ruin_by_one_claim
+from ruindist.model.losses import loss_of
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
-from ruindist.model.sequences import ClaimSequence
 
-_SHARES = np.append(0, np.geomspace(1e-9, 1, 512))  # of the horizon
 _MOST_CAPITALS = 1_000
 
 
 def large_claim_bound(model: Model, kind: str, points: Doubles, spans: Spans) -> Iterator[Bound]:
-    """On a line or the sum. The claims that by themselves exceed the capital and all the premium
-    so far are a Poisson stream. Its rate falls with time, so each step takes that at its end."""
-    arrivals = model.arrivals
-    if not isinstance(arrivals, PoissonStreams) or isinstance(model.claims, ClaimSequence):
-        return
-    if not spans.is_timed or spans.is_counted or varies(model):
-        return
-    weights = weights_of(kind, model.lines)
-    capitals = np.unique(points @ weights)[::-1]
-    capitals = capitals[:: -(-capitals.size // _MOST_CAPITALS)][::-1]  # a higher one may stand in
-    premium, means = float(model.premium_rates()[0] @ weights), []
-    for time in spans.times:
-        levels = (capitals[:, None] + premium * time * _SHARES[1:]).ravel()
-        rates = np.zeros(levels.size)
-        for rate, regime in zip(arrivals.frequencies(), model.regimes(), strict=True):
-            laws = {law for line, law in regime.marginals().items() if kind in (line, "sum")}
-            with np.errstate(all="ignore"):
-                tails = [law.paid.sf(levels) - law.resolution() for law in laws]
-            rates += rate * np.fmax.reduce([0 * levels, *tails])
-        means.append(rates.reshape(capitals.size, -1) @ np.diff(time * _SHARES))
-    places = np.searchsorted(capitals, points @ weights)
-    yield Bound("one large claim", lower=-np.expm1(-np.array(means))[:, None, places])
+    loss = loss_of(model, kind)
+    if spans.is_timed and not spans.is_counted and has_large_claim_bound(loss):
+        capitals = points @ weights_of(kind, model.lines)
+        by_time = [ruin_by_one_claim(loss, capitals, time, _MOST_CAPITALS) for time in spans.times]
+        yield Bound("one large claim", lower=np.array(by_time)[:, None])

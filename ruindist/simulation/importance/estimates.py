@@ -1,4 +1,11 @@
-"""From sums of weights to estimates, and whether they can be trusted."""
+"""From sums of weights to estimates, and whether they can be trusted.
+
+The sample variance cannot show paths that are so unlikely under the mixture that none was drawn. But no
+weight is above a bound W, so a set of paths that n draws would meet k times adds at most k W / n to the
+probability. The standard error therefore includes `UNSEEN_PATHS` W / n, in quadrature.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,34 +14,63 @@ from ruindist.simulation import exact_sums
 from ruindist.simulation.intervals import normal_quantile, proportional_score
 
 FEWEST_EFFECTIVE = 100
+UNSEEN_PATHS = 2
+CONTRADICTION = 5.0  # standard errors
+_MOST_UNSEEN = 0.1  # of a trusted estimate, that unseen paths may add
 _MOST_DOUBT = 0.1  # the relative variance of the estimated variance, as MCNP's users judge it
+_ROUNDING = 30.0  # the most by which weights may pass their bound, as tilts act on bins' means
 _SMALLEST = 1e-140  # below it, squares of weights underflow
 _UNDERFLOW = 1e-290
 
 
+class Checks(NamedTuple):
+    """What is known of each estimate apart from the run's own paths. All are 0 where the
+    probability itself is known."""
+
+    weight_bound: Doubles
+    least_probability: Doubles  # from a lower bound, or from an independent pilot run
+    table_error: Doubles  # the probability of a claim that is beyond its law's table and may matter
+
+
 def weighted_estimates(
-    sums: Longs, paths: Longs, is_known: np.ndarray, is_baseline: np.ndarray, confidence: float
+    sums: Longs,
+    paths: Longs,
+    checks: Checks,
+    baseline_checks: Checks,
+    is_baseline: np.ndarray,
+    confidence: float,
 ) -> dict[str, np.ndarray]:
     """`sums` is [cell, *thresholds.shape, one of `kernels.weights.MOMENTS`, exact sum]."""
     mean, square, _, *other = np.moveaxis(exact_sums.as_floats(sums), -1, 0) / paths
     mean[mean < _UNDERFLOW] = 0
-    logs = np.moveaxis(exact_sums.as_logarithms(sums), -1, 0)
-    effective, doubt = np.exp(2 * logs[0] - logs[1]), np.exp(logs[2] - 2 * logs[1])
-    variance = np.maximum(square - mean**2, 0)
-    stderr = np.where(mean > _SMALLEST, np.sqrt(variance / paths), np.where(is_known, 0, np.nan))
+    is_known = (checks.weight_bound == 0) & (paths > 0)
+    unseen = _unseen(checks, paths)
+    stderr = np.hypot(np.sqrt(np.maximum(square - mean**2, 0) / paths), unseen)
+    stderr = np.where(mean > _SMALLEST, stderr, np.where(is_known, 0, np.nan))
     lower, upper = weighted_limits(np.minimum(mean, 1), stderr, paths, is_known, confidence)
+    first, second, fourth, *_ = np.moveaxis(exact_sums.as_logarithms(sums), -1, 0)
+    effective = np.exp(2 * first - second)
+    is_steady = (effective >= FEWEST_EFFECTIVE) & (np.exp(fourth - 2 * second) <= _MOST_DOUBT)
+    is_complete = (unseen <= _MOST_UNSEEN * mean) & (checks.table_error <= stderr)
+    is_consistent = mean + CONTRADICTION * stderr >= checks.least_probability
+    is_consistent &= np.exp((fourth - second) / 2) <= _ROUNDING * checks.weight_bound
     found = {
         "probability": np.minimum(mean, 1),
         "stderr": stderr,
         "lower": lower,
         "upper": upper,
         "effective_paths": np.where(mean == 0, 0, effective),
-        "trusted": is_known
-        | (effective >= FEWEST_EFFECTIVE) & (doubt <= _MOST_DOUBT) & (mean > _SMALLEST),
+        "trusted": is_known | is_steady & is_complete & is_consistent,
     }
     if other:
-        found |= _differences(mean, square, other, paths, is_baseline, confidence)
+        either = np.maximum(unseen, _unseen(baseline_checks, paths))
+        found |= _differences(mean, square, other, either, paths, is_baseline, confidence)
     return found
+
+
+def _unseen(checks: Checks, paths: Longs) -> Doubles:
+    """What paths that were never drawn may add to the probability."""
+    return np.minimum(UNSEEN_PATHS * checks.weight_bound / paths, 1)
 
 
 def weighted_limits(
@@ -52,6 +88,7 @@ def _differences(
     mean: Doubles,
     square: Doubles,
     other: list[Doubles],
+    unseen: Doubles,
     paths: Longs,
     is_baseline: np.ndarray,
     confidence: float,
@@ -60,14 +97,16 @@ def _differences(
     gap, z = np.minimum(mean, 1) - np.minimum(base, 1), normal_quantile(confidence)
     coupled = np.maximum(square + base_square - 2 * product - (mean - base) ** 2, 0)
     coupled[is_baseline] = 0
+    variance = coupled / paths + unseen**2
+    variance[is_baseline] = 0
     # As Tango's interval does, it allows for a few discordant paths of a typical weight.
     typical = (square + base_square) / (mean + base)
-    reach = z * np.sqrt(paths * coupled + (z * typical) ** 2) / paths
+    reach = z * np.sqrt(variance + (z * typical / paths) ** 2)
     reach[is_baseline] = 0
     apart = square - mean**2 + base_square - base**2
     return {
         "difference": gap,
-        "difference_stderr": np.sqrt(coupled / paths),
+        "difference_stderr": np.sqrt(variance),
         "difference_lower": gap - reach,
         "difference_upper": gap + reach,
         "variance_ratio": np.where(coupled > 0, apart / coupled, np.nan),

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from ruindist.model.reward_chains import reward_chain
 from ruindist.model.semi_markov import SemiMarkov
 from ruindist.model.sequences import ClaimSequence
 from ruindist.model.states import ByTransition, flattened
-from ruindist.simulation.importance.pieces import Pieces, pieces_of, pieces_of_rows
+from ruindist.simulation.importance.bins import Bins, bins_of, bins_of_rows
+from ruindist.simulation.importance.pieces import pieces_of
 
 # What is followed: each is the total loss of some lines.
 Totals = tuple[tuple[str, ...], ...]
@@ -35,20 +36,28 @@ _UNIT = Exponential(mean=1)
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    pieces: Pieces | None
-    directions: Doubles  # [column of the pieces, each total and then time and count]
+    """A step draws an amount from `bins`, and adds that multiple of `directions` to the path."""
+
+    bins: Bins | None
+    directions: Doubles  # [column of the bins, each total and then time and count]
     stream: int
+    is_claim: bool = False  # whether it is one line's claim, whose draws go by the event's number
     is_rows: bool = False
 
     @property
-    def claim_of(self) -> int:
-        """The total that it adds one line's claim to, or -1."""
-        return int(np.argmax(self.directions[0])) if self.stream >= FIRST_CLAIM_STREAM else -1
+    def log_chances(self) -> Doubles:
+        return self.bins.log_chances if self.bins else np.zeros(1)
 
-    def capped(self, caps: Sequence[float]) -> "Node":
-        if self.claim_of < 0 or not (self.pieces and self.directions.any()):
-            return self
-        return replace(self, pieces=self.pieces.capped(caps[self.claim_of] / self.directions.max()))
+    @property
+    def increments(self) -> Doubles:
+        """As [bin, each total and then time and count]."""
+        return self.bins.means @ self.directions if self.bins else 0 * self.directions
+
+    @property
+    def moved_columns(self) -> tuple[int, int]:
+        """The start and end of the columns of `directions` that are not 0."""
+        columns = np.flatnonzero(self.directions.any(axis=0))
+        return (columns[0], columns[-1] + 1) if columns.size else (0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +74,25 @@ class Graph:
     def size(self) -> int:
         return self.nodes[0].directions.shape[1]
 
-    def capped(self, caps: Sequence[float]) -> "Graph":
-        """With each total's claims tilted only up to its cap."""
-        return replace(self, nodes=[node.capped(caps) for node in self.nodes])
+    @functools.cached_property
+    def rarities(self) -> Doubles:
+        return -np.log(self.chances)
 
-    def claim_sizes(self) -> Doubles:
-        """For each total, the largest mean that any node adds to it."""
-        means = (
-            np.exp(node.pieces.log_chances) @ node.pieces.means @ np.maximum(node.directions, 0)
-            for node in self.nodes
-            if node.pieces
-        )
-        return np.max([np.zeros(self.size), *means], axis=0)[:-2]
+    @functools.cached_property
+    def firsts(self) -> Longs:
+        """Where each node's edges start, and where the last node's end."""
+        return np.searchsorted(self.origins, np.arange(len(self.nodes) + 1))
+
+    @functools.cached_property
+    def typical_steps(self) -> Doubles:
+        """For each total and for time, the least of the nodes' typical positive steps, or 0."""
+        found = np.full(self.size - 1, np.inf)
+        for node in self.nodes:
+            increments = node.increments[:, :-1]
+            mass = np.cumsum(np.exp(node.log_chances)[:, None] * (increments > 0), axis=0)
+            medians = increments[np.argmax(mass > mass[-1] / 2, axis=0), np.arange(found.size)]
+            found = np.where(mass[-1] > 0, np.minimum(found, medians), found)
+        return np.where(np.isinf(found), 0, found)
 
 
 @functools.lru_cache(maxsize=64)
@@ -124,7 +140,8 @@ class _Builder:
         else:
             standard, scale = law.standardised()
             scale *= law.share
-        return self._node(name, Node(pieces_of(standard), scale * direction[None], stream), edges)
+        bins, is_claim = bins_of(pieces_of(standard)), stream >= FIRST_CLAIM_STREAM
+        return self._node(name, Node(bins, scale * direction[None], stream, is_claim), edges)
 
     def _start(self) -> _Edges:
         arrivals, claims = self._model.arrivals, self._model.claims
@@ -261,7 +278,7 @@ class _Builder:
             columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
             rows = sum(np.outer(law.paid.of(columns[x]), units[x][:-2]) for x, law in laws.items())
             directions = np.eye(self._time.size)[:-2]
-            node = Node(pieces_of_rows(np.asarray(rows)), directions, _OTHER, is_rows=True)
+            node = Node(bins_of_rows(np.asarray(rows)), directions, _OTHER, is_rows=True)
             return self._node(name, node, then.copy)
         units = self._shared(claims, regime, units)
         if isinstance(claims, JointMixture):

@@ -1,8 +1,4 @@
-"""A law cut into narrow pieces, so that any law can be tilted.
-
-A tilt changes each piece's chance by exp(tilt * its mean), and leaves the law within a piece as it
-is. The likelihood ratio is then exact, whatever the pieces' width; only its variance depends on that.
-"""
+"""A law cut into narrow pieces, on each of which its quantile function is a cubic."""
 
 import functools
 from dataclasses import dataclass
@@ -11,7 +7,6 @@ import numpy as np
 
 from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
-from ruindist.kernels.tilted import GUIDE
 from ruindist.model.inversion import LARGEST
 from ruindist.model.law import Law
 
@@ -28,34 +23,9 @@ _POWERS = np.vander(_PLACES, 4, increasing=True)
 @dataclass(frozen=True, eq=False)
 class Pieces:
     log_chances: Doubles
-    means: Doubles  # [piece, 1], or [row, line]
-    table: Doubles  # as `kernels.tilted` reads it
+    means: Doubles  # [piece, 1]
+    table: Doubles  # [piece, (its mean, the cubic's four coefficients)]
     has_tail: bool = False  # whether the law goes on beyond the last piece
-
-    def capped(self, cap: float) -> "Pieces":
-        """The same law, in which all amounts above the cap are tilted alike."""
-        if cap >= self.means[-1, 0]:
-            return self
-        return Pieces(self.log_chances, np.minimum(self.means, cap), self.table)
-
-    def tilted(self, tilt: Doubles) -> tuple[Doubles, float]:
-        """The pieces' chances, and the logarithm of what they were divided by."""
-        exponents = self.log_chances + self.means @ tilt
-        top = exponents.max()
-        chances = np.exp(np.maximum(exponents - top, -700))
-        return chances / (total := chances.sum()), float(top + np.log(total))
-
-
-def picker(chances: Doubles) -> Doubles:
-    cuts = np.cumsum(chances)
-    cuts = np.append(0, cuts[: np.searchsorted(cuts, cuts[-1]) + 1] / cuts[-1])
-    guide = np.minimum(np.searchsorted(cuts, np.arange(GUIDE + 1) / GUIDE, "right"), cuts.size - 1)
-    return np.append(guide + GUIDE + 1.0, cuts)
-
-
-def pieces_of_rows(rows: Doubles) -> Pieces:
-    distinct, counts = np.unique(rows, axis=0, return_counts=True)
-    return Pieces(np.log(counts / len(rows)), distinct, np.ascontiguousarray(distinct))
 
 
 @functools.lru_cache(maxsize=128)

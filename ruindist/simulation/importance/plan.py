@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,26 +14,34 @@ from ruindist.kernels.tilted import AT_ONCE, EVERY, SOME
 from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.model.numbering import varies
-from ruindist.simulation.importance.graph import graph_of
-from ruindist.simulation.importance.ladders import Ladders
-from ruindist.simulation.importance.policies import choose_policies, overshoot
-from ruindist.simulation.importance.tilted_paths import Tilting
+from ruindist.simulation.importance.checks import checks_for
+from ruindist.simulation.importance.chernoff import Goal
+from ruindist.simulation.importance.estimates import Checks
+from ruindist.simulation.importance.graph import Graph, graph_of
+from ruindist.simulation.importance.ladders import ladder_graph
+from ruindist.simulation.importance.mixture import choose_mixture, ruinous_claims
+from ruindist.simulation.importance.tilted_paths import Sampler
 from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.layout import TIE, Layout
 
 _KINDS = {"and": EVERY, "sim": AT_ONCE}
-_FAR_OVERSHOOT = 10.0  # from which ladder heights do better than tilted claims
+_LONG_PATH = 1e4  # steps, from which ladder heights are tried in place of claims
 
 
 @dataclass(frozen=True)
 class Part:
     """One kind of ruin at some of the horizons, by their places in rising order. Each part has its
-    own paths. With no `way`, nothing need be drawn: the probability is `known`."""
+    own paths. With no `sampler`, nothing need be drawn: the probability is `known`."""
 
     kind: str
     horizons: slice
-    way: Tilting | Ladders | None = None
+    sampler: Sampler | None = None
+    checks: Checks | None = None
     known: float = 0.0
+
+    @property
+    def steps(self) -> float:
+        return self.sampler.mixture.steps if self.sampler else 0.0
 
 
 def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
@@ -77,29 +85,24 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
                 raise StudyError("several lines have no loading, and may offset each other")
             return Part(kind, horizons, known=1.0)
         losses = losses if kind == "sim" else doubtful
-    capitals = _capitals(model, losses, thresholds.capitals.points)
-    has_ladders = is_ultimate and len(losses) == 1 and has_ladder_heights(losses[0])
-    try:
-        if is_ultimate and not all(loss.is_light for loss in losses):
-            raise StudyError(
-                "its claims are heavy-tailed, or not known to be light. That needs a finite "
-                "ruin.horizon or ruin.events, except for ultimate ruin of a line, or of a sum of independent "
-                "claims, under Poisson arrivals"
-            )
-        way = _tilting(model, layout, kind, losses, capitals, times)
-        if not (has_ladders and overshoot(way.graph(), way.policies) > _FAR_OVERSHOOT):
-            return Part(kind, horizons, way)
-    except StudyError:
-        if not has_ladders:
-            raise
-    return Part(kind, horizons, Ladders.of(losses[0], capitals[:, 0]))
+    question = _Question(
+        losses,
+        _KINDS.get(kind, SOME) if len(losses) > 1 else SOME,
+        _capitals(model, losses, thresholds.capitals.points),
+        times * (1 + TIE),
+        layout.counts.astype(float),
+    )
+    sampler, premiums = _ultimate(question) if is_ultimate else question.by_claims()
+    ruinous = ruinous_claims(sampler.graph(), question.thresholds, premiums)
+    checks = checks_for(sampler, losses * (question.kind == SOME), ruinous)
+    return Part(kind, horizons, sampler, checks)
 
 
 def _has_claims(loss: Loss) -> bool:
     """In a state that can be reached."""
     if loss.has_no_claims or not loss.model.arrivals.state_count:
         return not loss.has_no_claims
-    return bool(graph_of(loss.model, (loss.lines,)).claim_sizes().any())
+    return bool(graph_of(loss.model, (loss.lines,)).typical_steps[0])
 
 
 def _capitals(model: Model, losses: list[Loss], points: Doubles) -> Doubles:
@@ -108,21 +111,68 @@ def _capitals(model: Model, losses: list[Loss], points: Doubles) -> Doubles:
     return capitals + TIE * (capitals + model.grain())
 
 
-def _tilting(
-    model: Model, layout: Layout, kind: str, losses: list[Loss], capitals: Doubles, times: Doubles
-) -> Tilting:
-    if kind == "and" and len(losses) > limits.TILTED_ORDERS:
-        raise StudyError(
-            f"it needs a tilt for each set of the lines, so takes at most {limits.TILTED_ORDERS}"
+@dataclass(frozen=True)
+class _Question:
+    """The ruin of some totals' losses. Its methods return a sampler, with the totals' premium rates
+    in the process that it samples."""
+
+    losses: list[Loss]
+    kind: int
+    capitals: Doubles
+    times: Doubles
+    counts: Doubles
+
+    @property
+    def thresholds(self) -> Doubles:
+        spans = np.array(list(itertools.product(self.times, self.counts)))
+        return np.hstack(
+            [np.tile(self.capitals, (len(spans), 1)), spans.repeat(len(self.capitals), axis=0)]
         )
-    totals, code = tuple(loss.lines for loss in losses), _KINDS.get(kind, SOME)
-    code, counts = code if len(totals) > 1 else SOME, layout.counts.astype(float)
-    spans = np.array(list(itertools.product(times, counts)))
-    premiums = np.array([loss.premiums.max() for loss in losses])
-    graph = functools.partial(graph_of, model, totals)
-    policies = choose_policies(graph(), code, capitals, spans, premiums)
-    if (steps := max(policy.steps for policy in policies)) > limits.TILTED_PATH:
-        raise StudyError(
-            f"a path would take about {steps:.1e} steps; the limit is {limits.TILTED_PATH:.0e}"
-        )
-    return Tilting(graph, code, capitals, times * (1 + TIE), counts, policies)
+
+    @property
+    def goals(self) -> list[Goal]:
+        totals = tuple(range(len(self.losses)))
+        if self.kind == SOME:
+            return [Goal((total,)) for total in totals]
+        if self.kind == EVERY and len(totals) > limits.TILTED_ORDERS:
+            raise StudyError(
+                f"it needs a tilt for each set of the lines, so takes at most {limits.TILTED_ORDERS}"
+            )
+        unloaded = tuple(total for total in totals if self.losses[total].loading <= 0)
+        return [Goal(totals, self.kind == EVERY, unloaded)]
+
+    def by_claims(self) -> tuple[Sampler, Doubles]:
+        graph = functools.partial(graph_of, self.losses[0].model, tuple(x.lines for x in self.losses))
+        return self._sampler(graph, np.array([loss.premiums.max() for loss in self.losses]))
+
+    def by_ladder_heights(self) -> tuple[Sampler, Doubles]:
+        graph = functools.partial(ladder_graph, self.losses[0], self.capitals.max())
+        return self._sampler(graph, np.zeros(1))
+
+    def _sampler(self, graph: Callable[[], Graph], premiums: Doubles) -> tuple[Sampler, Doubles]:
+        mixture = choose_mixture(graph(), self.goals, self.thresholds, premiums)
+        if mixture.steps > limits.TILTED_PATH:
+            raise StudyError(
+                f"a path would take about {mixture.steps:.1e} steps; the limit is {limits.TILTED_PATH:.0e}"
+            )
+        return Sampler(graph, self.kind, self.capitals, self.times, self.counts, mixture), premiums
+
+
+def _ultimate(question: _Question) -> tuple[Sampler, Doubles]:
+    """Tilted claims where the tails are light and the paths short, and otherwise ladder heights."""
+    losses = question.losses
+    has_ladders = len(losses) == 1 and has_ladder_heights(losses[0])
+    try:
+        if not all(loss.is_light for loss in losses):
+            raise StudyError(
+                "its claims are heavy-tailed, or not known to be light. That needs a finite "
+                "ruin.horizon or ruin.events, except for ultimate ruin of a line, or of a sum of independent "
+                "claims, under Poisson arrivals"
+            )
+        found = question.by_claims()
+        if not has_ladders or found[0].mixture.steps < _LONG_PATH:
+            return found
+    except StudyError:
+        if not has_ladders:
+            raise
+    return question.by_ladder_heights()

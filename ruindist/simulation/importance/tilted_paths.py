@@ -1,6 +1,7 @@
-"""Run a mixture of tilts through `kernels.tilted`."""
+"""Turn a mixture of tilts into the tables of `kernels.tilted`, and draw its paths."""
 
-from collections.abc import Callable, Hashable, Sequence
+import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,98 +11,103 @@ from ruindist.errors import StudyError
 from ruindist.kernels import tilted
 from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.kernels.vector import WIDTH
+from ruindist.simulation.importance.bins import guide_table
+from ruindist.simulation.importance.chernoff import Tilt
 from ruindist.simulation.importance.graph import Graph
-from ruindist.simulation.importance.pieces import picker
-from ruindist.simulation.importance.policies import Policy
-from ruindist.simulation.importance.regions import Region
-from ruindist.simulation.importance.tilts import tilted_steps
-from ruindist.simulation.importance.ways import Vector
+from ruindist.simulation.importance.mixture import Component, Mixture
+from ruindist.simulation.importance.scenarios import RARITY, CountFactor, log_factors
 
 # Gives each ruin's weight and slot, as [path, point]; the slot is -1 where there was none.
 Weigh = Callable[[range], tuple[Doubles, Longs]]
 
 
-def random_room(streams: int) -> tuple[Longs, Doubles]:
-    """What the kernels keep their uniforms in."""
-    return np.arange(WIDTH + streams), np.zeros(2 * WIDTH * streams)
-
-
 @dataclass(frozen=True)
-class Tilting:
-    """How one kind of ruin of a model is found. `capitals` is [point, total], with ties allowed for;
-    `times` and `counts` rise."""
+class Sampler:
+    """The importance sampler for one kind of ruin of a model.
 
-    graph: Callable[[], Graph]  # its tables are too large to travel
+    `capitals` is [point, total], with ties allowed for; `times` and `counts` rise. The mixture's
+    thresholds are their product, as [time, count, point].
+    """
+
+    graph: Callable[[], Graph]  # its tables are too large to send to workers
     kind: int
     capitals: Doubles
     times: Doubles
     counts: Doubles
-    policies: Sequence[Policy]
+    mixture: Mixture
 
     @property
-    def steps(self) -> float:
-        return sum(policy.share * policy.steps for policy in self.policies)
+    def shape(self) -> tuple[int, int, int]:
+        return self.times.size, self.counts.size, len(self.capitals)
 
-    def sampler(self, key: int) -> Weigh:
+    def paths(self, key: int) -> Weigh:
         return _TiltedPaths(self, key).weigh
 
 
 class _TiltedPaths:
-    def __init__(self, plan: Tilting, key: int) -> None:
-        graph, self._key, self._points = plan.graph(), key, len(plan.capitals)
-        self._kept: list[object] = [graph]  # the kernel is given the addresses of their arrays
-        keys = [
-            (stage.tilt, x.caps, stage.is_flat, x.rarity)
-            for x in plan.policies
-            for stage in x.stages
-        ]
-        tilts = {key: k for k, key in enumerate(dict.fromkeys(keys))}
-        caps = np.array([policy.caps for policy in plan.policies])
-        shares = np.array([policy.share for policy in plan.policies])
-        order = np.lexsort(plan.capitals.T)
-        capitals, streams = plan.capitals[order], max(node.stream for node in graph.nodes) + 2
-        held, uniforms = random_room(streams)
+    def __init__(self, sampler: Sampler, key: int) -> None:
+        graph, components = sampler.graph(), sampler.mixture.components
+        self._key, self._points = key, len(sampler.capitals)
+        # The kernel is given only the addresses of these objects' arrays.
+        self._graph, self._guides = graph, dict[bytes, Doubles]()
+        self._table_size = 0
+        tilts = list(dict.fromkeys(component.tilt for component in components))
+        firsts = np.cumsum([0, *(len(tilt.vectors) for tilt in tilts)])
+        stages = [self._stage(tilt, k) for tilt in tilts for k in range(len(tilt.vectors))]
+        log_potentials = np.concatenate([tilt.log_potentials for tilt in tilts])
+        shares = np.array([component.share for component in components])
+        order = np.lexsort(sampler.capitals.T)
+        capitals, streams = sampler.capitals[order], max(node.stream for node in graph.nodes) + 2
         self._arguments = [
-            *self._tables(graph, list(tilts)),
+            *_graph_tables(graph),
+            *map(np.array, zip(*stages, strict=True)),
+            np.concatenate([tilt.vectors for tilt in tilts]),
+            np.where(np.isinf(log_potentials), 0, log_potentials),
             *(shares.size, np.cumsum(shares), np.log(shares)),
-            np.cumsum([0, *(len(policy.stages) for policy in plan.policies)]),
-            np.array([tilts[key] for key in keys]),
-            *_exits(plan.policies, graph.size - 2),
-            np.vstack([caps.min(axis=0), caps.max(axis=0), caps]),
-            *(plan.kind, graph.size - 2, self._points, capitals, order),
+            firsts[[tilts.index(component.tilt) for component in components]],
+            np.array([component.levels for component in components]),
+            *_count_tables(graph, components),
+            *(sampler.kind, graph.size - 2, self._points, capitals, order),
             (np.diff(capitals, axis=0) >= 0).all(),
-            *(plan.times.size, plan.times, plan.counts.size, plan.counts),
-            *(streams, held, np.zeros(streams, np.int64), uniforms),
+            *(sampler.times.size, sampler.times, sampler.counts.size, sampler.counts),
+            *(streams, np.arange(WIDTH + streams), np.zeros(streams, np.int64)),
+            np.zeros(2 * WIDTH * streams),
             *np.zeros((5, graph.size)),
             *(np.zeros(shares.size, np.int64), *np.zeros((2, shares.size + WIDTH))),
             np.zeros(self._points, np.int64),
         ]
 
-    def _tables(
-        self, graph: Graph, tilts: list[tuple[Vector, Vector, bool, float]]
-    ) -> list[object]:
-        regions = {rarity: Region(graph, rarity) for *_, rarity in tilts}
-        may_give_up = any(is_flat or regions[rarity].is_one_way for _, _, is_flat, rarity in tilts)
-        cuts, addresses, potentials = [], [], []
-        pickers: dict[Hashable, Doubles] = {}
-        for tilt, caps, is_flat, rarity in tilts:
-            piece_chances, logs = tilted_steps(graph.capped(caps), np.array(tilt))
-            potentials.append(regions[rarity].log_potentials(caps, np.array(tilt), is_flat))
-            cuts.append(_edge_cuts(graph, logs, potentials[-1], may_give_up))
-            for node, chances in zip(graph.nodes, piece_chances, strict=True):
-                factor, scale = node.directions @ tilt, node.directions.max()
-                cap = caps[node.claim_of] / scale if node.claim_of >= 0 and factor.any() else 0
-                name = id(node.pieces), factor.tobytes(), cap
-                if name not in pickers:
-                    pickers[name] = picker(chances)
-                addresses.append(pickers[name].ctypes.data)
-            if sum(table.size for table in pickers.values()) > limits.TILTED_TABLES:
+    def _stage(self, tilt: Tilt, stage: int) -> tuple[Doubles, list[int]]:
+        """The cumulative probabilities of each node's edges, and the address of its guide table."""
+        graph, vector, potentials = self._graph, tilt.vectors[stage], tilt.log_potentials[stage]
+        factors = tilt.count_factors if stage < 2 ** (graph.size - 2) - 1 else ()
+        cumulants, addresses = zip(
+            *(self._tilted_bins(k, vector, factors) for k in range(len(graph.nodes))), strict=True
+        )
+        logs = np.array(cumulants)[graph.origins] + vector[-1] * graph.ends - graph.rarities
+        logs += log_factors(factors, RARITY, graph.rarities) + potentials[graph.targets]
+        here = potentials[graph.origins]
+        by_node = np.split(np.exp(logs - np.where(np.isinf(here), np.inf, here)), graph.firsts[1:-1])
+        return np.concatenate([np.append(np.cumsum(x), 1) for x in by_node]), list(addresses)
+
+    def _tilted_bins(
+        self, number: int, vector: Doubles, factors: tuple[CountFactor, ...]
+    ) -> tuple[float, int]:
+        """The logarithm of the node's moment generating function, and its guide table's address."""
+        node = self._graph.nodes[number]
+        logs = node.log_chances + node.increments @ vector
+        for total in {factor.scale for factor in factors} - {RARITY}:
+            logs += log_factors(factors, total, node.increments[:, total])
+        top = logs.max()
+        chances = np.exp(logs - top) if top > -np.inf else np.ones(1)
+        if (name := hashlib.sha256(chances).digest()) not in self._guides:
+            self._guides[name] = guide_table(chances)
+            self._table_size += self._guides[name].size
+            if self._table_size > limits.TILTED_TABLES:
                 raise StudyError(
                     "the tilted laws take too much memory; ask for fewer capitals and horizons"
                 )
-        self._kept.append(pickers)
-        tables = map(np.array, (cuts, addresses, [x for x, *_ in tilts], potentials))
-        return [*_shape_of(graph, np.isinf(np.min(potentials, axis=0)), may_give_up), *tables]
+        return float(top + np.log(chances.sum())), self._guides[name].ctypes.data
 
     def weigh(self, paths: range) -> tuple[Doubles, Longs]:
         shape = len(paths), self._points
@@ -110,44 +116,39 @@ class _TiltedPaths:
         return weights, slots
 
 
-def _exits(policies: Sequence[Policy], lines: int) -> tuple[Doubles, Longs]:
-    """As [stage, total], the level at which a stage ends, and the stage that follows."""
-    shape, first = (sum(len(policy.stages) for policy in policies), lines), 0
-    levels, sequels = np.full(shape, np.inf), np.zeros(shape, np.int64)
-    for policy in policies:
-        for row, stage in enumerate(policy.stages, first):
-            for line, level, sequel in stage.exits:
-                levels[row, line], sequels[row, line] = level, first + sequel
-        first += len(policy.stages)
-    return levels, sequels
-
-
-def _first_edges(graph: Graph) -> Longs:
-    return np.searchsorted(graph.origins, np.arange(len(graph.nodes) + 1))
-
-
-def _edge_cuts(graph: Graph, logs: Doubles, potentials: Doubles, may_give_up: bool) -> Doubles:
-    """If paths may be given up, each node has a last edge for that."""
-    here = potentials[graph.origins]
-    chances = np.exp(logs + potentials[graph.targets] - np.where(np.isinf(here), np.inf, here))
-    by_node = np.split(chances, _first_edges(graph)[1:-1])
-    return np.concatenate([np.append(np.cumsum(x), [1] * may_give_up) for x in by_node])
-
-
-def _shape_of(graph: Graph, is_rare: np.ndarray, may_give_up: bool) -> list[object]:
-    firsts, edges = _first_edges(graph), 2 * graph.targets + graph.ends
-    if may_give_up:
-        firsts, edges = firsts + np.arange(firsts.size), np.insert(edges, firsts[1:], -1)
+def _graph_tables(graph: Graph) -> list[object]:
+    """Each node gets a last edge, by which a path is given up."""
+    edges = np.insert(2 * graph.targets + graph.ends, graph.firsts[1:], -1)
+    firsts = graph.firsts + np.arange(graph.firsts.size)
     nodes = [
         (
-            node.pieces.table.ctypes.data if node.pieces else 0,
+            node.bins.table.ctypes.data if node.bins else 0,
             node.is_rows,
-            is_rare[k],
             node.stream,
-            node.claim_of,
+            node.is_claim,
+            *node.moved_columns,
             *firsts[k : k + 2],
         )
         for k, node in enumerate(graph.nodes)
     ]
     directions = np.array([node.directions[0] for node in graph.nodes])
     return [len(nodes), np.array(nodes, np.int64), directions, edges.size, edges]
+
+
+def _count_tables(graph: Graph, components: list[Component]) -> list[object]:
+    """The levels of each scale, which cut its sizes into bands; each edge's band; and as
+    [band, component], the logarithm of the factor that a step in the band gets."""
+    factors = [component.tilt.count_factors for component in components]
+    scales = [*range(graph.size - 2), RARITY]
+    by_scale = [
+        np.unique([np.inf, *(x.level for own in factors for x in own if x.scale == scale)])
+        for scale in scales
+    ]
+    firsts = np.cumsum([0, *map(len, by_scale)])
+    table = [
+        np.concatenate([log_factors(own, *pair) for pair in zip(scales, by_scale, strict=True)])
+        for own in factors
+    ]
+    bands = np.searchsorted(by_scale[RARITY], graph.rarities)
+    edge_bands = np.insert(np.where(bands > 0, firsts[-2] + bands, 0), graph.firsts[1:], 0)
+    return [firsts, np.concatenate(by_scale), edge_bands, np.array(table).T.copy()]

@@ -28,14 +28,14 @@ class Weigher:
         for plan in job.plans:
             with within("run", "method", cell=plan.name):
                 self._ways.append([self._way(part) for part in plan.parts])
-        steps = max((x.way.steps for plan in job.plans for x in plan.parts if x.way), default=1)
+        steps = max(part.steps for plan in job.plans for part in plan.parts)
         self._chunk = max(
             int(min(_STEPS_AT_ONCE / (steps + 1), _RECORDS_AT_ONCE / self._points)), 1
         )
 
     def _way(self, part: Part) -> Weigh:
-        if part.way:
-            return part.way.sampler(stream_key(self._job.seed, "importance"))
+        if part.sampler:
+            return part.sampler.paths(stream_key(self._job.seed, "importance"))
 
         def known(paths: range) -> tuple[Doubles, Longs]:
             shape = len(paths), self._points

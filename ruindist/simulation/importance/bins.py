@@ -1,0 +1,69 @@
+"""A law's pieces gathered into bins, which are what an exponential tilt acts on.
+
+A tilt theta multiplies the probability of each bin by exp(theta * the bin's mean), and leaves the law
+within a bin as it is. The likelihood ratio is then exact whatever the width of the bins, which affects
+only its variance. A law has one or two thousand bins, however many pieces it needs.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.kernels.tilted import BIN, GUIDE, PIECE
+from ruindist.simulation.importance.pieces import Pieces
+
+_BINS_PER_LOG_AMOUNT = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    log_chances: Doubles
+    means: Doubles  # [bin, 1], or [row of data, total]
+    table: Doubles  # as `kernels.tilted` reads it
+    has_tail: bool = False  # whether the last bin stands for a tail that was not tabulated
+
+
+def bins_of_rows(rows: Doubles) -> Bins:
+    """Each distinct row of data is a bin."""
+    distinct, counts = np.unique(rows, axis=0, return_counts=True)
+    return Bins(np.log(counts / len(rows)), distinct, np.ascontiguousarray(distinct))
+
+
+@functools.lru_cache(maxsize=128)
+def bins_of(pieces: Pieces) -> Bins:
+    logs, amounts = pieces.log_chances, pieces.means[:, 0]
+    firsts = _first_pieces(logs, amounts)
+    ends = np.append(firsts[1:], logs.size)
+    log_chances = np.logaddexp.reduceat(logs, firsts)
+    shares = np.exp(logs - np.repeat(log_chances, ends - firsts))
+    means = np.add.reduceat(shares * amounts, firsts)
+    means = np.clip(means, amounts[firsts], amounts[ends - 1])  # so that an atom stays exact
+    before = np.cumsum(shares) - shares
+    starts = before - np.repeat(before[firsts], ends - firsts)
+    places = BIN * firsts.size + PIECE * np.column_stack([firsts, ends - 1])
+    table = np.append(
+        np.column_stack([means, places]), np.column_stack([starts, shares, pieces.table[:, 1:]])
+    )
+    return Bins(log_chances, means[:, None], table, pieces.has_tail)
+
+
+def _first_pieces(log_chances: Doubles, amounts: Doubles) -> Longs:
+    """The pieces of a bin are close in amount, and in the log odds of a larger amount."""
+    above = np.logaddexp.accumulate(log_chances[::-1])[::-1]
+    below = np.append(-1e4, np.logaddexp.accumulate(log_chances)[:-1])
+    # A bin spans 1/8 of the log odds near the median, and 1/200 of their value far out.
+    by_odds = np.floor(200 * np.arcsinh((below - above) / 25))
+    by_amount = np.floor(_BINS_PER_LOG_AMOUNT * np.log(np.maximum(amounts, 1e-300)))
+    is_first = np.append(True, (np.diff(by_odds) != 0) | (np.diff(by_amount) != 0))
+    is_first[-1] = True
+    return np.flatnonzero(is_first)
+
+
+def guide_table(chances: Doubles) -> Doubles:
+    """A table from which `kernels.tilted` draws a bin by inversion (Chen and Asau 1974)."""
+    cuts = np.cumsum(chances)
+    cuts = np.append(0, cuts[: np.searchsorted(cuts, cuts[-1]) + 1] / cuts[-1])
+    guide = np.minimum(np.searchsorted(cuts, np.arange(GUIDE + 1) / GUIDE, "right"), cuts.size - 1)
+    return np.append(guide + GUIDE + 1.0, cuts)
