@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ruindist.execution.choice import pool_source
+from ruindist.results.old_sampler import OLD_SAMPLER
 from ruindist.runner import run_study
 from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
@@ -200,4 +201,7 @@ def _study(arguments: Mapping[str, Any]) -> Study:
 
 def open_result(store: str | os.PathLike[str]) -> "xarray.Dataset":
     """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk."""
-    return read_cube(store).to_xarray()
+    cube = read_cube(store)
+    if OLD_SAMPLER in cube.attributes.get("warnings", ""):
+        warnings.warn(OLD_SAMPLER, stacklevel=2)
+    return cube.to_xarray()

@@ -1,4 +1,4 @@
-"""The three versions that every result records, and a fingerprint of the code."""
+"""The versions that every result records, and a fingerprint of the code."""
 
 import functools
 import hashlib
@@ -9,8 +9,13 @@ PACKAGE_VERSION = "0.1.0"
 # The layout of a stored result; see docs/result.md.
 FORMAT_VERSION = 1
 
-# Raised whenever the same study and seed would give other paths.
-STREAM_VERSION = 1
+# Each is raised whenever the same study and seed would give other paths by that method.
+STREAM_VERSION = 1  # of plain simulation
+IMPORTANCE_STREAM_VERSION = 2
+
+
+def stream_version(method: str) -> int:
+    return IMPORTANCE_STREAM_VERSION if method == "importance" else STREAM_VERSION
 
 
 @functools.cache

@@ -21,8 +21,9 @@ def doubts(estimates: dict[str, np.ndarray]) -> list[str]:
         return []
     return [
         f"The weights of {_share(doubtful)} cannot be trusted (see `trusted`): there are fewer than "
-        f"{FEWEST_EFFECTIVE} effective paths, or a few weights make up their variance. Run more "
-        "paths, or fewer capitals and horizons at once."
+        f"{FEWEST_EFFECTIVE} effective paths, a few weights make up their variance, paths that were "
+        "never drawn could matter, or a bound or a pilot run contradicts them. Run more paths, or "
+        "fewer capitals and horizons at once."
     ]
 
 

@@ -13,7 +13,7 @@ from ruindist.simulation.tallies import Tallies
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Coordinates
-from ruindist.versions import FORMAT_VERSION, PACKAGE_VERSION, STREAM_VERSION
+from ruindist.versions import FORMAT_VERSION, PACKAGE_VERSION, stream_version
 
 if TYPE_CHECKING:
     import xarray
@@ -92,7 +92,7 @@ def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
             found["replicate_ruined"] = replicates[..., 0]
     attributes = {
         "answer": "simulated",
-        "stream_version": STREAM_VERSION,
+        "stream_version": stream_version(study.settings.method),
         "status": "complete" if is_complete else "partial",
         "total_paths": sum(tallies.paths.tolist()),
         "seed": study.settings.seed,

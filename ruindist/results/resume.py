@@ -14,20 +14,22 @@ from ruindist.simulation.replicates import merged, replicate_length
 from ruindist.simulation.tallies import COUNTS, Tallies
 from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.study import Study, cell_table, changes
-from ruindist.versions import STREAM_VERSION
+from ruindist.versions import stream_version
 
 
 def stored_tallies(cube: Cube, study: Study) -> Tallies:
     """The study's tallies, filled in for the cells that the cube has. Else names the difference."""
     if cube.is_exact:
         raise StoreError("it has exact values, not a simulation")
-    if (streams := cube.attributes["stream_version"]) != STREAM_VERSION:
-        raise StoreError(
-            f"its random streams are of version {streams}, and ours of {STREAM_VERSION}"
-        )
     old, new = json.loads(cube.attributes["study"]), study.describe()
     for key in ("seed", "method"):
         _require_same(old["run"][key], new["run"][key], "run", key)
+    streams, ours = cube.attributes["stream_version"], stream_version(study.settings.method)
+    if streams != ours:
+        raise StoreError(
+            f"its random streams are of version {streams}, and ours of {ours}, so it can be read "
+            "but not extended"
+        )
     if study.thresholds.is_ultimate and not study.settings.is_weighted:
         _require_same(old["run"]["truncation"], new["run"]["truncation"], "run", "truncation")
     _require_same(old["model"].get("lines"), new["model"].get("lines"), "model", "lines")

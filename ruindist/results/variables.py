@@ -46,7 +46,7 @@ VARIABLES = {
     **_family("averaged_probability", "probability of ruin with a random capital"),
     **_family("averaged_difference", "probability with a random capital less the baseline's"),
     "effective_paths": "effective sample size of the weights",
-    "trusted": "whether the weights are even enough for the interval to be trusted",
+    "trusted": "whether the weights pass the checks for the interval to be trusted",
     "weight_sums": "exact sums of the weights and their products, from which a run resumes",
     "replicate_ruined": "paths ruined, by replicate",
     "replicate_sums": "exact sums of the weights, by replicate",

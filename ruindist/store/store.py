@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from ruindist.errors import StoreError
 from ruindist.results.cube import Cube
+from ruindist.results.old_sampler import with_sampler_warning
 from ruindist.store import encoding
 from ruindist.store.encoding import METADATA, SPARE, USUAL, listed_arrays
 from ruindist.store.folder import Folder, explained, open_folder
@@ -53,7 +54,7 @@ def read_cube(location: Location) -> Cube:
             try:
                 cube = _read(folder, root)
                 if _root(folder) == root:
-                    return cube
+                    return with_sampler_warning(cube)
             except StoreError:
                 if _root(folder) == root:
                     raise

@@ -204,7 +204,7 @@ def test_weights_that_cannot_be_trusted_are_flagged():
             "at most 10",
         ),
         (storms(0, 0, [1, 3], [0.9, 0.1]), {}, "no tilt was found"),
-        (classical(1 + 1e-7), {"capital": 1e8}, "steps|ladder heights"),
+        (classical(1 + 1e-7), {"capital": 1e8}, "steps"),
     ],
 )
 def test_what_it_cannot_do_is_refused(model, keys, reason):

@@ -153,7 +153,8 @@ def test_each_kind_of_store_of_format_1_opens_whole_and_is_taken_up(method, tmp_
     stored = rd.open_result(out)
     xr.testing.assert_equal(stored, xr.open_zarr(out))
     study = rd.load_study(write(tmp_path / "study.toml", stored.attrs["study_file"]))
-    solve = functools.partial(rd.simulate, method=method, paths=3000)
+    # The importance sampler of stream version 1 has been replaced.
+    solve = functools.partial(rd.simulate, method=method, paths=3000, overwrite=method != "crude")
     later, fresh = ((rd.exact if method == "exact" else solve)(study, store=x) for x in (out, None))
     xr.testing.assert_allclose(later.probability, fresh.probability, rtol=1e-5)
     xr.testing.assert_allclose(*(rd.slope(x, "c") for x in (later, fresh)), rtol=1e-3)

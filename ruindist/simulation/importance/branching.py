@@ -35,8 +35,8 @@ _NEAR_RANKS = 4
 _LEAST_VARIANCE_SHARE = 0.04  # that one of them must have for a split on a total's scale
 _LEAST_BOOST = 2.0  # in the exponent, that the tilt must give a rare edge for a split on rarity
 _LEAST_GAIN = 0.4  # in the exponent, for a split to be kept
-_MINOR = 2.5  # in the exponent: a scenario this far below the whole bound is not split
-_IRRELEVANT = 30.0  # and one this far below is not solved to the end
+_SETTLED = 1.2  # in the exponent: it stops when the scenarios that are final come this near the whole
+_IRRELEVANT = 30.0  # in the exponent: a scenario this far below the whole is not solved to the end
 _PATIENCE = 2  # splits in a row that gain nothing, after which a scenario is left as it is
 
 
@@ -46,6 +46,7 @@ class _Branch:
     log_bound: float
     scenario: Scenario
     splits: list[Condition]  # that are worth trying
+    priority: float  # its log bound, or that of the last ancestor that a split improved on
     failures: int = 0
     children: list["_Branch"] = field(default_factory=list)
 
@@ -59,29 +60,30 @@ class _Branch:
 
 
 def _log_total(branches: list[_Branch]) -> float:
-    return float(np.logaddexp.reduce([branch.log_bound for branch in branches]))
+    return float(np.logaddexp.reduce([-np.inf, *(branch.log_bound for branch in branches)]))
 
 
 @dataclass
 class Partitioner:
-    """`budget` is how many more geometric programs it may solve; it always solves the first."""
+    """`budget` is how much more work it may do, as `ChernoffProblem.work` counts it."""
 
     graph: Graph
     goal: Goal
-    budget: int
+    budget: float
 
-    def partition(self, threshold: Doubles, ruinous: Doubles, most: int) -> list[Tilt]:
-        """A tilt for each scenario, from at most about `most` programs.
+    def partition(self, threshold: Doubles, ruinous: Doubles, most: float) -> list[Tilt]:
+        """A tilt for each scenario, from at most about `most` work.
 
         `ruinous` has, for each total, a claim that is sure to ruin it. Larger ones are not told apart.
         """
-        floor = max(self.budget - most, 0)
+        before = self.budget
         root = self._solved((), threshold, ruinous, NEGLIGIBLE)
+        floor = max(before - most, 0) + before - self.budget  # A split costs at least as much again.
         while self.budget > floor and (total := _log_total(root.best_partition())) > -NEGLIGIBLE:
-            open_ = [x for x in root.leaves() if x.splits and x.log_bound > total - _MINOR]
-            if not open_:
+            leaves = root.leaves()
+            if _log_total([x for x in leaves if not x.splits]) > _log_total(leaves) - _SETTLED:
                 break
-            leaf = max(open_, key=lambda branch: branch.log_bound)
+            leaf = max((x for x in leaves if x.splits), key=lambda branch: branch.priority)
             self._split(leaf, threshold, ruinous, min(_IRRELEVANT - total, NEGLIGIBLE + _IRRELEVANT))
         return [branch.tilt for branch in root.best_partition() if branch.tilt]
 
@@ -98,38 +100,54 @@ class Partitioner:
         is_first_step = any(x.level in ruinous for x in leaf.splits)
         if _log_total(leaf.children) > leaf.log_bound - _LEAST_GAIN and not is_first_step:
             for child in leaf.children:
-                child.failures = leaf.failures + 1
+                child.failures, child.priority = leaf.failures + 1, leaf.priority
                 child.splits *= child.failures < _PATIENCE
 
     def _solved(
         self, scenario: Scenario, threshold: Doubles, ruinous: Doubles, enough: float
     ) -> _Branch:
-        self.budget -= 1
         problem = ChernoffProblem(self.graph, self.goal, scenario, threshold)
-        if not (tilt := problem.solve(enough)):
-            return _Branch(None, -np.inf, scenario, [])
+        tilt = problem.solve(enough)
+        self.budget -= problem.work
+        if not tilt:
+            return _Branch(None, -np.inf, scenario, [], -np.inf)
         exponent = float(tilt.exponents(threshold))
         splits = _promising_splits(problem, ruinous) if exponent < enough else []
-        return _Branch(tilt, -exponent, scenario, splits)
+        return _Branch(tilt, -exponent, scenario, splits, -exponent)
 
 
 def _promising_splits(problem: ChernoffProblem, ruinous: Doubles) -> list[Condition]:
-    """On each scale, split the least certain of the largest steps at its mean size under the tilt."""
-    found = []
-    for scale, (sizes, counts) in problem.expected_steps.items():
-        highest = [x.count for x in problem.scenario if x.scale == scale and not x.is_minimum]
-        means, variances, smaller = _order_statistics(sizes, counts, highest)
+    """At most one on each scale, with the likeliest to help first."""
+    found = _splits_by_size(problem, ruinous), _splits_by_rarity(problem)[:1]
+    return [condition for own in found for condition in own]
+
+
+def _splits_by_size(problem: ChernoffProblem, ruinous: Doubles) -> list[Condition]:
+    """For each total, split the least certain of its largest steps at its mean size under the tilt."""
+    (increments, counts), found = problem.expected_steps(), []
+    for total in problem.goal.totals:
+        highest = [x.count for x in problem.scenario if x.scale == total and not x.is_minimum]
+        means, variances, smaller = _order_statistics(increments[:, total], counts, highest)
         rank = int(np.argmax(variances))
         share = variances[rank] / (variances.sum() + smaller[rank] + 1e-300)
-        level = float(means[rank] if scale == RARITY else min(means[rank], ruinous[scale]))
-        condition = Condition(scale, level, rank + 1, is_minimum=True)
-        if level <= 0 or is_decided(problem.scenario, condition):
-            continue
-        if scale == RARITY:
-            found += [(0.0, condition)] * (problem.largest_edge_boost(level) > _LEAST_BOOST)
-        elif share > _LEAST_VARIANCE_SHARE:
+        condition = Condition(total, float(min(means[rank], ruinous[total])), rank + 1, True)
+        if share > _LEAST_VARIANCE_SHARE and not is_decided(problem.scenario, condition):
             found.append((share, condition))
     return [condition for _, condition in sorted(found, key=lambda pair: -pair[0])]
+
+
+def _splits_by_rarity(problem: ChernoffProblem) -> list[Condition]:
+    """Split on an edge that the tilt favours greatly, if it and the rarer edges have a small expected
+    count that is not a whole number. The most favoured comes first."""
+    (rarities, counts, boosts), found = problem.expected_moves(), []
+    for edge in np.argsort(-boosts)[: np.count_nonzero(boosts > _LEAST_BOOST)][:_RANKS]:
+        level = float(rarities[edge]) * (1 - 1e-9)
+        count = counts[rarities > level].sum()
+        is_whole = count > 0.5 and abs(count - round(count)) < 2 * COUNT_MARGIN
+        condition = Condition(RARITY, level, int(count) + 1, True)
+        if count < _RANKS and not (is_whole or is_decided(problem.scenario, condition)):
+            found.append(condition)
+    return found
 
 
 def _order_statistics(

@@ -16,7 +16,7 @@ what is left. On a path of the scenario, its likelihood ratio at ruin is within 
 Asmussen and Glynn (2007), section VI.2, for exponential tilts of Markov additive processes.
 
 The logarithm of the bound is minimised over x and log h. That is a geometric program, which is solved
-by the barrier method (Boyd and Vandenberghe 2004, sections 4.5 and 11.3). Its dual variables are the
+by a primal-dual barrier method (Boyd and Vandenberghe 2004, sections 4.5 and 11.7). Its dual variables are the
 expected numbers of visits to the nodes under the tilt. It needs no irreducible chain.
 
 Ruin of *every* total, each at its own time, has a *stage* for each set of totals that are already
@@ -24,7 +24,6 @@ ruined. A stage leaves those totals untilted and has its own potentials; the bou
 largest potential at which each further total can start a stage.
 """
 
-import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +38,11 @@ NEGLIGIBLE = 690.0  # an exponent above this stands for a probability below 1e-3
 COUNT_MARGIN = 0.01  # added to a highest count while solving, so that the optimum is finite
 _GAP = 0.005  # in the exponent, at which the barrier method stops
 _LEAST_SLACK = 1e-14  # that rounding cannot account for
-_NEWTON_STEPS = 100  # for one weight of the barrier
+_FIRST_GAP = 12.0
+_WEIGHT_RATIO = 8.0  # by which the weight of the barrier falls
+_LEAST_RATIO = 0.05  # of a margin after a step to that before
+_NEWTON_STEPS = 200
+_NODE_WORK = 1500  # the overhead of a node, in bins
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,16 @@ class _Point:
     ceilings: Doubles  # on the log potential at which a stage starts, by the number of totals ruined
     bin_chances: list[Doubles]  # for each node, as [variant, bin]
     edge_chances: Doubles  # [stage, edge], given that the path goes on
-    slack: Doubles  # [stage, node]: log h - log A h
+    slack: Doubles  # [stage, node]: log h - log A h; infinite where that is no inequality
+
+
+def _solved(moves: Doubles, sources: Doubles) -> Doubles:
+    """For each stage, the x with x = moves @ x + sources; NaN if there is none."""
+    try:
+        matrices = np.eye(moves.shape[-1]) - moves
+        return np.linalg.solve(matrices, np.broadcast_to(sources, moves.shape[:2])[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        return np.full(moves.shape[:2], np.nan)
 
 
 class ChernoffProblem:
@@ -111,6 +123,7 @@ class ChernoffProblem:
         self._steps = [allowed[k] for k in self._nodes]
         self._point: _Point | None = None
         self._visits = np.zeros(0)
+        self.work = 0  # in bins tilted, so far
 
     def _set_factors(self) -> None:
         """In order: the totals, the one event that any ruin needs, the horizons, and the counts."""
@@ -173,6 +186,7 @@ class ChernoffProblem:
         self._leaving, self._firsts = np.unique(self._origins, return_index=True)
         self._edge_logs, self._edge_statistics = -graph.rarities[is_kept], statistics[is_kept]
         self._is_end = np.isin(self._nodes, graph.targets[is_kept & (graph.ends > 0)])
+        self._is_inner = ~self._is_end & (self._nodes > 0)
         self._is_entry = (self._nodes == 0) | self._is_end & (self._depths[:, None] > 0)
 
     def _by_origin(self, by_edge: Doubles, reduce: np.ufunc = np.add, fill: float = 0) -> Doubles:
@@ -194,20 +208,32 @@ class ChernoffProblem:
             logs = steps.log_chances + (steps.masks * factors[steps.columns]) @ steps.statistics.T
             top = logs.max(axis=1, keepdims=True, initial=-1e300)
             chances = np.exp(np.maximum(logs - top, -700))
+            self.work += logs.size + _NODE_WORK + log_potentials.size * 2
             total = np.maximum(chances.sum(axis=1, keepdims=True), 1)
             bin_chances.append(chances / total)
             cumulants[:, number] = (top + np.log(total))[steps.variant_of, 0]
-        logs = self._edge_logs + self._edge_statistics @ factors
-        logs = logs + log_potentials[:, self._targets_of] - log_potentials[:, self._origins]
+        edge_logs = self._edge_logs + self._edge_statistics @ factors + cumulants[:, self._origins]
+        chances, slack = self._edge_chances(edge_logs, log_potentials)
+        # Where no ruin can be found, A h = h is best. Those equations are linear in h.
+        moves = self._by_pair(chances) * np.where(self._is_inner, np.exp(-slack), 0)[..., None]
+        log_potentials = log_potentials + np.log(_solved(moves, 1.0 * ~self._is_inner))
+        chances, slack = self._edge_chances(edge_logs, log_potentials)
+        is_exact = np.abs(slack[:, self._is_inner]).max(initial=0) < 1e-12
+        slack[:, self._is_inner] = np.inf if is_exact else np.nan
+        return _Point(factors, log_potentials, ceilings, bin_chances, chances, slack)
+
+    def _edge_chances(self, edge_logs: Doubles, potentials: Doubles) -> tuple[Doubles, Doubles]:
+        """With each node's slack. The potentials are logarithms."""
+        logs = edge_logs + potentials[:, self._targets_of] - potentials[:, self._origins]
         totals = self._by_origin(logs, np.logaddexp, -np.inf)
-        edge_chances = np.exp(logs - totals[:, self._origins])
-        slack = -(cumulants + totals)
-        return _Point(factors, log_potentials, ceilings, bin_chances, edge_chances, slack)
+        return np.exp(logs - totals[:, self._origins]), -totals
 
     def _feasible_point(self) -> _Point:
-        """Shrink the factors that raise A(x), until h = 2 (I - A(x))^-1 1 is positive."""
+        """Shrink the factors that raise A(x), until h = A(x) h + 2 has a positive solution."""
         rates = np.where(self._targets > 0, 1 / 8, 1.0)
-        factors = np.where(self._targets > 0, 0.1, 1 / np.maximum(-self._targets, 1e-300))
+        spans = np.abs(self._targets)
+        spans[: len(self._axes)] += np.abs(self._axes[:, -2]) * self.graph.typical_steps[-1]
+        factors = np.where(self._targets > 0, 0.1, 1 / spans)
         for column, total in enumerate(self.goal.totals):
             rates[column] = 1 / 8 if total in self.goal.unloaded else 1 / 2
             steepest = max(
@@ -217,33 +243,26 @@ class ChernoffProblem:
         flat = np.zeros((len(self._masks), self._nodes.size))
         for _ in range(100):
             point = self._at(factors, flat, np.zeros(0))
-            moves = self._by_pair(point.edge_chances) * np.exp(-point.slack)[..., None]
-            try:
-                found = np.linalg.solve(np.eye(self._nodes.size) - moves, flat[..., None] + 2)
-            except np.linalg.LinAlgError:
-                found = flat[..., None]
+            kept = np.where(self._is_inner, 1, np.exp(-point.slack))
+            found = _solved(self._by_pair(point.edge_chances) * kept[..., None], 2.0 * ~self._is_inner)
             if (found > 1).all() and np.isfinite(found).all():
-                logs = np.log(found[..., 0])
+                logs = point.log_potentials + np.log(found)
                 point = self._at(factors, logs, np.full(self._depths.max() + 1, logs.max() + 1))
                 if (point.slack > _LEAST_SLACK).all():
                     return point
             factors = factors * rates
         raise StudyError("no tilt was found that leads to ruin")
 
-    def _margins(self, point: _Point) -> tuple[Doubles, Doubles]:
-        """How far each log potential is above 0 and below its ceiling, where those apply."""
+    def _margins(self, point: _Point) -> Doubles:
+        """Of all the inequalities: the slacks; how far each log potential is above 0, and below its
+        ceiling; and the factors. A margin is infinite where its inequality does not apply."""
         logs = point.log_potentials
-        below = point.ceilings[self._depths, None] - logs
-        return np.where(self._is_end, logs, np.inf), np.where(self._is_entry, below, np.inf)
+        below = np.where(self._is_entry, point.ceilings[self._depths, None] - logs, np.inf)
+        by_node = point.slack, np.where(self._is_end, logs, np.inf), below
+        return np.append(by_node, point.factors)
 
     def _exponent(self, point: _Point) -> float:
         return float(self._targets @ point.factors - point.ceilings.sum())
-
-    def _log_barrier(self, point: _Point) -> float:
-        margins = np.concatenate([x.ravel() for x in (point.slack, *self._margins(point))])
-        if not (margins > 0).all():
-            return -np.inf
-        return float(np.log(margins[margins < np.inf]).sum() + np.log(point.factors).sum())
 
     def _derivatives(self, point: _Point, duals: Doubles) -> tuple[Doubles, ...]:
         """The derivatives of the constraints -slack <= 0, with each factor in units of its value.
@@ -258,10 +277,12 @@ class ChernoffProblem:
             scaled, masks = steps.statistics * point.factors[steps.columns], steps.masks
             mean, weights = own @ scaled, np.bincount(steps.variant_of, duals[:, number])
             means[:, number, steps.columns] = (mean * masks)[steps.variant_of]
-            gaps = (scaled - mean[:, None]) * masks[:, None]
-            gaps *= np.sqrt(weights[:, None] * own)[..., None]
-            gaps = gaps.reshape(own.size, steps.columns.size)
-            by_factors[np.ix_(steps.columns, steps.columns)] += gaps.T @ gaps
+            gaps, shifts = scaled - mean[0], mean - mean[0]
+            products = (gaps[:, :, None] * gaps[:, None]).reshape(len(gaps), masks.shape[1] ** 2)
+            spreads = (own @ products).reshape(*masks.shape, masks.shape[1])
+            spreads -= shifts[:, :, None] * shifts[:, None]
+            spreads *= masks[:, :, None] * masks[:, None]
+            by_factors[np.ix_(steps.columns, steps.columns)] += np.tensordot(weights, spreads, 1)
         scaled, flows = self._edge_statistics * point.factors, duals[:, self._origins] * chances
         edge_means = self._by_origin(chances[..., None] * scaled)
         gaps = scaled - edge_means[:, self._origins]
@@ -273,32 +294,42 @@ class ChernoffProblem:
         by_potentials = identity * weighted.sum(axis=1)[:, None] - moves.mT @ weighted
         return means + edge_means, moves - identity, by_factors, mixed, by_potentials
 
-    def _newton_step(self, point: _Point, weight: float) -> tuple[Doubles, Doubles, float]:
+    def _with_inner_visits(self, point: _Point, visits: Doubles) -> Doubles:
+        """From the visits to the start and the ends of events, those to all nodes."""
+        return _solved(self._by_pair(point.edge_chances).mT * self._is_inner[:, None], visits)
+
+    def _newton_step(
+        self, point: _Point, weight: float, duals: Doubles
+    ) -> tuple[Doubles, Doubles, float]:
         """The step in the factors and ceilings, that in the potentials, and the Newton decrement.
+        `duals` has a dual variable, over the weight, for each margin.
 
         A long path makes the slacks tiny. So the constraints' gradients border the system, rather
         than enter it divided by the squared slacks. Each stage's unknowns are eliminated first.
         """
-        duals, nodes, count = 1 / point.slack, self._nodes.size, point.factors.size
-        rows, own_rows, curve, mixed, own_curve = self._derivatives(point, duals)
-        above, below = (1 / margin for margin in self._margins(point))
+        nodes, count, inverses = self._nodes.size, point.factors.size, 1 / self._margins(point)
+        visits = duals[:-count].reshape(3, -1, nodes)[0]
+        pull, above, below = inverses[:-count].reshape(3, -1, nodes)
+        stiffness, floor, ceiling = (duals * inverses)[:-count].reshape(3, -1, nodes)
+        visits, pull = (self._with_inner_visits(point, x) for x in (visits, pull))
+        rows, own_rows, curve, mixed, own_curve = self._derivatives(point, visits)
         depths, identity = np.eye(point.ceilings.size)[self._depths], np.eye(nodes)
         slope = np.append(
-            self._targets * point.factors / weight + 1 - np.einsum("sn,snk->k", duals, rows),
+            self._targets * point.factors / weight + 1 - np.einsum("sn,snk->k", pull, rows),
             below.sum(axis=1) @ depths - 1 / weight,
         )
-        own_slope = above - below - np.einsum("sn,snk->sk", duals, own_rows)
-        shared = np.diag(np.append(np.ones(count), (below**2).sum(axis=1) @ depths))
+        own_slope = above - below - np.einsum("sn,snk->sk", pull, own_rows)
+        shared = np.diag(np.append(duals[-count:] * point.factors, ceiling.sum(axis=1) @ depths))
         shared[:count, :count] += curve
         own = np.block(
             [
-                [own_curve + identity * (above**2 + below**2)[:, None], own_rows.mT],
-                [own_rows, -identity * np.minimum(point.slack**2, 1e30)[:, None]],
+                [own_curve + identity * (floor + ceiling)[:, None], own_rows.mT],
+                [own_rows, -identity * (~self._is_inner / np.maximum(stiffness, 1e-30))[:, None]],
             ]
         )
         border = np.zeros((len(own), 2 * nodes, slope.size + 1))
         border[:, :nodes, :count], border[:, nodes:, :count] = mixed, rows
-        border[:, :nodes, count:-1] = -(below**2)[..., None] * depths[:, None]
+        border[:, :nodes, count:-1] = -ceiling[..., None] * depths[:, None]
         border[:, :nodes, -1] = own_slope
         solved = np.linalg.solve(own, border)
         reduced = (border[..., :-1].mT @ solved).sum(axis=0)
@@ -306,47 +337,57 @@ class ChernoffProblem:
         own_step = solved[:, :nodes, -1] - solved[:, :nodes, :-1] @ step
         return step, own_step, float(slope @ step + (own_slope * own_step).sum())
 
-    def _centred(self, point: _Point, weight: float, tolerance: float, enough: float) -> tuple[_Point, float]:
-        """Maximise exponent / weight + log barrier, by Newton's method with backtracking. Returns
-        the point and its Newton decrement."""
-        count, decrement = point.factors.size, np.inf
+    def _advanced(
+        self, point: _Point, weight: float, step: Doubles, own_step: Doubles, decrement: float
+    ) -> tuple[_Point, float] | None:
+        """Backtrack until exponent / weight + sum(log margins) rises. Also returns the step's length."""
+        count, margins = point.factors.size, self._margins(point)
+        length = 0.99 / max(-step[:count].min(), step[:count].max() / 8, 0.99)
+        while length > 1e-10:
+            trial = self._at(
+                point.factors * (1 + length * step[:count]),
+                point.log_potentials + length * own_step,
+                point.ceilings + length * step[count:],
+            )
+            ratios = (self._margins(trial) / margins)[margins < np.inf]
+            rise = (self._exponent(trial) - self._exponent(point)) / weight + np.log(ratios).sum()
+            is_feasible = ratios.min() > _LEAST_RATIO and not np.isnan(trial.slack).any()
+            if is_feasible and rise > length * decrement / 10:
+                return trial, length
+            length /= 2
+        return None
+
+    def _optimum(self, enough: float) -> tuple[_Point, Doubles]:
+        """With the expected visits to each node. Any feasible point gives a valid bound, so it may
+        stop early; all that is then known of a path's length is when it is given up."""
+        point, decrement = self._feasible_point(), np.inf
+        duals = 1 / self._margins(point)
+        weight, last = (gap / np.count_nonzero(duals) for gap in (_FIRST_GAP, _GAP))
         for _ in range(_NEWTON_STEPS):
             try:
-                step, own_step, decrement = self._newton_step(point, weight)
+                step, own_step, decrement = self._newton_step(point, weight, duals)
             except np.linalg.LinAlgError:
-                break  # Any feasible point gives a valid bound.
-            if not decrement > tolerance or self._exponent(point) > enough:
                 break
-            length = 0.9 / max(-step[:count].min(), step[:count].max() / 8, 0.9)
-            barrier = self._log_barrier(point)
-            while length > 1e-10:
-                trial = self._at(
-                    point.factors * (1 + length * step[:count]),
-                    point.log_potentials + length * own_step,
-                    point.ceilings + length * step[count:],
-                )
-                rise = (self._exponent(trial) - self._exponent(point)) / weight
-                if rise + self._log_barrier(trial) - barrier > length * decrement / 4:
-                    break
-                length /= 2
-            else:
+            if not decrement > 1e-5 * (weight == last) or self._exponent(point) > enough:
                 break
-            point = trial
-        return point, decrement
+            if not (found := self._advanced(point, weight, step, own_step, decrement)):
+                break
+            before, after = self._margins(point), self._margins(point := found[0])
+            duals = np.nan_to_num(duals * (2 - found[1] - after / before) + found[1] / before)
+            duals = np.clip(duals, 0.1 / after, 100 / after)
+            if decrement < 1:
+                lower = max(weight / _WEIGHT_RATIO, last)
+                weight, duals = lower, duals * weight / lower
+        scale = last if weight == last and abs(decrement) < 1 else 1
+        return point, self._with_inner_visits(point, scale / point.slack)
 
     def solve(self, enough: float = NEGLIGIBLE) -> Tilt | None:
         """None if no event can end in this scenario. It stops once the exponent is `enough`."""
         if not self._edges.size:
             return None
         with np.errstate(all="ignore"):
-            point = self._feasible_point()
-            last = _GAP / (point.slack.size + point.factors.size)
-            for weight in np.geomspace(2, last, 2 + int(np.log(2 / last) / np.log(25))):
-                is_last = weight < 1.01 * last  # Only then are the dual variables needed.
-                point, decrement = self._centred(point, weight, 1e-5 if is_last else 0.2, enough)
-        # Away from the optimum, all that is known of a path's length is when it is given up.
-        self._point, self._visits = point, (last if abs(decrement) < 1 else 1) / point.slack
-        return self._tilt(point)
+            self._point, self._visits = self._optimum(enough)
+        return self._tilt(self._point)
 
     def _tilt(self, point: _Point) -> Tilt:
         plain, counted = np.split(point.factors, [len(self._axes)])
@@ -368,25 +409,21 @@ class ChernoffProblem:
             float(self._visits.sum()) + 1,
         )
 
-    @functools.cached_property
-    def expected_steps(self) -> dict[int, tuple[Doubles, Doubles]]:
-        """After `solve`, for each scale: sizes, and the expected number of tilted steps of each."""
+    def expected_steps(self) -> tuple[Doubles, Doubles]:
+        """After `solve`: what each bin adds to each total, and its expected count under the tilt."""
         assert self._point is not None
-        counts = np.concatenate(
-            [
-                np.bincount(steps.variant_of, self._visits[:, number]) @ chances
-                for number, (steps, chances) in enumerate(
-                    zip(self._steps, self._point.bin_chances, strict=True)
-                )
-            ]
-        )
-        increments = np.concatenate([steps.increments for steps in self._steps])
-        flows = (self._visits[:, self._origins] * self._point.edge_chances).sum(axis=0)
-        by_total = {total: (increments[:, total], counts) for total in self.goal.totals}
-        return by_total | {RARITY: (-self._edge_logs, flows)}
+        counts = [
+            np.bincount(steps.variant_of, visits) @ chances
+            for steps, visits, chances in zip(
+                self._steps, self._visits.T, self._point.bin_chances, strict=True
+            )
+        ]
+        return np.concatenate([steps.increments for steps in self._steps]), np.concatenate(counts)
 
-    def largest_edge_boost(self, level: float) -> float:
-        """After `solve`: the logarithm of the most that the tilt favours an edge of this rarity."""
+    def expected_moves(self) -> tuple[Doubles, Doubles, Doubles]:
+        """After `solve`: each edge's rarity, its expected count under the tilt, and the logarithm of
+        the factor by which the tilt raises its probability."""
         assert self._point is not None
-        boosts = np.log(self._point.edge_chances + 1e-300) - self._edge_logs
-        return float(boosts[:, -self._edge_logs > level].max(initial=0))
+        chances = self._point.edge_chances
+        boosts = np.log(chances.max(axis=0) + 1e-300) - self._edge_logs
+        return -self._edge_logs, (self._visits[:, self._origins] * chances).sum(axis=0), boosts

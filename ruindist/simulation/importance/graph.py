@@ -83,6 +83,17 @@ class Graph:
         """Where each node's edges start, and where the last node's end."""
         return np.searchsorted(self.origins, np.arange(len(self.nodes) + 1))
 
+    def attainable(self, capitals: Doubles) -> Doubles:
+        """Equivalent capitals, as [point, total]. Where a loss moves on a lattice, passing a capital
+        means reaching the next point of the lattice, which gives a far better Chernoff bound."""
+        found, steps = capitals.copy(), np.concatenate([node.increments for node in self.nodes])
+        for total, own in enumerate(steps.T[:-2]):
+            span = np.abs(own[own != 0]).min(initial=np.inf)
+            if np.abs(own).max() < 1e6 * span and np.allclose(own / span, np.round(own / span), 0, 1e-12):
+                raised = (np.floor(capitals[:, total] / span) + 0.999) * span
+                found[:, total] = np.maximum(capitals[:, total], raised)
+        return found
+
     @functools.cached_property
     def typical_steps(self) -> Doubles:
         """For each total and for time, the least of the nodes' typical positive steps, or 0."""

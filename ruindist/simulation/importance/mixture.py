@@ -21,11 +21,9 @@ from ruindist.simulation.importance.chernoff import NEGLIGIBLE, Goal, Tilt
 from ruindist.simulation.importance.graph import Graph
 
 _MOST_ANCHORS = 48
-_MOST_IDLE = 4  # anchors in a row that do no better than the earlier ones
+_MOST_IDLE = 6  # anchors in a row that do no better than the earlier ones
 _LEAST_GAIN = 0.7  # in the exponent, for an anchor to be kept
-_PROGRAMS_PER_ANCHOR = 80
-_PLANNING_WORK = 4e6  # bins times programs, for one kind of ruin: about ten seconds
-_NODE_WORK = 1500  # the overhead of a node, in bins
+_PLANNING_WORK = 6e8  # for one kind of ruin: about twenty seconds
 _MOST_LEVELS = 32  # sets of levels for the stages of one partition
 _LEAST_SHARE = 1e-9  # below which a tilt would never be drawn, and is left out
 _PLAIN_SHARE = 1e-3
@@ -74,8 +72,8 @@ def choose_mixture(
     graph: Graph, goals: Sequence[Goal], thresholds: Doubles, premiums: Doubles
 ) -> Mixture:
     """For ruin by any of the `goals`. `premiums` has each total's highest rate."""
-    size = len(goals[0].stages) * sum(_NODE_WORK + x.log_chances.size for x in graph.nodes)
-    budget = max(int(_PLANNING_WORK / size / len(goals)), 3)
+    thresholds = np.hstack([graph.attainable(thresholds[:, :-2]), thresholds[:, -2:]])
+    budget = _PLANNING_WORK / len(goals) ** 0.5
     by_goal = [_covers(Partitioner(graph, goal, budget), thresholds, premiums) for goal in goals]
     log_total = np.logaddexp.reduce([own for _, own in by_goal])
     covers = [cover for own, _ in by_goal for cover in own]
@@ -152,7 +150,8 @@ def _anchored(
     index = int(np.argmax(places.sum(axis=1)))
     for _ in range(_MOST_ANCHORS):
         anchor = thresholds[index]
-        tilts = partitioner.partition(anchor, ruinous_claims(graph, anchor, premiums), _PROGRAMS_PER_ANCHOR)
+        most = partitioner.budget / min(len(thresholds), 3)
+        tilts = partitioner.partition(anchor, ruinous_claims(graph, anchor, premiums), most)
         logs = np.full(len(thresholds), -np.inf)
         for tilt in tilts:
             logs = np.logaddexp(logs, -tilt.exponents(thresholds))
@@ -164,7 +163,7 @@ def _anchored(
         # What a wrong tilt costs grows with the square of its error, and with the exponent.
         doubts = distances * np.clip(-best, 10, NEGLIGIBLE) * (best > -NEGLIGIBLE)
         index = int(np.argmax(doubts))
-        if idle == _MOST_IDLE or doubts[index] < 0.1 or partitioner.budget <= 0:
+        if idle == _MOST_IDLE or doubts[index] < 0.1 or (partitioner.budget <= 0 and len(partitions) > 2):
             break
     return partitions, best, owners
 
