@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from ruindist.errors import StudyError
 from ruindist.execution.choice import pool_source
 from ruindist.runner import run_study
 from ruindist.simulation.work import plan_of
@@ -119,26 +120,37 @@ def exact(
 
 
 def capital(
-    cube: "xarray.Dataset",
+    cube: "xarray.Dataset | Study",
     target: ArrayLike = 0.005,
     *,
     along: str | None = None,
     confidence: float | None = None,
+    method: str | None = None,
 ) -> "xarray.Dataset":
     """The least `capital` that holds ruin to each target, with `lower`, `upper` and `status`.
 
     It is found between the capitals of a simulated or exact result, for each kind, cell and horizon.
-    Outside them it is NaN, and `status` says why.
+    Outside them it is NaN, and `status` says why. `lower` and `upper` are capitals that were run.
 
     Args:
-        cube: What `simulate`, `exact` or `open_result` returned, or a selection from it.
+        cube: What `simulate`, `exact` or `open_result` returned, or a selection from it; or a
+            `Study`, which is run with capitals added near the answer to narrow the interval.
         target: One probability of ruin, or several.
         along: In a table of capitals by line, the line whose capital is sought.
         confidence: The level of the intervals; by default the result's.
+        method: For a study, "exact", "crude" or "importance" in place of its own.
     """
     from ruindist.decisions.capital import capital_needed
 
-    found = capital_needed(cube, target, along, confidence)
+    if isinstance(cube, Study):
+        from ruindist.decisions.refinement import capital_of_study
+
+        study = cube if confidence is None else cube.replace(confidence=confidence)
+        found = capital_of_study(study, target, along, method, pool_source())
+    elif method is not None:
+        raise StudyError("is for a study, not for a result", "method")
+    else:
+        found = capital_needed(cube, target, along, confidence)
     _warn(found.attrs)
     return found
 

@@ -66,11 +66,52 @@ def capitals():
     report("Capital: steps from constant claims", covered)
 
 
-def _capital_covered(model, truth, target, seeds=200, **keys):
+def cliffs():
+    """Models whose ruin falls abruptly between the capitals run, from a result and from a study."""
+    shocks = [
+        rd.Shock(lines=["total"], rate=rate, claims=rd.Exponential(mean=mean))
+        for rate, mean in [(520, 1), (0.004, 1000)]
+    ]
+    scales = [rd.Exponential(mean=1), rd.Exponential(mean=200)]
+    settings = {  # the model, the capital to find, and the capitals run
+        "a rare shock": (
+            rd.Model(arrivals=rd.CommonShock(shocks=shocks), premium=0),
+            620.4,
+            [0, 400, 800],
+        ),
+        "many claims": (
+            rd.Model(arrivals=rd.Poisson(rate=200), claims=rd.Exponential(mean=1), premium=0),
+            255,
+            [0, 100, 200, 400],
+        ),
+        "mixed scales": (
+            rd.Model(
+                arrivals=rd.Poisson(rate=100),
+                claims=rd.Mixture(weights=[0.99995, 0.00005], laws=scales),
+                premium=20,
+            ),
+            125,
+            [0, 50, 200, 400],
+        ),
+    }
+    for name, (model, truth, run) in settings.items():
+        target = rd.exact(model, capital=truth, horizon=1).probability.item()
+        keys = {"capital": run, "horizon": 1, "paths": 10_000}
+        for source in ("result", "study"):
+            covered = _capital_covered(model, truth, target, source=source, **keys)
+            report(f"Capital: {name}, from a {source}", covered)
+    keys = {"capital": [30, 90], "paths": 500, "method": "importance"}
+    light = one_line(rd.Exponential(mean=1), loading=0.5)
+    covered = _capital_covered(light, 61.1, np.exp(-61.1 / 3) / 1.5, source="study", **keys)
+    report("Capital: importance at 1e-9, from a study", covered)
+
+
+def _capital_covered(model, truth, target, seeds=200, source="result", **keys):
     study, covered = rd.Study(model, replicates=0, **keys), []
     with unwarned():
         for seed in range(seeds):
-            found = rd.capital(rd.simulate(study, seed=seed, **QUIET), target)
+            own = study.replace(seed=seed)
+            found = rd.capital(own if source == "study" else rd.simulate(own, **QUIET), target)
             covered.append(found.lower.item() <= truth <= found.upper.item())
     return covered
 
@@ -147,4 +188,4 @@ def _allocations(name, model, best, ruin, seeds, method="crude", **keys):
     report(f"Range of shares, worst line: {name}", is_within)
 
 
-PARTS = [capitals, common_shocks, independent_lines]
+PARTS = [capitals, cliffs, common_shocks, independent_lines]

@@ -13,7 +13,6 @@ from ruindist.cli.options import (
     pool_options,
     read_study,
     sampling_options,
-    tell,
     where_option,
 )
 
@@ -48,7 +47,8 @@ def capital(
 ) -> None:
     """Find the capital that holds ruin to a target.
 
-    It reads a stored result, or first runs a study; the options from --paths on are for a study.
+    It reads a stored result, or runs a study. For a study it adds capitals near the answer, which
+    narrows the interval. The options from --paths on are for a study.
     """
     from ruindist.decisions import tables
     from ruindist.decisions.capital import capital_needed, read_targets
@@ -56,39 +56,16 @@ def capital(
 
     targets, chosen = read_targets(target), conditions(where)
     if is_study_file(source):
-        cube = _worked_out(source, along, confidence, chosen, options)
+        from ruindist.decisions.refinement import capital_of_study
+
+        open_pool, method = open_pool_for(options), options.pop("method")
+        study = read_study(source, confidence=confidence, **options)
+        found = capital_of_study(study, targets, along, method, open_pool, chosen)
     elif given := [
         name for name, value in options.items() if value is not None and value is not False
     ]:
         raise click.UsageError(f"--{given[0]} is for a study, not for a stored result.")
     else:
-        cube = read_cube(source)
-    found = tables.narrowed(capital_needed(cube.to_xarray(), targets, along, confidence), chosen)
+        cube = read_cube(source).to_xarray()
+        found = tables.narrowed(capital_needed(cube, targets, along, confidence), chosen)
     click.echo(tables.as_json(found) if as_json else tables.format_capitals(found))
-
-
-def _worked_out(
-    path: str,
-    along: str | None,
-    confidence: float | None,
-    where: dict[str, str],
-    options: dict[str, Any],
-) -> Any:
-    from ruindist.decisions.capital import chain_of
-    from ruindist.results.cube import Cube
-    from ruindist.results.table import chosen_labels
-    from ruindist.runner import run_study
-
-    open_pool, is_exact = open_pool_for(options), options["method"] == "exact"
-    study = read_study(
-        path, confidence=confidence, **options | ({"method": None} if is_exact else {})
-    )
-    # These two refuse before the work, not after.
-    chain_of(study.thresholds.capitals.coordinates(), along)
-    axes = study.grid.coordinates() | study.thresholds.coordinates()
-    chosen_labels(Cube(axes, {}, {}, {}), {k: x for k, x in where.items() if k in axes})
-    if not is_exact:
-        return run_study(study, open_pool, tell=tell)
-    from ruindist.solver import solve_study
-
-    return solve_study(study)

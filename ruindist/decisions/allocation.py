@@ -1,7 +1,5 @@
 """The split of a total capital over the lines that minimises ruin, in each cell and horizon."""
 
-import contextlib
-import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -10,6 +8,7 @@ import numpy as np
 
 from ruindist.decisions.datasets import dataset
 from ruindist.decisions.judges import Formulas, Paths, Question, Verdict
+from ruindist.decisions.pools import kept_open
 from ruindist.decisions.profiles import Trials
 from ruindist.decisions.tables import narrowed
 from ruindist.errors import StudyError, spell_cell, unknown, within
@@ -86,13 +85,10 @@ def allocate_study(
         total = spec.positive(total, {})
     settings = (study if method in (None, "exact") else study.replace(method=method)).settings
     entries, answers, doubts = narrowed(_entries(study), where or {}), [], []
-    with contextlib.ExitStack() as stack:
-        pool = functools.cache(lambda: stack.enter_context(open_pool()))
+    with kept_open(open_pool) as same_pool:
 
         def simulate(own: Study) -> "xarray.Dataset":
-            return run_study(
-                own, lambda: contextlib.nullcontext(pool()), progress=progress
-            ).to_xarray()
+            return run_study(own, same_pool, progress=progress).to_xarray()
 
         for index in np.ndindex(entries.shape):
             labels = {str(axis): entries[index][axis].item() for axis in entries.dims}

@@ -7,7 +7,6 @@ import numpy as np
 
 from ruindist.decisions.crossings import Curves
 from ruindist.decisions.datasets import dataset
-from ruindist.decisions.smoothness import is_smooth
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
@@ -29,13 +28,6 @@ class Chain:
     capitals: Doubles
     meaning: str
     parts: dict[str, Doubles] = field(default_factory=dict)  # of vectors, by coordinate
-
-    @property
-    def is_straight(self) -> bool:
-        """A turn in a chain of vectors puts a kink in the probabilities."""
-        order = np.argsort(self.capitals)
-        slopes = [np.diff(x[order]) / np.diff(self.capitals[order]) for x in self.parts.values()]
-        return all(np.allclose(x, x[:1]) for x in slopes)
 
 
 def read_targets(target: Any) -> tuple[float, ...]:
@@ -144,14 +136,16 @@ def _curves(cube: "xarray.Dataset", chain: Chain, confidence: float) -> Curves:
     highest = np.nan_to_num(np.fmax.accumulate(lower[:, ::-1], axis=1)[:, ::-1])
     lowest = np.nan_to_num(np.fmin.accumulate(upper, axis=1), nan=1)
     if "trusted" in cube:
-        # Weighted estimates need not fall. Sorting mends that without favouring the luckiest limit.
+        # Weighted estimates need not fall, and the best of many limits would hold too seldom. A
+        # capital is therefore ruled too low only if all lower ones are, and enough only if all
+        # higher ones are. Testing in a fixed sequence like this keeps the level of a single test.
         trusted = rows(cube["trusted"].transpose(*like.dims).values)
-        filled = np.where(np.isnan(lower), highest, lower), np.where(np.isnan(upper), lowest, upper)
-        probability, highest, lowest = (-np.sort(-x, axis=1) for x in (probability, *filled))
-    smooth = chain.is_straight and is_smooth(cube.attrs)
-    return Curves(
-        chain.capitals[order].astype(float), probability, highest, lowest, trusted, smooth
-    )
+        lower = np.where(np.isnan(lower), highest, lower)
+        upper = np.where(np.isnan(upper), lowest, upper)
+        highest = np.minimum.accumulate(lower, axis=1)
+        lowest = np.maximum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
+        probability = -np.sort(-probability, axis=1)
+    return Curves(chain.capitals[order].astype(float), probability, highest, lowest, trusted)
 
 
 def _doubts(cube: "xarray.Dataset", trusted: np.ndarray, target: float) -> list[str]:

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     import xarray
 
 _ADVICE = {
-    "bracketed": "the interval reaches to capitals that were run; closer ones, or more paths, narrow it",
+    "bracketed": "the spacing of the capitals run makes up much of the interval, and the estimate "
+    "assumes a smooth fall between them. To narrow it, run closer capitals, or give the study in "
+    "place of its result to `ruindist capital` (rd.capital), which then adds them",
     "above the capitals run": "run higher capitals",
     "below the capitals run": "run lower capitals",
     "too rare for this run": 'run more paths, or use method = "importance"',
@@ -110,9 +112,11 @@ def capital_columns(
 
 
 def capital_notes(found: "xarray.Dataset") -> list[str]:
-    seen = (
+    seen = [
         f"{key.capitalize()}: {x}." for key, x in _ADVICE.items() if (found["status"] == key).any()
-    )
+    ]
+    if (found["capital"].notnull() & np.isinf(found["upper"])).any():
+        seen.append("Where there is no upper limit, run more paths or higher capitals.")
     return [*_pooling_note(found), *seen]
 
 
@@ -133,8 +137,8 @@ def format_allocation(found: "xarray.Dataset") -> str:
         rows.append([*labels, f"{own['capital']:.5g}", *shares, *(joint if is_first else [""] * 3)])
     total, kind, paths = found.attrs["total"], found.attrs["kind"], found["paths"].values
     notes = [
-        f"The split of {total:.12g} that minimises `{kind}` ruin. Shares within the range cannot be "
-        "told apart from it."
+        f"The split of {total:.12g} that minimises `{kind}` ruin. The range spans the splits tried "
+        "that cannot be told apart from it; it does not rule out a narrow dip between those tried."
     ]
     if paths.any():
         counts = dict.fromkeys(f"{x:,}" for x in (paths[paths > 0].min(), paths.max()))

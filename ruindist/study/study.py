@@ -15,7 +15,7 @@ from ruindist.study.capital_law import capital_weights
 from ruindist.study.grid import Grid, Label, Models
 from ruindist.study.penalties import Penalty
 from ruindist.study.settings import Settings
-from ruindist.study.thresholds import Thresholds
+from ruindist.study.thresholds import Capitals, Thresholds
 
 Capital = ArrayLike | Mapping[str, ArrayLike]
 
@@ -83,6 +83,15 @@ class Study:
         study = copy.copy(self)
         with within("run"):
             study.settings = Settings.read(run)
+        return study
+
+    def with_capitals(self, capitals: Capitals) -> "Study":
+        """The same models, which are not built again, with other capitals."""
+        study = copy.copy(self)
+        study._keys = self._keys | {"capital": capitals.describe()}
+        study.thresholds = Thresholds.read(
+            self.lines, *(study._keys[key] for key in ("capital", "horizon", "events", "kinds"))
+        )
         return study
 
     def require_room(self) -> None:

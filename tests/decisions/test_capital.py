@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from scipy import stats
+from scipy import integrate, optimize, stats
 from support import UNIT, classical, study_text, two_lines, write
 
 import ruindist as rd
@@ -40,14 +40,9 @@ RARE_HUMP = rd.Mixture(weights=[0.999, 0.001], laws=[UNIT, rd.Gamma(shape=10, sc
 
 
 @pytest.mark.parametrize(
-    ("claims", "horizon", "status"),
-    [
-        (UNIT, 10, "interpolated"),
-        (rd.Pareto(shape=4, scale=3), np.inf, "interpolated"),
-        (RARE_HUMP, 1, "bracketed"),
-    ],
+    ("claims", "horizon"), [(UNIT, 10), (rd.Pareto(shape=4, scale=3), np.inf), (RARE_HUMP, 1)]
 )
-def test_the_interval_covers_the_error_of_a_coarse_grid(claims, horizon, status):
+def test_the_interval_covers_the_error_of_a_coarse_grid(claims, horizon):
     fine = np.arange(81.0)
     cube = rd.exact(classical(1.5, claims=claims), capital=fine, horizon=horizon)
     coarse = [0, 10, 20, 40, 80]
@@ -56,13 +51,70 @@ def test_the_interval_covers_the_error_of_a_coarse_grid(claims, horizon, status)
         cube.sel(capital=coarse), cube.probability.sel(capital=between).values.ravel()
     )
     assert_covers(found, between)
-    assert (found.status == status).all()
+    assert (found.status == "bracketed").all()
 
 
-@pytest.mark.parametrize(("method", "target"), [("crude", 0.005), ("importance", 1e-9)])
-def test_a_simulated_interval_is_as_wide_as_its_errors(method, target):
+def cliff():
+    """Many small claims and a rare large one. With no premium, ruin is a year's total above the capital."""
+    shocks = [
+        rd.Shock(lines=["total"], rate=rate, claims=rd.Exponential(mean=mean))
+        for rate, mean in [(520, 1), (0.004, 1000)]
+    ]
+    return rd.Model(arrivals=rd.CommonShock(shocks=shocks), premium=0)
+
+
+def cliff_ruin(capital):
+    """Sums of gamma laws over the Poisson counts. Three large claims have a probability of 1e-8."""
+    counts = np.arange(300, 800)
+    large = stats.poisson.pmf([1, 2], 0.004)
+    small = stats.gamma(counts)
+
+    def after_large(total):
+        rest = (capital - total) / 1000
+        return small.pdf(total) * (large @ stats.gamma.sf(rest, [1, 2]))
+
+    given = small.sf(capital) + integrate.quad_vec(after_large, 0, capital)[0]
+    return stats.poisson.pmf(counts, 520) @ given
+
+
+@pytest.mark.parametrize("method", ["crude", "exact"])
+def test_a_cliff_between_the_capitals_is_covered_and_a_study_closes_in_on_it(method):
+    truth = optimize.brentq(lambda x: cliff_ruin(x) - 0.005, 600, 640, xtol=1e-4)
+    assert truth == pytest.approx(620.4, abs=0.05)
+    study = rd.Study(cliff(), capital=[0, 400, 800], horizon=1, confidence=0.9999)
+    coarse = rd.capital((rd.exact if method == "exact" else rd.simulate)(study)).squeeze()
+    assert (coarse.lower, coarse.upper, coarse.status) == (400, 800, "bracketed")
+    found = rd.capital(study, method=method).squeeze()
+    assert found.status == "interpolated"
+    if method == "exact":
+        assert [found.lower, found.upper] == pytest.approx([truth, truth], abs=0.01)
+        return
+    assert_covers(found, truth)
+    error = np.sqrt(0.005 * 0.995 / 100_000) / (cliff_ruin(truth - 0.5) - cliff_ruin(truth + 0.5))
+    assert (found.upper - found.lower).item() == pytest.approx(2 * 3.9 * error, rel=0.35)
+
+
+def test_a_study_closes_in_along_chains_frontiers_and_steps():
+    chain = rd.Study(two_lines(premium=1.5), capital=[[40, 80], [0, 0], [2, 4]], kinds=["a", "b"])
+    found = rd.capital(chain, method="exact").squeeze()
+    table = rd.Study(two_lines(0, 1.5), capital={"a": [20, 30], "b": [0, 50]}, kinds=["or"])
+    frontier = rd.capital(table, along="b", method="exact").squeeze()
+    steps = rd.Study(classical(0, claims=rd.Constant(value=1)), capital=[0, 17], horizon=5)
+    for answer, truth in [
+        (found, needed(0.005) * np.array([3, 1.5])),
+        (frontier, needed(1 - 0.995 / (1 - np.exp(-np.array([20, 30]) / 3) / 1.5))),
+        (rd.capital(steps, 0.01), stats.poisson.isf(0.01, 5)),
+    ]:
+        assert_covers(answer, truth)
+        assert (answer.upper - answer.lower < 1e-3).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "target", "reach"), [("crude", 0.005, 3), ("importance", 1e-9, 0.15)]
+)
+def test_a_simulated_interval_is_as_wide_as_its_errors(method, target, reach):
     truth = needed(target)
-    capitals = np.linspace(0.8 * truth, 1.2 * truth, 61)
+    capitals = np.linspace(truth - reach, truth + reach, 61)
     cube = rd.simulate(classical(1.5), capital=capitals, method=method, paths=20_000)
     found = rd.capital(cube, target, confidence=2 * stats.norm.cdf(4) - 1)
     assert_covers(found, truth)
@@ -97,7 +149,8 @@ def test_doubtful_and_disordered_weights_carry_through():
     with pytest.warns(UserWarning, match="capitals rest on weights"):
         found, other = rd.capital(cube), rd.capital(swapped)
     assert not found.trusted.any()
-    assert other.equals(found)
+    assert other.capital.equals(found.capital)
+    assert other.lower <= found.lower < found.upper <= other.upper
 
 
 def test_chains_and_frontiers():
@@ -130,9 +183,11 @@ def test_the_command_reads_a_result_or_runs_a_study(tmp_path):
     study = write(tmp_path / "study.toml", study_text(run="paths = 2000"))
     cube = rd.simulate(rd.load_study(study), store=tmp_path / "out.zarr")
     options = "--target", 0.4, "--target", 0.005, "--where", "c=1.1"
-    text = run(study, *options, "--json").stdout
-    assert text == run(tmp_path / "out.zarr", *options, "--json").stdout
-    inside, outside = json.loads(text)["rows"]
+    inside, outside = json.loads(run(tmp_path / "out.zarr", *options, "--json").stdout)["rows"]
+    closer = json.loads(run(study, *options, "--json").stdout)["rows"][0]
+    assert inside["lower"] < closer["lower"] < closer["upper"] < inside["upper"]
+    assert (inside["status"], closer["status"]) == ("bracketed", "interpolated")
+    assert "give the study" in run(tmp_path / "out.zarr", *options).stdout
     assert inside["capital"] == rd.capital(cube, 0.4).capital.sel(c=1.1).item()
     assert (outside["capital"], outside["upper"]) == (None, "inf")
     assert "above the capitals run" in run(study, *options, "--method", "exact").stdout
