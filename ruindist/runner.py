@@ -37,6 +37,10 @@ def run_study(
     plan_of(study)
     with StoreWriter(store, overwrite) if store is not None else contextlib.nullcontext() as writer:
         schedule = Schedule(study, _starting_tallies(study, writer))
+        if writer:
+            writer.require_compatible(
+                lambda: build_cube(study, schedule.tallies, is_complete=False)
+            )
         if writer and writer.stored:
             done, goal = schedule.tallies.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
             state = (

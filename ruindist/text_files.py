@@ -8,16 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from ruindist.errors import StudyError
+from ruindist.locations import Location, local_name
 
 FALLBACK_ENCODING = "cp1252"
 _LARGEST_FILE = 1000 * 2**20
 _SAMPLED_BYTES = 2**20
 _FILE_KEY = re.compile(r'(\bfile\s*=\s*")((?:[^"\\\n]|\\.)*)"')
 _ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(\\)')
+_NO_URLS = "only a stored result can be read from a URL; give the path of a copy on this machine"
+_URL_IN_PATH = re.compile(r"(?:^|/)([a-z][a-z0-9]+):/(.*)")  # as pathlib leaves it
 _TYPOGRAPHY = {
     "\u201c\u201d\u201e\u2018\u2019\xab\xbb": 'a curly quotation mark; type a straight one (")',
     "\u2013\u2014\u2212": "a dash; type a hyphen (-)",
 }
+
+
+def input_path(location: Location) -> Path:
+    """The path of a file to read, which may be given under `~` or as a file:// URL."""
+    if (name := local_name(location)) is None:
+        raise StudyError(f"cannot read {location}: {_NO_URLS}")
+    return Path(name)
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
@@ -51,6 +61,8 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE + 1)
     except (OSError, ValueError) as error:
+        if url := _URL_IN_PATH.search(path.as_posix()):
+            raise StudyError(f"cannot read {url[1]}://{url[2]}: {_NO_URLS}") from None
         raise StudyError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(raw) > _LARGEST_FILE:
         raise StudyError(f"{path} is larger than {_LARGEST_FILE >> 20} MB")

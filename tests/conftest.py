@@ -1,13 +1,14 @@
 import contextlib
 import functools
 import os
+import sys
 
 # The tests already use every core, and BLAS threads that compete for them are many times slower.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from processes import Processes
-from support import start, study_text, write
+from processes import Processes, free_port, listening_on
+from support import start, study_text, wait_for, write
 
 import ruindist as rd
 
@@ -39,3 +40,25 @@ def endless_run(study, processes):
         return processes.started[-1]
 
     return begin
+
+
+@pytest.fixture
+def bucket(processes, monkeypatch):
+    import s3fs
+
+    port = free_port()
+    server = processes.start(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port)
+    wait_for(lambda: listening_on(server.pid))
+    settings = {
+        "ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "ACCESS_KEY_ID": "test",
+        "SECRET_ACCESS_KEY": "test",
+    }
+    for name, value in (
+        settings | {"EC2_METADATA_DISABLED": "true", "DEFAULT_REGION": "us-east-1"}
+    ).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    s3fs.S3FileSystem.clear_instance_cache()
+    s3fs.S3FileSystem().mkdir("results")
+    return "s3://results"

@@ -4,7 +4,9 @@ from importlib import resources
 
 import click
 
+from ruindist.cli.options import output_option
 from ruindist.errors import RuindistError, unknown
+from ruindist.output_files import drafting
 
 _CLAIMS = "Generated claims for `ruindist fit` (CSV): three lines hit by common events, ten years"
 
@@ -20,8 +22,9 @@ def bundled_studies() -> dict[str, str]:
 
 @click.command()
 @click.argument("name", required=False)
-@click.option("-o", "--output", metavar="FILE", help="Write it here instead of printing it.")
-def example(name: str | None, output: str | None) -> None:
+@output_option("Write it here instead of printing it.", "FILE")
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+def example(name: str | None, output: str | None, overwrite: bool) -> None:
     """List the bundled studies and claims file, or write one out."""
     examples = bundled_studies()
     titles = {each: text.splitlines()[0].removeprefix("# ") for each, text in examples.items()}
@@ -41,8 +44,5 @@ def example(name: str | None, output: str | None) -> None:
     if output is None:
         click.echo(text, nl=False)
         return
-    try:
-        with open(output, "x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise RuindistError(f"cannot write {output}: {error.strerror}") from None
+    with drafting(output, overwrite) as draft:
+        draft.write_text(text, encoding="utf-8")

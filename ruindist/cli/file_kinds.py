@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ruindist.errors import StudyError
+from ruindist.locations import local_name
 
 _NAMES = {"claims": "a file of claims", "study": "a study file", "result": "a stored result"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")
@@ -35,7 +36,7 @@ def file_argument(name: str, *kinds: str, **keys: Any) -> Any:
     def check(context: click.Context, parameter: Any, value: str) -> str:
         kind = _kind_of(value)
         is_there = os.path.isdir if kind == "result" else os.path.isfile
-        if kind and kind not in kinds and is_there(value):
+        if kind and kind not in kinds and is_there(local_name(value) or ""):
             wanted = " or ".join(_NAMES[x] for x in kinds)
             raise StudyError(
                 f"{context.info_name} takes {wanted}, and {value} looks like {_NAMES[kind]}; "
@@ -49,7 +50,8 @@ def file_argument(name: str, *kinds: str, **keys: Any) -> Any:
 def check_output(output: str | None, kind: str) -> None:
     """Refuses to make a study or a result under a name that promises something else."""
     command = _OTHER_OUTPUTS.get(Path(output or "").suffix.lower())
-    if output and not os.path.exists(output) and (command or _kind_of(output) not in (None, kind)):
+    is_new = output and not os.path.exists(local_name(output) or "")
+    if output and is_new and (command or _kind_of(output) not in (None, kind)):
         example = "STUDY.toml" if kind == "study" else "OUT.zarr"
         advice = f"; `ruindist {command}` writes such files from a result" * bool(command)
         raise StudyError(
@@ -59,4 +61,4 @@ def check_output(output: str | None, kind: str) -> None:
 
 def is_study_file(source: str) -> bool:
     """Rather than a result, which is a folder or a URL."""
-    return source.lower().endswith(".toml") or Path(source).is_file()
+    return source.lower().endswith(".toml") or os.path.isfile(local_name(source) or "")

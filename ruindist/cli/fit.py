@@ -3,18 +3,13 @@
 import contextlib
 import json
 import warnings
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from ruindist.cli.file_kinds import check_output, file_argument
 from ruindist.cli.options import output_option, tell
-
-if TYPE_CHECKING:
-    from ruindist.fitting.result import Fit
-
-_PICTURES = (".png", ".svg", ".pdf")
+from ruindist.locations import is_same_file
 
 
 @click.command()
@@ -59,19 +54,29 @@ def fit(
 ) -> None:
     """Make a study from a CSV, TSV or xlsx file of claims."""
     check_output(output, "study")
-    if plot is not None and Path(plot).suffix.lower() not in _PICTURES:
-        raise click.UsageError(f"--plot takes a file that ends in {', '.join(_PICTURES)}.")
-    if plot and output and Path(plot).resolve() == Path(output).resolve():
+    if plot and output and is_same_file(plot, output):
         raise click.UsageError("--plot and --output name the same file.")
     from ruindist.fitting import fit as fitting
+    from ruindist.fitting.result import refuse_input
     from ruindist.results.table import printable
 
     given = {key: value for key, value in options.items() if value is not None}
     if "lines" in given:
         given["lines"] = _names(given["lines"])
-    with warnings.catch_warnings(action="ignore", category=fitting.FitWarning):
-        found = fitting.fit(claims, **given)
-    written = _write(found, Path(claims), output, plot, overwrite)
+    # The figure is drafted first and put in place last, so a refusal of either file writes neither.
+    with contextlib.ExitStack() as stack:
+        if plot is not None:
+            from ruindist.fitting.diagnostics import plot_fit
+            from ruindist.plots.files import drafting_figure
+
+            refuse_input(plot, claims)
+            save_figure = stack.enter_context(drafting_figure(plot, overwrite, dpi=110))
+        with warnings.catch_warnings(action="ignore", category=fitting.FitWarning):
+            found = fitting.fit(claims, **given)
+        if plot:
+            save_figure(plot_fit(found))
+        written = found.save(output, overwrite=overwrite) if output else []
+    written += [plot] if plot else []
     click.echo(json.dumps(found.summary(), indent=2, allow_nan=False) if as_json else found)
     for warning in found.warnings:
         tell(f"warning: {printable(warning)}")
@@ -86,21 +91,3 @@ def _names(text: str) -> list[str]:
     import csv
 
     return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row]
-
-
-def _write(
-    found: "Fit", source: Path, output: str | None, plot: str | None, overwrite: bool
-) -> list[Path]:
-    """Either every file or none."""
-    from ruindist.fitting.result import refuse_input
-    from ruindist.output_files import drafting
-
-    with contextlib.ExitStack() as stack:
-        if plot:
-            from ruindist.fitting.diagnostics import plot_fit
-
-            refuse_input(Path(plot), source)
-            draft = stack.enter_context(drafting(plot, overwrite))
-            plot_fit(found).savefig(draft, dpi=110)
-        written = found.save(output, overwrite=overwrite) if output else []
-    return [*written, Path(plot)] if plot else written

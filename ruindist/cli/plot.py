@@ -64,14 +64,15 @@ def plot(
     if what == "allocation" and "total" not in options:
         raise click.UsageError("allocation needs --total, the capital to split.")
 
-    from ruindist.plots.files import save_figure
+    from ruindist.plots.files import drafting_figure
 
     output = output or f"{Path(source).stem or 'result'}-{what}.png"
     if options.pop("linear", False):
         options["log"] = False
     if "baseline" in options:
         options["baseline"] = conditions(options["baseline"])
-    save_figure(lambda: _figure(_read(source, what), what, where, options), output, overwrite)
+    with drafting_figure(output, overwrite) as save:
+        save(_figure(_read(source, what), what, where, options))
     tell(f"Wrote {output}")
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Claims:
     cautions: tuple[str, ...] = ()  # the notes on choices and omissions that change the result
     date_precision: str = "day"  # or month, quarter or year: then each date is the period's first
     options: Mapping[str, Any] = field(default_factory=dict)  # give the same reading, with no guess
+    source: Path | None = None  # the file that they were read from, if any
 
     def summary(self) -> dict[str, Any]:
         first, last = (None, None) if self.dates is None else map(str, self.dates[[0, -1]])

@@ -1,7 +1,6 @@
 """The steps from a file to its claims."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from ruindist.data.table import Table
 from ruindist.data.values import read_amounts, read_dates
 from ruindist.data.vocabulary import folded
 from ruindist.errors import StudyError
-from ruindist.text_files import read_bytes
+from ruindist.text_files import input_path, read_bytes
 
 
 def read(source: Any, options: Options, needs_dates: bool) -> Claims:
@@ -64,6 +63,7 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
         tuple(notes.cautions),
         precision,
         _settled(table, layout, options, names),
+        None if isinstance(source, pd.DataFrame) else input_path(source).absolute(),
     )
 
 
@@ -74,7 +74,7 @@ def _table(source: Any, options: Options, notes: Notes) -> Table:
         raise StudyError(
             f"claims come from a file's path or a pandas DataFrame, not from {type(source).__name__}"
         )
-    raw = read_bytes(path := Path(source))
+    raw = read_bytes(path := input_path(source))
     if raw.startswith(WORKBOOK_MARKS):
         return read_workbook(path, raw, options, notes)
     if options.sheet is not None:

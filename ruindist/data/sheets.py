@@ -3,7 +3,7 @@
 import datetime
 import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from ruindist.data.cells import TRUE_POINT, Cells, packed
 from ruindist.data.header import Row
 from ruindist.data.notes import Notes, quoted
 from ruindist.data.options import Options, option
+from ruindist.data.sparse_sheets import StrayCellError, closed_up, require_compact_workbook
 from ruindist.data.survey import survey
 from ruindist.data.table import Table, build_table
 from ruindist.data.vocabulary import folded, tidied
@@ -60,13 +61,23 @@ def read_frame(frame: pd.DataFrame) -> Table:
 def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Table:
     import python_calamine
 
+    def opened(content: bytes) -> Any:
+        return python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+
+    def read_sheet(name: str, own_notes: Notes) -> Table:
+        source = f"{path}, sheet {name!r}"
+        copy, numbers = closed_up(source, raw, name) or (None, {})
+        rows = _rows((opened(copy) if copy else book).get_sheet_by_name(name))
+        if numbers:
+            rows = ((numbers[number], row) for number, row in rows)
+        return build_table(source, rows, None, options, own_notes)
+
+    require_compact_workbook(str(path), raw)
     try:
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        book = opened(raw)
         if options.sheet is None:
-            return _only_table(path, book, options, notes)
-        return _table(
-            path, book, _sheet_name(path, book.sheet_names, options.sheet), options, notes
-        )
+            return _only_table(path, book.sheet_names, read_sheet, notes)
+        return read_sheet(_sheet_name(path, book.sheet_names, options.sheet), notes)
     except python_calamine.CalamineError as error:
         raise StudyError(
             f"{path} is damaged, has a password or is not a workbook ({error}); save it as xlsx or CSV"
@@ -83,28 +94,29 @@ def _sheet_name(path: Path, names: list[str], wanted: str) -> str:
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
+    """The rows with their numbers. A long run of empty rows is cut short."""
     if sheet.start is not None:
-        rows, count = sheet.iter_rows(), 0
+        rows, count, was_empty = sheet.iter_rows(), 0, False
         while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-            columns = map(_texts, zip(*chunk, strict=True))
-            yield from enumerate(zip(*columns, strict=True), count + 1)
-            count += len(chunk)
+            is_empty = all(row.count("") == len(row) for row in chunk)
+            if not (is_empty and was_empty):
+                columns = map(_texts, zip(*chunk, strict=True))
+                yield from enumerate(zip(*columns, strict=True), count + 1)
+            count, was_empty = count + len(chunk), is_empty
 
 
-def _table(path: Path, book: Any, name: str, options: Options, notes: Notes) -> Table:
-    rows = _rows(book.get_sheet_by_name(name))
-    return build_table(f"{path}, sheet {name!r}", rows, None, options, notes)
-
-
-def _only_table(path: Path, book: Any, options: Options, notes: Notes) -> Table:
+def _only_table(
+    path: Path, names: list[str], read_sheet: Callable[[str, Notes], Table], notes: Notes
+) -> Table:
     """The one sheet with amounts, or the one with amounts and dates."""
-    names = book.sheet_names
     if len(names) == 1:
-        return _table(path, book, names[0], options, notes)
+        return read_sheet(names[0], notes)
     found: dict[str, tuple[Table, Notes, bool]] = {}
     for name in names:
         try:
-            table = _table(path, book, name, options, own := Notes())
+            table = read_sheet(name, own := Notes())
+        except StrayCellError as error:  # to pass it over could be to read the wrong sheet
+            raise StudyError(f"{error}; or choose another with {option('sheet')}") from None
         except StudyError:  # a cover, or a chart
             continue
         columns = survey(table)

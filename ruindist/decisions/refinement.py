@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindist.decisions.capital import Chain, capital_needed, chain_of, read_targets
+from ruindist.decisions.pools import kept_open
 from ruindist.decisions.tables import narrowed
 from ruindist.errors import StudyError, unknown
-from ruindist.decisions.pools import kept_open
 from ruindist.execution.pool import PoolSource
 from ruindist.kernels.tiles import Doubles
 from ruindist.results.cube import Cube

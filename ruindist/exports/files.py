@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ruindist.errors import RuindistError, missing_extra, unknown
+from ruindist.errors import RuindistError, missing_extra
 from ruindist.exports.tidy import table_names, to_table
-from ruindist.output_files import drafting
+from ruindist.output_files import drafting, require_suffix
 
 if TYPE_CHECKING:
     import xarray
@@ -29,10 +29,9 @@ def export(
     """Write a result in the format that the file's suffix names.
 
     .csv and .parquet hold one table (see `to_table`), .xlsx every table unless one is named, and .nc
-    the whole cube.
+    the whole cube. `path` may be an fsspec URL.
     """
-    if (suffix := Path(path).suffix.lower()) not in _WRITERS:
-        raise RuindistError(f"cannot write {path}: {unknown('suffix', suffix, _WRITERS)}")
+    suffix = require_suffix(path, _WRITERS)
     table_names(cube)
     with drafting(path, overwrite) as draft:
         _WRITERS[suffix](cube, draft, table)

@@ -3,8 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.spec import non_negative, number
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
 
     import pandas
 
+    from ruindist.data.claims import Claims
     from ruindist.fitting.result import Fit
 
 
@@ -22,7 +22,7 @@ class FitWarning(UserWarning):
 
 
 def fit(
-    claims: "str | os.PathLike[str] | pandas.DataFrame",
+    claims: "str | os.PathLike[str] | pandas.DataFrame | Claims",
     *,
     law: str = "empirical",
     threshold: float = 0.0,
@@ -45,7 +45,7 @@ def fit(
     """Estimate yearly rates and the sizes of claims, and make a study of them.
 
     Args:
-        claims: A CSV, TSV or xlsx file, or a data frame.
+        claims: A CSV, TSV or xlsx file, a data frame, or what `read_claims` returned.
         law: "empirical" resamples the events. "best" takes each line's law of lowest AIC among
             exponential, gamma, weibull, lognormal, pareto, pareto1, loglogistic and burr; or name one.
         threshold: The amount below which claims were not reported.
@@ -65,7 +65,7 @@ def fit(
         encoding: The file's encoding.
         bad_rows: "skip" rows with a missing, negative or text value, or read such amounts as "zero".
     """
-    from ruindist.data.claims import read_claims
+    from ruindist.data.claims import Claims, read_claims
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events
     from ruindist.fitting.result import Fit
@@ -75,22 +75,24 @@ def fit(
         threshold = non_negative(threshold, {})
     with within("loading"):
         loading = number(-1, 1e6)(loading, {})
-    read = read_claims(
-        claims,
-        date=date,
-        lines=lines,
-        line=line,
-        amount=amount,
-        event=event,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        encoding=encoding,
-        bad_rows=bad_rows,
-    )
+    reading: dict[str, Any] = {
+        "date": date,
+        "lines": lines,
+        "line": line,
+        "amount": amount,
+        "event": event,
+        "sheet": sheet,
+        "decimal": decimal,
+        "date_order": date_order,
+        "encoding": encoding,
+        "bad_rows": bad_rows,
+    }
+    given = [name for name, value in reading.items() if value is not None]
+    if given and isinstance(claims, Claims):
+        raise StudyError("these claims have already been read; give it to read_claims", given[0])
+    read = claims if isinstance(claims, Claims) else read_claims(claims, **reading)
     estimates = estimate(chosen_events(read, threshold, years, start, end), law, copula, loading)
-    source = Path(claims).expanduser().absolute() if isinstance(claims, str | os.PathLike) else None
-    found = Fit(read, estimates, source)
+    found = Fit(read, estimates)
     for warning in found.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return found

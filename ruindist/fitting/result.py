@@ -17,6 +17,7 @@ from ruindist.fitting.likelihood import FittedLaw
 from ruindist.fitting.proposals import propose
 from ruindist.fitting.study_tables import MOST_INLINE, model_table
 from ruindist.fitting.study_text import study_text
+from ruindist.locations import Location, is_same_file, local_name
 from ruindist.model.model import Model
 from ruindist.output_files import drafting
 from ruindist.results.table import printable
@@ -35,7 +36,7 @@ class Fit:
         ranking: By line, every law that was fitted, the lowest AIC first.
     """
 
-    def __init__(self, claims: Claims, estimates: Estimates, source: Path | None) -> None:
+    def __init__(self, claims: Claims, estimates: Estimates) -> None:
         lines = estimates.events.lines
         self.claims: Claims = claims
         self.warnings: tuple[str, ...] = (*claims.cautions, *warnings_of(estimates))
@@ -43,7 +44,7 @@ class Fit:
         self.ranking: dict[str, list[FittedLaw]] = dict(
             zip(lines, estimates.rankings, strict=False)
         )
-        self._estimates, self._source = estimates, source
+        self._estimates, self._source = estimates, claims.source
         self._model, self._proposal = model_table(estimates), propose(estimates)
 
     @functools.cached_property
@@ -75,20 +76,25 @@ class Fit:
             "warnings": list(self.warnings),
         }
 
-    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> list[Path]:
+    def save(self, path: Location, *, overwrite: bool = False) -> list[Any]:
         """Write the study file, and beside it NAME.claims.csv if the resampled claims are many.
 
-        Returns the files written. The file that the claims came from is never replaced.
+        `path` may be an fsspec URL. Returns the files written, as paths or as URLs. The file that the
+        claims came from is never replaced.
         """
-        files = [Path(path)]
-        if self._is_long:
-            stem = printable(files[0].stem).replace("\\", "_").lstrip("~")  # ~ would mean a home
-            files.append(files[0].parent / f"{stem}.claims.csv")
+        stem = printable(Path(path).stem).replace("\\", "_").lstrip("~")  # ~ would mean a home
+        side = f"{stem}.claims.csv"
+        files: list[Any]
+        if (name := local_name(path)) is None:
+            files = [path, f"{os.fspath(path).rpartition('/')[0]}/{side}"]
+        else:
+            files = [Path(name), Path(name).parent / side]
+        files = files if self._is_long else files[:1]
         for file in files:
             refuse_input(file, self._source)
         with contextlib.ExitStack() as stack:
             study, *sides = [stack.enter_context(drafting(file, overwrite)) for file in files]
-            text = self._write_rows(sides[0], files[1].name) if sides else self.text
+            text = self._write_rows(sides[0], side) if sides else self.text
             study.write_text(text, encoding="utf-8", newline="\n")
         return files
 
@@ -132,6 +138,6 @@ class Fit:
         return self._text(self._model | {"claims": claims})
 
 
-def refuse_input(output: Path, source: Path | None) -> None:
-    if source and os.path.exists(output) and source.exists() and output.samefile(source):
+def refuse_input(output: Location, source: Location | None) -> None:
+    if source and is_same_file(output, source):
         raise RuindistError(f"{output} holds the claims themselves; choose another name")

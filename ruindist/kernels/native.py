@@ -133,13 +133,19 @@ def target_machine() -> Any:
 
 
 @functools.cache
-def _cache_folder() -> Path:
+def _cache_folder() -> Path | None:
+    """None for a user with no home folder. A shared folder will not do, since this code is run."""
+    try:
+        root = os.environ.get("RUINDIST_CACHE") or platformdirs.user_cache_dir("ruindist")
+    except (RuntimeError, KeyError, OSError):
+        return None
+    if root.startswith("~") and (root := os.path.expanduser(root)).startswith("~"):
+        return None
     digest = hashlib.sha256(
         repr((_cpu(), llvm.get_process_triple(), llvmlite.__version__)).encode()
     )
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
-    root = os.environ.get("RUINDIST_CACHE") or platformdirs.user_cache_dir("ruindist")
     return Path(root, digest.hexdigest()[:24])
 
 
@@ -150,10 +156,11 @@ def _compiled(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
 
 
 def _machine_code(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
-    if not kernel.name.startswith(f"{__package__}."):  # the cache could not tell that it changed
+    # The cache could not tell that a user's own kernel had changed.
+    if not kernel.name.startswith(f"{__package__}.") or (folder := _cache_folder()) is None:
         return _compiled(kernel, signature)
     arrays = "".join(kind.char for kind in signature if isinstance(kind, np.dtype))
-    file = _cache_folder() / f"{kernel.name}.{arrays}"
+    file = folder / f"{kernel.name}.{arrays}"
     with contextlib.suppress(OSError):
         saved = file.read_bytes()
         if hashlib.sha256(saved[_DIGEST_BYTES:]).digest() == saved[:_DIGEST_BYTES]:

@@ -1,37 +1,24 @@
-"""Save a figure, or a page. One that ruindist made may be replaced without leave."""
+"""Save a figure with the signature that lets ruindist replace it later."""
 
-import os
-from collections.abc import Callable, Collection
-from pathlib import Path
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from ruindist.errors import RuindistError
-from ruindist.output_files import drafting
+from ruindist.locations import Location
+from ruindist.output_files import SIGNATURE, drafting, require_suffix
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIGNATURE = "Made by ruindist, which may replace this file"
-FIGURE_KEYS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}  # that hold the signature
+# For each format, the key of its metadata that holds the signature.
+_SIGNATURE_KEYS = {".png": "Software", ".svg": "Creator", ".pdf": "Creator"}
 
 
-def require_suffix(path: str | os.PathLike[str], suffixes: Collection[str]) -> str:
-    if (suffix := Path(path).suffix.lower()) not in suffixes:
-        raise RuindistError(f"cannot write {path}: its name must end in {' or '.join(suffixes)}")
-    return suffix
-
-
-def is_ours(path: str | os.PathLike[str]) -> bool:
-    try:
-        return Path(path).is_file() and SIGNATURE.encode() in Path(path).read_bytes()
-    except OSError:
-        return False
-
-
-def save_figure(
-    draw: Callable[[], "Figure"], path: str | os.PathLike[str], overwrite: bool
-) -> None:
-    """A file that cannot be written is refused before the work of drawing."""
-    key = FIGURE_KEYS[require_suffix(path, FIGURE_KEYS)]
-    with drafting(path, overwrite or is_ours(path)) as draft:
-        draw().savefig(draft, dpi=150, metadata={key: SIGNATURE})
+@contextlib.contextmanager
+def drafting_figure(
+    location: Location, overwrite: bool, dpi: int = 150
+) -> Iterator[Callable[["Figure"], None]]:
+    """Give a function that saves a figure. An unusable name is refused on entry, before any drawing."""
+    metadata = {_SIGNATURE_KEYS[require_suffix(location, _SIGNATURE_KEYS)]: SIGNATURE}
+    with drafting(location, overwrite, is_signed=True) as draft:
+        yield lambda figure: figure.savefig(draft, dpi=dpi, metadata=metadata)

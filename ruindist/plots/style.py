@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import os
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.ticker import FixedFormatter
 
+from ruindist.locations import local_name
+from ruindist.output_files import drafting
 from ruindist.results.table import printable
 
 # Okabe and Ito's, without the yellow, which is faint on white. Markers tell them apart in print.
@@ -44,9 +47,15 @@ class Figure(matplotlib.figure.Figure):
     """It shows in a notebook, and draws any script: with an installed font that has the letters, or
     else by their code points. In SVG the text stays text, for the viewer's fonts to draw."""
 
-    def savefig(self, *arguments: Any, **keys: Any) -> None:
-        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ruindist"}):
-            super().savefig(*arguments, **keys)
+    def savefig(self, fname: Any, **keys: Any) -> None:
+        """As in matplotlib, which replaces an existing file; `fname` may also be a URL or under `~`."""
+        with contextlib.ExitStack() as stack:
+            if isinstance(fname, str | os.PathLike) and local_name(fname) != os.fspath(fname):
+                fname = stack.enter_context(drafting(fname, overwrite=True))
+                # Without a format, matplotlib would add a suffix to a name that has none.
+                keys["format"] = keys.get("format") or fname.suffix[1:] or "png"
+            with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "ruindist"}):
+                super().savefig(fname, **keys)
 
     def draw(self, renderer: Any) -> None:
         with self._legible():

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ruindist.errors import StudyError
-from ruindist.output_files import drafting
+from ruindist.output_files import SIGNATURE, drafting, require_suffix
 from ruindist.plots import api
 from ruindist.plots.estimates import SPANS, grid_axes, is_capital, varied
-from ruindist.plots.files import SIGNATURE, is_ours, require_suffix
 from ruindist.results.selection import require_result
 from ruindist.results.table import PARTIAL
 from ruindist.study.stored import description_of
@@ -34,10 +33,10 @@ def report(
 ) -> None:
     """Write a result as one page of HTML that needs no other file, network or script: the model in
     words, tables, plots and how to reproduce it. An earlier report is replaced; any other file only
-    with `overwrite`."""
+    with `overwrite`. `path` may be an fsspec URL."""
     require_suffix(path, (".html", ".htm"))
     require_result(cube)
-    with drafting(path, overwrite or is_ours(path)) as draft:
+    with drafting(path, overwrite, is_signed=True) as draft:
         page = _rendered(cube.compute(), Path(path).name, title)
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from ruindist.errors import StoreError, missing_extra
+from ruindist.errors import StoreError
+from ruindist.locations import Location, local_name, open_url
 
 
 class Folder(Protocol):
@@ -30,9 +31,9 @@ class Folder(Protocol):
     def remove_if_empty(self, key: str) -> None: ...
 
 
-def open_folder(location: str | os.PathLike[str]) -> Folder:
-    text = os.fspath(location).removeprefix("file://")
-    return RemoteFolder(text) if "://" in text else LocalFolder(os.path.expanduser(text))
+def open_folder(location: Location) -> Folder:
+    name = local_name(location)
+    return RemoteFolder(os.fspath(location)) if name is None else LocalFolder(name)
 
 
 @contextlib.contextmanager
@@ -61,7 +62,7 @@ class LocalFolder:
     def read(self, key: str) -> bytes | None:
         try:
             return (self._root / key).read_bytes()
-        except (FileNotFoundError, IsADirectoryError):
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None
 
     def write(self, files: dict[str, bytes]) -> None:
@@ -110,18 +111,11 @@ class LocalFolder:
 
 
 class RemoteFolder:
-    """An object store, whose every upload is atomic. Credentials come from fsspec's own settings."""
+    """An object store, whose every upload is atomic."""
 
     def __init__(self, location: str) -> None:
-        import fsspec
-
         self.location = location
-        try:
-            self._files, root = fsspec.core.url_to_fs(location, use_listings_cache=False)
-        except (ImportError, ValueError) as error:
-            if location.startswith("s3://") and isinstance(error, ImportError):
-                raise missing_extra("s3", "a store on S3") from None
-            raise StoreError(f"cannot open {location}: {error}") from error
+        self._files, root = open_url(location)
         self._root = root.rstrip("/")
 
     def _path(self, key: str) -> str:

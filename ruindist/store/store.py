@@ -5,35 +5,65 @@ root's metadata, which says which names count. Readers see the old result or the
 """
 
 import json
-import os
+import re
+from collections.abc import Callable
 from types import TracebackType
 from typing import Any, Self
 
 from ruindist.errors import StoreError
+from ruindist.locations import Location
 from ruindist.results.cube import Cube
 from ruindist.store import encoding
-from ruindist.store.encoding import METADATA, SPARE, USUAL, listed_arrays
+from ruindist.store.additions import Additions, stored_nodes
+from ruindist.store.encoding import (
+    METADATA,
+    ROOT_COPY,
+    SPARE,
+    USUAL,
+    listed_nodes,
+    own_arrays,
+)
 from ruindist.store.folder import Folder, explained, open_folder
 from ruindist.store.lock import LOCKS, Lock
 
-Location = str | os.PathLike[str]
+# What a checkpoint can leave in an array's folder besides `c`: a spare chunk, or a draft of any file.
+_LEFTOVER = re.compile(r"c(\.0)+|\..+\.draft")
 
 
 def _root(folder: Folder) -> dict[str, Any] | None:
-    """The root's metadata, if it is that of a result."""
+    """The root's metadata, if it is that of a result.
+
+    A program that adds an array may drop the root's attributes or its list of arrays. They are then
+    restored from our copy and from the arrays' own metadata.
+    """
     try:
         root = json.loads(folder.read(METADATA) or b"{}")
-        return root if "ruindist_version" in root["attributes"] else None
+        if "ruindist_version" in root["attributes"] and "probability" in listed_nodes(root):
+            return root
+        saved = json.loads(folder.read(ROOT_COPY) or b"{}")
+        if "ruindist_version" not in root["attributes"]:
+            root["attributes"] |= saved["attributes"]
+        nodes = listed_nodes(saved) | listed_nodes(root)
+        if "probability" not in listed_nodes(root):
+            # Of a user's arrays, only those that were listed are known to be safe to list.
+            nodes |= own_arrays(listed_nodes(saved) | dict(stored_nodes(folder)))
+        return encoding.with_nodes(root, nodes)
     except (ValueError, KeyError, TypeError):
         return None
+
+
+def _has_our_arrays(folder: Folder) -> bool:
+    names = set(folder.names())
+    return {"probability", "ruin"} <= names and bool(
+        names & {"ruined", "bound_lower", "weight_sums"}
+    )
 
 
 def _has_lost_its_root(folder: Folder) -> bool:
     try:
         json.loads(folder.read(METADATA) or b"")
     except ValueError:
-        names = set(folder.names())
-        return {"probability", "ruin"} <= names and bool(names & {"ruined", "bound_lower"})
+        return _has_our_arrays(folder)
     return False
 
 
@@ -66,6 +96,11 @@ def read_cube(location: Location) -> Cube:
             raise StoreError(
                 f"{folder.location} is damaged: its {METADATA} is missing or unreadable"
             )
+        if _has_our_arrays(folder):
+            raise StoreError(
+                f"{folder.location} is not a ruindist result: it lacks the attributes that describe "
+                "its study, which another program may have replaced"
+            )
     raise StoreError(
         f"{folder.location} "
         + ("is not a ruindist result" if names else "does not exist or is empty")
@@ -73,7 +108,10 @@ def read_cube(location: Location) -> Cube:
 
 
 class StoreWriter:
-    """Holds a store's lock. `stored` is the result that it had, unless that is to be overwritten."""
+    """Holds a store's lock. `stored` is the result that it had, unless that is to be overwritten.
+
+    It writes and removes only the result's own files, whatever else the store holds.
+    """
 
     def __init__(self, location: Location, overwrite: bool = False) -> None:
         self._folder = folder = open_folder(location)
@@ -85,10 +123,11 @@ class StoreWriter:
             with explained("read", folder):
                 self._root = _root(folder)
                 self.stored = _read(folder, self._root) if self._root and not overwrite else None
+                self._additions = Additions.find(folder, self._root)
         except BaseException:
             self._lock.release()
             raise
-        self._old_arrays = set(listed_arrays(self._root or {}))
+        self._may_have_array_metadata = True
 
     def _require_ours(self, overwrite: bool) -> None:
         names = self._folder.names()
@@ -103,20 +142,30 @@ class StoreWriter:
                 f"{self.location} is damaged: its {METADATA} is unreadable. --overwrite starts afresh"
             )
 
+    def require_compatible(self, layout: Callable[[], Cube]) -> None:
+        """Refuse, before any work, a result that the user's own arrays in the store would not fit.
+
+        `layout` gives a cube with that result's axes and variables. It is called only if needed.
+        """
+        if self._additions.nodes:
+            self._additions.require_compatible(layout(), self.location)
+
     def save(self, cube: Cube) -> None:
+        self.require_compatible(lambda: cube)
         with explained("write to", self._folder):
-            is_stored = self.stored and self.stored.attributes == cube.attributes
+            attributes = self._additions.attributes_with(cube.attributes)
+            is_stored = self.stored and self.stored.attributes == attributes
             if is_stored and self._separator() == USUAL:
                 self._remove_spares(cube)
                 return
             self.stored = None
-            files = encoding.encode(cube)
+            files, blank = encoding.encode(cube), encoding.blank_arrays(cube)
             if self._separator() == USUAL or not (self._separator() or cube.is_complete):
-                self._commit(*encoding.renamed(*files, SPARE), is_final=False)
+                self._commit(*encoding.renamed(*files, SPARE), blank, is_final=False)
             elif not cube.is_complete:
-                self._commit(*files, is_final=False)
+                self._commit(*files, blank, is_final=False)
             if cube.is_complete:
-                self._commit(*files, is_final=True)
+                self._commit(*files, blank, is_final=True)
             self._remove_spares(cube)
 
     def replace(self, cube: Cube) -> None:
@@ -125,22 +174,27 @@ class StoreWriter:
         self.save(cube)
 
     def _separator(self) -> str | None:
-        for metadata in listed_arrays(self._root or {}).values():
-            return encoding.separator_of(metadata)
-        return None
+        metadata = listed_nodes(self._root or {}).get("probability")
+        return encoding.separator_of(metadata) if metadata else None
 
-    def _commit(self, root: dict[str, Any], chunks: dict[str, bytes], is_final: bool) -> None:
+    def _commit(
+        self, root: dict[str, Any], chunks: dict[str, bytes], blank: list[str], is_final: bool
+    ) -> None:
         self._lock.require_held()
         # A reader that ignores the root's list goes by each array's own metadata. That cannot be
         # replaced all at once, so only a finished result has it.
-        if self._root is None or self._root["attributes"].get("status") == "complete":
-            for name in self._old_arrays:
+        if self._may_have_array_metadata:
+            if self._root:  # what only those files hold must reach the root before they go
+                self._folder.write({METADATA: _json(self._additions.added_to(self._root))})
+            for name in self._additions.own:
                 self._folder.remove(f"{name}/{METADATA}")
+        self._may_have_array_metadata = is_final
         self._folder.write(chunks)
+        files, names = {ROOT_COPY: _json(root | {"blank": blank})}, list(listed_nodes(root))
+        root = self._additions.added_to(root)
         if is_final:
-            self._folder.write(
-                {f"{name}/{METADATA}": _json(x) for name, x in listed_arrays(root).items()}
-            )
+            files |= {f"{name}/{METADATA}": _json(listed_nodes(root)[name]) for name in names}
+        self._folder.write(files)
         self._lock.require_held()
         self._folder.write({METADATA: _json(root)})
         self._root = root
@@ -148,12 +202,12 @@ class StoreWriter:
     def _remove_spares(self, cube: Cube) -> None:
         if not cube.is_complete or self._separator() != USUAL:
             return
-        arrays = listed_arrays(self._root or {})
-        for name in self._old_arrays.difference(arrays).intersection(self._folder.names()):
-            self._folder.remove(name)
-        for name in arrays:
-            for stale in set(self._folder.names(name)).difference(["c", METADATA]):
-                self._folder.remove(f"{name}/{stale}")
+        arrays = {*cube.coordinates, *cube.variables}
+        for name in arrays.union(self._additions.own):
+            for file in self._folder.names(name):
+                if _LEFTOVER.fullmatch(file) or (name not in arrays and file in ("c", METADATA)):
+                    self._folder.remove(f"{name}/{file}")
+            self._folder.remove_if_empty(name)
 
     def __enter__(self) -> Self:
         return self
@@ -165,4 +219,4 @@ class StoreWriter:
 
 
 def _json(metadata: dict[str, Any]) -> bytes:
-    return json.dumps(metadata, allow_nan=False).encode()
+    return json.dumps(metadata).encode()  # zarr lets a user's attribute be NaN, so we must too

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Collection, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from ruindist.data import options
@@ -13,7 +12,7 @@ from ruindist.model.model import Model
 from ruindist.model.spec import brief, is_list
 from ruindist.study.settings import Settings
 from ruindist.study.study import Capital, Study
-from ruindist.text_files import read_toml
+from ruindist.text_files import input_path, read_toml
 
 _TABLES = ("parameters", "model", "cases", "ruin", "penalties", "compare", "run")
 _KEYS: dict[str, Collection[str]] = {
@@ -31,10 +30,10 @@ _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 def load_study(path: str | os.PathLike[str], *, capital: Capital | None = None) -> Study:
     """Read and check a TOML study file. `capital` serves if the file gives none."""
-    text, tables = read_toml(Path(path))
+    text, tables = read_toml(path := input_path(path))
     if capital is not None and isinstance(ruin := tables.setdefault("ruin", {}), dict):
         ruin.setdefault("capital", capital)
-    folder = data_folder.set(Path(path).absolute().parent)
+    folder = data_folder.set(path.absolute().parent)
     try:
         study = _read_tables(tables)
     except RecursionError:

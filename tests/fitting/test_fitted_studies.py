@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from generated_claims import dated, fitted
+from support import ROOT
 
 import ruindist as rd
 from ruindist.cli.example import example
@@ -139,3 +140,12 @@ def test_no_file_is_replaced_unasked_and_the_claims_never(claims):
     assert (claims.read_bytes(), study.read_text()) == (before, "mine")
     assert invoke(claims, "-o", study, "--overwrite").exit_code == 0
     assert rd.load_study(study).lines == ("motor", "property", "liability")
+
+
+def test_claims_that_were_read_fit_as_their_file_does():
+    file = ROOT / "ruindist" / "examples" / "claims.csv"
+    claims = rd.read_claims(file)
+    read, direct = rd.fit(claims, loading=0.1), rd.fit(file, loading=0.1)
+    assert (read.text, read.summary()) == (direct.text, direct.summary())
+    with pytest.raises(rd.StudyError, match=r"sheet.*read_claims"):
+        rd.fit(claims, sheet=1)

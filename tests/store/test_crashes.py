@@ -11,7 +11,7 @@ import time
 
 import pytest
 import xarray as xr
-from processes import free_port, listening_on
+from processes import listening_on
 from soak import soak
 from support import COMMAND, assert_refused, command, stored_paths, study_text, wait_for, write
 from xarray.testing import assert_equal, assert_identical
@@ -159,28 +159,6 @@ def test_a_writer_that_was_taken_over_stops_writing(tmp_path, endless_run):
     wait_for(lambda: stored_paths(tmp_path / "out"))
     write(tmp_path / "out" / lock.LOCKS / "2", "{}")
     assert "taken over" in running.communicate(timeout=60)[1]
-
-
-@pytest.fixture
-def bucket(processes, monkeypatch):
-    import s3fs
-
-    port = free_port()
-    server = processes.start(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port)
-    wait_for(lambda: listening_on(server.pid))
-    settings = {
-        "ENDPOINT_URL": f"http://127.0.0.1:{port}",
-        "ACCESS_KEY_ID": "test",
-        "SECRET_ACCESS_KEY": "test",
-    }
-    for name, value in (
-        settings | {"EC2_METADATA_DISABLED": "true", "DEFAULT_REGION": "us-east-1"}
-    ).items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    s3fs.S3FileSystem.clear_instance_cache()
-    s3fs.S3FileSystem().mkdir("results")
-    return "s3://results"
 
 
 def test_a_store_on_s3_is_locked_killed_and_resumed(bucket, study, endless_run, uninterrupted):
