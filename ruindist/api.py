@@ -130,7 +130,7 @@ def capital(
     """The least `capital` that holds ruin to each target, with `lower`, `upper` and `status`.
 
     It is found between the capitals of a simulated or exact result, for each kind, cell and horizon.
-    Outside them it is NaN, and `status` says why. `lower` and `upper` are capitals that were run.
+    Outside them it is NaN, and `status` says why. Closer capitals give a narrower interval.
 
     Args:
         cube: What `simulate`, `exact` or `open_result` returned, or a selection from it; or a

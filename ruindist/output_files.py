@@ -5,6 +5,7 @@ without permission.
 """
 
 import contextlib
+import difflib
 import tempfile
 import uuid
 from collections.abc import Callable, Collection, Iterator
@@ -19,8 +20,11 @@ SIGNATURE = "Made by ruindist, which may replace this file"
 def require_suffix(location: Location, suffixes: Collection[str]) -> str:
     """The file's suffix in lower case, which must be one of these."""
     if (suffix := Path(location).suffix.lower()) not in suffixes:
+        hint = "".join(
+            f"; did you mean {x!r}?" for x in difflib.get_close_matches(suffix, suffixes, 1)
+        )
         raise RuindistError(
-            f"cannot write {location}: its name must end in {' or '.join(suffixes)}"
+            f"cannot write {location}: its name must end in {' or '.join(suffixes)}{hint}"
         )
     return suffix
 

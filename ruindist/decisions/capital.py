@@ -7,6 +7,7 @@ import numpy as np
 
 from ruindist.decisions.crossings import Curves
 from ruindist.decisions.datasets import dataset
+from ruindist.decisions.log_convexity import is_log_convex
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
@@ -145,7 +146,10 @@ def _curves(cube: "xarray.Dataset", chain: Chain, confidence: float) -> Curves:
         highest = np.minimum.accumulate(lower, axis=1)
         lowest = np.maximum.accumulate(upper[:, ::-1], axis=1)[:, ::-1]
         probability = -np.sort(-probability, axis=1)
-    return Curves(chain.capitals[order].astype(float), probability, highest, lowest, trusted)
+    # Lines through several confidence limits would not keep their level, so this is for exact results.
+    is_convex = rows(is_log_convex(cube).values)[:, 0] & ("error" in cube)
+    capitals = chain.capitals[order].astype(float)
+    return Curves(capitals, probability, highest, lowest, trusted, is_convex)
 
 
 def _doubts(cube: "xarray.Dataset", trusted: np.ndarray, target: float) -> list[str]:

@@ -95,6 +95,7 @@ def _refined(
 def _added_capitals(found: "xarray.Dataset", capitals: Doubles, most: int, room: int) -> Doubles:
     """Equal divisions of the gaps that hold an estimate or a limit and are not yet close enough."""
     is_open = found["status"].isin(["bracketed", "interpolated"]).values
+    is_open &= (found["upper"] - found["lower"] > _SHARE_OF_CAPITAL * found["capital"]).values
     lower, estimate, upper = (found[x].values[is_open] for x in ("lower", "capital", "upper"))
     upper = np.minimum(upper, capitals[-1])
     tolerance = np.maximum(_SHARE_OF_INTERVAL * (upper - lower), _SHARE_OF_CAPITAL * upper)

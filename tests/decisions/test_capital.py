@@ -51,7 +51,31 @@ def test_the_interval_covers_the_error_of_a_coarse_grid(claims, horizon):
         cube.sel(capital=coarse), cube.probability.sel(capital=between).values.ravel()
     )
     assert_covers(found, between)
-    assert (found.status == "bracketed").all()
+    is_on_grid = np.isin(found.lower, coarse) & np.isin(found.upper, coarse)
+    assert (is_on_grid == (horizon < np.inf)).all()  # the theorem is about ultimate ruin
+
+
+@pytest.mark.parametrize(
+    ("model", "is_covered"),
+    [
+        (
+            classical(
+                3, claims=rd.Mixture(weights=[0.9, 0.1], laws=[UNIT, rd.Exponential(mean=9)])
+            ),
+            True,
+        ),
+        (classical(1.5, claims=rd.Gamma(shape=0.5, scale=2)), True),
+        (classical(1.5, claims=rd.Gamma(shape=2, scale=0.5)), False),
+        (classical(1.5, claims=rd.Exponential(mean=1, limit=3)), False),
+        (classical(1.5, claims=RARE_HUMP), False),
+    ],
+)
+def test_convexity_is_used_only_where_the_theorem_holds(model, is_covered):
+    cube = rd.exact(model, capital=[0, 1, 4, 8, 11, 16, 32], horizon=[np.inf])
+    targets = cube.probability.sel(capital=[1, 11]).values.ravel()
+    found = rd.capital(cube.drop_sel(capital=[1, 11]), targets)
+    assert_covers(found, [1, 11])
+    assert (found.upper.values.ravel() < [4, 16]).tolist() == [is_covered] * 2
 
 
 def cliff():

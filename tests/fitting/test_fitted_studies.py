@@ -142,6 +142,7 @@ def test_no_file_is_replaced_unasked_and_the_claims_never(claims):
     assert rd.load_study(study).lines == ("motor", "property", "liability")
 
 
+@pytest.mark.filterwarnings("ignore:Heavy tail")
 def test_claims_that_were_read_fit_as_their_file_does():
     file = ROOT / "ruindist" / "examples" / "claims.csv"
     claims = rd.read_claims(file)
