@@ -50,6 +50,8 @@ def drafting(
                 "(overwrite=True)"
             )
 
+    if str(location).endswith("/"):
+        require_replaceable(True, bytes)
     if (name := local_name(location)) is None:
         return _remote_draft(str(location), overwrite, require_replaceable)
     return _local_draft(Path(name), require_replaceable)
@@ -82,10 +84,8 @@ def _remote_draft(url: str, overwrite: bool, require_replaceable: _Check) -> Ite
     """An object store shows an upload only once it is complete."""
     files, path = open_url(url)
     with _explained(url, Exception):  # each file system raises errors of its own
-        if exists := url.endswith("/") or files.exists(path):
-            require_replaceable(
-                url.endswith("/") or files.isdir(path), lambda: files.cat_file(path)
-            )
+        if exists := files.exists(path):
+            require_replaceable(files.isdir(path), lambda: files.cat_file(path))
     with _explained(url, OSError), tempfile.TemporaryDirectory() as folder:
         yield (draft := Path(folder, f"draft{Path(path).suffix}"))
         with _explained(url, Exception):

@@ -82,8 +82,9 @@ def test_a_file_is_written_whole_or_not_at_all(place):
             write(name, "new", fails=True)
     files, root = fsspec.core.url_to_fs(os.path.expanduser(place))
     assert [files.cat_file(x) for x in files.find(root)] == [b"old"]
-    with pytest.raises(rd.RuindistError, match="it is a folder"):
-        write("in", "new")
+    for name in ("in", "new/"):
+        with pytest.raises(rd.RuindistError, match="it is a folder"):
+            write(name, "new")
 
 
 @pytest.mark.parametrize("place", ["home", "memory"], indirect=True)

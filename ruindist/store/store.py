@@ -190,13 +190,15 @@ class StoreWriter:
                 self._folder.remove(f"{name}/{METADATA}")
         self._may_have_array_metadata = is_final
         self._folder.write(chunks)
-        files, names = {ROOT_COPY: _json(root | {"blank": blank})}, list(listed_nodes(root))
+        copy, names = {ROOT_COPY: _json(root | {"blank": blank})}, list(listed_nodes(root))
         root = self._additions.added_to(root)
         if is_final:
-            files |= {f"{name}/{METADATA}": _json(listed_nodes(root)[name]) for name in names}
-        self._folder.write(files)
+            listed = listed_nodes(root)
+            self._folder.write({f"{name}/{METADATA}": _json(listed[name]) for name in names} | copy)
         self._lock.require_held()
         self._folder.write({METADATA: _json(root)})
+        if not is_final:  # until now the old result counted, and it may need its own copy
+            self._folder.write(copy)
         self._root = root
 
     def _remove_spares(self, cube: Cube) -> None:
