@@ -53,7 +53,11 @@ def _stream(rng, rate, mean, families, limit=np.inf):
             keys = {"shape": shape, "scale": mean / stats.weibull_min(shape).mean()}
             law, frozen = rd.Weibull, stats.weibull_min(shape, scale=keys["scale"])
         case "constant":
-            law, keys, frozen = rd.Constant, {"value": round(mean)}, stats.randint(0, 1, round(mean))
+            law, keys, frozen = (
+                rd.Constant,
+                {"value": round(mean)},
+                stats.randint(0, 1, round(mean)),
+            )
     return Stream(rate, law(**keys, limit=limit), lambda x: frozen.sf(x) * (x < limit))
 
 

@@ -12,6 +12,7 @@ from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
 from ruindist.results.bands import confidence_for, limits_of
+from ruindist.results.old_sampler import OLD_SAMPLER
 from ruindist.results.selection import require_result
 from ruindist.study.thresholds import capital_axis
 
@@ -153,7 +154,7 @@ def _curves(cube: "xarray.Dataset", chain: Chain, confidence: float) -> Curves:
 
 
 def _doubts(cube: "xarray.Dataset", trusted: np.ndarray, target: float) -> list[str]:
-    doubts = []
+    doubts = [OLD_SAMPLER] * (OLD_SAMPLER in cube.attrs.get("warnings", ""))
     if cube.attrs.get("status") == "partial":
         doubts.append("The result is partial: its run is still going, or was interrupted.")
     if not trusted.all():

@@ -322,6 +322,9 @@ def _pass_levels(
             else:
                 offsets[k] = -np.inf
         if passed[k] != before:
-            for sign, stage in ((1.0, first_stages[k] + before), (-1.0, first_stages[k] + passed[k])):
+            for sign, stage in (
+                (1.0, first_stages[k] + before),
+                (-1.0, first_stages[k] + passed[k]),
+            ):
                 offsets[k] += sign * _tilted(stage, lines + 2, tilts, rounded)
                 offsets[k] += sign * potentials[stage * node_count + node]

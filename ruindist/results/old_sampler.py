@@ -8,6 +8,9 @@ from typing import Any
 from ruindist.results.cube import Cube
 from ruindist.study.study import cell_table
 
+_STANDARD_LIGHT = ("exponential", "gamma", "weibull", "uniform", "constant")
+_STANDARD_HEAVY = ("pareto", "pareto1", "lognormal", "weibull")
+
 OLD_SAMPLER = (
     "This result comes from an earlier importance sampler, which could miss a way to ruin for such a "
     "model: its probabilities may be far too low, even where `trusted` is true. Run the study again "
@@ -21,15 +24,17 @@ def with_sampler_warning(cube: Cube) -> Cube:
     if "trusted" not in cube.variables or attributes.get("stream_version") != 1:
         return cube
     study = json.loads(attributes["study"])
-    if all(_has_one_scale(cell_table(study, k)["model"]) for k in range(len(study["changes"]))):
+    is_ultimate = "events" not in study["ruin"] and study["ruin"].get("horizon") == ["inf"]
+    models = (cell_table(study, k)["model"] for k in range(len(study["changes"])))
+    if all(_has_one_way_to_ruin(model, is_ultimate) for model in models):
         return cube
     warnings = [*attributes.get("warnings", "").splitlines(), OLD_SAMPLER]
     return replace(cube, attributes=attributes | {"warnings": "\n".join(warnings)})
 
 
-def _has_one_scale(model: Mapping[str, Any]) -> bool:
-    """Whether each line has one claim law with a log-concave density, and there are no states.
-    Ruin then has one likeliest way, which that sampler served."""
+def _has_one_way_to_ruin(model: Mapping[str, Any], is_ultimate: bool) -> bool:
+    """Whether there are no states, and each line has one claim law of a kind that the sampler served:
+    one with a log-concave density or, for ultimate ruin, a standard heavy tail with no limit."""
     arrivals = model["arrivals"]
     if arrivals.get("type") not in ("poisson", "common_shock", "renewal"):
         return False
@@ -37,7 +42,7 @@ def _has_one_scale(model: Mapping[str, Any]) -> bool:
         return False
     claims = model["claims"]
     return all(
-        law.get("type") in ("exponential", "gamma", "weibull", "uniform", "constant")
-        and law.get("shape", 1) >= 1
+        (law.get("type") in _STANDARD_LIGHT and law.get("shape", 1) >= 1)
+        or (is_ultimate and law.get("type") in _STANDARD_HEAVY and "limit" not in law)
         for law in (claims if isinstance(claims, list) else [claims])
     )

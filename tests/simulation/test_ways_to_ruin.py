@@ -69,7 +69,7 @@ def test_no_weight_is_far_above_its_bound():
     study = rd.Study(LARGE_LOSS, capital=[30, 60, 200], horizon=[0.1, 1], method="importance")
     (part,) = plan_of(study).cells[0].parts
     weights, slots = part.sampler.paths(stream_key(1, "test"))(range(5000))
-    largest = np.array([np.where((0 <= slots) & (slots <= k), weights, 0).max(0) for k in (0, 1)])
+    largest = np.array([np.where((slots >= 0) & (slots <= k), weights, 0).max(0) for k in (0, 1)])
     ratios = largest / part.checks.weight_bound[:, 0]
     assert ratios.min() > 0.2
     assert ratios.max() < 2  # Tilts act on the means of bins, which the claims are spread around.
@@ -77,7 +77,7 @@ def test_no_weight_is_far_above_its_bound():
 
 def test_a_way_to_ruin_that_no_tilt_serves_costs_the_trust(monkeypatch):
     """With no split into scenarios, the one tilt is for the catastrophe."""
-    monkeypatch.setattr(branching, "_promising_splits", lambda problem, ruinous: [])
+    monkeypatch.setattr(branching, "_promising_splits", lambda *arguments: [])
     outlier = rd.Mixture(weights=[1 - 1e-10, 1e-10], laws=[UNIT, rd.Constant(value=1000)])
     with pytest.warns(UserWarning, match="never drawn"):
         cube = weighted(classical(2, 1, outlier), capital=40, horizon=100)
@@ -152,7 +152,8 @@ def test_a_result_of_the_old_sampler_opens_whole_with_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="earlier importance sampler"):
         stored = rd.open_result(out)
     xr.testing.assert_equal(stored, xr.open_zarr(out))
-    assert "earlier importance sampler" in command("show", out).stdout
+    for name in ("show", "capital"):
+        assert "earlier importance sampler" in command(name, out).stdout
     study = write(tmp_path / "study.toml", stored.attrs["study_file"])
     assert_refused(command("run", study, "-o", out), "not extended", "--overwrite")
     again = rd.simulate(rd.load_study(study), store=out, overwrite=True)

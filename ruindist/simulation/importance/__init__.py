@@ -5,7 +5,7 @@ The modules build on each other in this order. docs/rare.md describes the method
 - `pieces`, `bins`: a law as a table that can be tilted exactly.
 - `graph`, `ladders`: a model, or its ladder heights, as a Markov additive process.
 - `scenarios`: sets of paths, told apart by how many large or rare steps they take.
-- `chernoff`: the exponential tilt with the best Chernoff bound on ruin within one scenario.
+- `chernoff`, `barrier`: the exponential tilt with the best Chernoff bound on ruin within one scenario.
 - `branching`: a partition of all paths into scenarios whose bounds are tight.
 - `mixture`: a mixture of those tilts for all capitals and horizons, and a bound on its weights.
 - `tilted_paths`, `checks`, `plan`, `weigher`, `estimates`: run it, check it and report it.

@@ -14,11 +14,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ruindist.kernels.tiles import Doubles
+from ruindist.simulation.importance.barrier import optimum
 from ruindist.simulation.importance.chernoff import (
     COUNT_MARGIN,
     NEGLIGIBLE,
     ChernoffProblem,
     Goal,
+    Point,
     Tilt,
 )
 from ruindist.simulation.importance.graph import Graph
@@ -30,12 +32,16 @@ from ruindist.simulation.importance.scenarios import (
     narrowed,
 )
 
+_Solution = tuple[Point, Doubles]
+
 _RANKS = 32  # of the largest steps, whose sizes are examined
-_NEAR_RANKS = 4
+_NEAR_RANKS = 4  # after one of them, that may be large steps too, and are not held against it
 _LEAST_VARIANCE_SHARE = 0.04  # that one of them must have for a split on a total's scale
 _LEAST_BOOST = 2.0  # in the exponent, that the tilt must give a rare edge for a split on rarity
 _LEAST_GAIN = 0.4  # in the exponent, for a split to be kept
-_SETTLED = 1.2  # in the exponent: it stops when the scenarios that are final come this near the whole
+_SETTLED = (
+    1.2  # in the exponent: it stops when the scenarios that are final come this near the whole
+)
 _IRRELEVANT = 30.0  # in the exponent: a scenario this far below the whole is not solved to the end
 _PATIENCE = 2  # splits in a row that gain nothing, after which a scenario is left as it is
 
@@ -78,13 +84,17 @@ class Partitioner:
         """
         before = self.budget
         root = self._solved((), threshold, ruinous, NEGLIGIBLE)
-        floor = max(before - most, 0) + before - self.budget  # A split costs at least as much again.
+        floor = (
+            max(before - most, 0) + before - self.budget
+        )  # A split costs at least as much again.
         while self.budget > floor and (total := _log_total(root.best_partition())) > -NEGLIGIBLE:
             leaves = root.leaves()
             if _log_total([x for x in leaves if not x.splits]) > _log_total(leaves) - _SETTLED:
                 break
             leaf = max((x for x in leaves if x.splits), key=lambda branch: branch.priority)
-            self._split(leaf, threshold, ruinous, min(_IRRELEVANT - total, NEGLIGIBLE + _IRRELEVANT))
+            self._split(
+                leaf, threshold, ruinous, min(_IRRELEVANT - total, NEGLIGIBLE + _IRRELEVANT)
+            )
         return [branch.tilt for branch in root.best_partition() if branch.tilt]
 
     def _split(self, leaf: _Branch, threshold: Doubles, ruinous: Doubles, enough: float) -> None:
@@ -107,24 +117,28 @@ class Partitioner:
         self, scenario: Scenario, threshold: Doubles, ruinous: Doubles, enough: float
     ) -> _Branch:
         problem = ChernoffProblem(self.graph, self.goal, scenario, threshold)
-        tilt = problem.solve(enough)
-        self.budget -= problem.work
-        if not tilt:
+        if not problem.is_possible:
             return _Branch(None, -np.inf, scenario, [], -np.inf)
-        exponent = float(tilt.exponents(threshold))
-        splits = _promising_splits(problem, ruinous) if exponent < enough else []
+        solution = optimum(problem, enough)
+        self.budget -= problem.work
+        exponent = float((tilt := problem.tilt(*solution)).exponents(threshold))
+        splits = _promising_splits(problem, solution, ruinous) if exponent < enough else []
         return _Branch(tilt, -exponent, scenario, splits, -exponent)
 
 
-def _promising_splits(problem: ChernoffProblem, ruinous: Doubles) -> list[Condition]:
+def _promising_splits(
+    problem: ChernoffProblem, solution: _Solution, ruinous: Doubles
+) -> list[Condition]:
     """At most one on each scale, with the likeliest to help first."""
-    found = _splits_by_size(problem, ruinous), _splits_by_rarity(problem)[:1]
+    found = _splits_by_size(problem, solution, ruinous), _splits_by_rarity(problem, solution)[:1]
     return [condition for own in found for condition in own]
 
 
-def _splits_by_size(problem: ChernoffProblem, ruinous: Doubles) -> list[Condition]:
+def _splits_by_size(
+    problem: ChernoffProblem, solution: _Solution, ruinous: Doubles
+) -> list[Condition]:
     """For each total, split the least certain of its largest steps at its mean size under the tilt."""
-    (increments, counts), found = problem.expected_steps(), []
+    (increments, counts), found = problem.expected_steps(*solution), []
     for total in problem.goal.totals:
         highest = [x.count for x in problem.scenario if x.scale == total and not x.is_minimum]
         means, variances, smaller = _order_statistics(increments[:, total], counts, highest)
@@ -136,10 +150,10 @@ def _splits_by_size(problem: ChernoffProblem, ruinous: Doubles) -> list[Conditio
     return [condition for _, condition in sorted(found, key=lambda pair: -pair[0])]
 
 
-def _splits_by_rarity(problem: ChernoffProblem) -> list[Condition]:
+def _splits_by_rarity(problem: ChernoffProblem, solution: _Solution) -> list[Condition]:
     """Split on an edge that the tilt favours greatly, if it and the rarer edges have a small expected
     count that is not a whole number. The most favoured comes first."""
-    (rarities, counts, boosts), found = problem.expected_moves(), []
+    (rarities, counts, boosts), found = problem.expected_moves(*solution), []
     for edge in np.argsort(-boosts)[: np.count_nonzero(boosts > _LEAST_BOOST)][:_RANKS]:
         level = float(rarities[edge]) * (1 - 1e-9)
         count = counts[rarities > level].sum()
@@ -154,7 +168,8 @@ def _order_statistics(
     sizes: Doubles, counts: Doubles, highest_counts: list[int]
 ) -> tuple[Doubles, Doubles, Doubles]:
     """For the largest step, the second largest, and so on: the mean and variance of its size, and the
-    sum of the squares of the sizes that are `_NEAR_RANKS` or more below it. Steps are ranked by the expected number of larger ones."""
+    sum of the squares of the sizes that are `_NEAR_RANKS` or more below it.
+    Steps are ranked by the expected number of larger ones."""
     order = np.argsort(-sizes, kind="stable")
     sizes, counts = np.append(np.maximum(sizes[order], 0), 0), np.append(counts[order], _RANKS)
     ends = np.cumsum(counts)

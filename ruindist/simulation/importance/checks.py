@@ -26,9 +26,13 @@ def checks_for(sampler: Sampler, alone: Sequence[Loss], ruinous: Doubles) -> Che
     for node in sampler.graph().nodes:
         if node.bins and node.bins.has_tail:
             largest = node.increments[-1, :-2]
-            error += np.exp(node.log_chances[-1]) * ((largest > 0) & (largest < ruinous)).any(axis=1)
+            error += np.exp(node.log_chances[-1]) * ((largest > 0) & (largest < ruinous)).any(
+                axis=1
+            )
     error *= sampler.mixture.steps
-    return Checks(sampler.mixture.weight_bounds.reshape(least.shape), least, error.reshape(least.shape))
+    return Checks(
+        sampler.mixture.weight_bounds.reshape(least.shape), least, error.reshape(least.shape)
+    )
 
 
 def _pilot_limit(sampler: Sampler) -> Doubles:

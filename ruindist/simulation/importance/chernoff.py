@@ -15,9 +15,9 @@ The tilted chain moves from i to j with probability A(x)[i, j] h[j] / h[i], and 
 what is left. On a path of the scenario, its likelihood ratio at ruin is within that same bound. See
 Asmussen and Glynn (2007), section VI.2, for exponential tilts of Markov additive processes.
 
-The logarithm of the bound is minimised over x and log h. That is a geometric program, which is solved
-by a primal-dual barrier method (Boyd and Vandenberghe 2004, sections 4.5 and 11.7). Its dual variables are the
-expected numbers of visits to the nodes under the tilt. It needs no irreducible chain.
+The logarithm of the bound is minimised over x and log h. That is a geometric program (Boyd and
+Vandenberghe 2004, section 4.5), which `barrier` solves. Its dual variables are the expected numbers of
+visits to the nodes under the tilt. Unlike a Perron vector, it needs no irreducible chain.
 
 Ruin of *every* total, each at its own time, has a *stage* for each set of totals that are already
 ruined. A stage leaves those totals untilted and has its own potentials; the bound is multiplied by the
@@ -32,16 +32,11 @@ from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles, Longs
 from ruindist.model.states import reachable
 from ruindist.simulation.importance.graph import Graph
-from ruindist.simulation.importance.scenarios import RARITY, CountFactor, Scenario
+from ruindist.simulation.importance.scenarios import CountFactor, Scenario
 
 NEGLIGIBLE = 690.0  # an exponent above this stands for a probability below 1e-300
 COUNT_MARGIN = 0.01  # added to a highest count while solving, so that the optimum is finite
-_GAP = 0.005  # in the exponent, at which the barrier method stops
 _LEAST_SLACK = 1e-14  # that rounding cannot account for
-_FIRST_GAP = 12.0
-_WEIGHT_RATIO = 8.0  # by which the weight of the barrier falls
-_LEAST_RATIO = 0.05  # of a margin after a step to that before
-_NEWTON_STEPS = 200
 _NODE_WORK = 1500  # the overhead of a node, in bins
 
 
@@ -93,20 +88,26 @@ class _Steps:
 
 
 @dataclass(frozen=True)
-class _Point:
+class Point:
+    """Values of the program's variables, and the tilted chain that they give."""
+
     factors: Doubles
     log_potentials: Doubles  # [stage, node]
-    ceilings: Doubles  # on the log potential at which a stage starts, by the number of totals ruined
+    ceilings: (
+        Doubles  # on the log potential at which a stage starts, by the number of totals ruined
+    )
     bin_chances: list[Doubles]  # for each node, as [variant, bin]
     edge_chances: Doubles  # [stage, edge], given that the path goes on
     slack: Doubles  # [stage, node]: log h - log A h; infinite where that is no inequality
 
 
-def _solved(moves: Doubles, sources: Doubles) -> Doubles:
+def _solved(moves: Doubles, sources: np.ndarray) -> np.ndarray:
     """For each stage, the x with x = moves @ x + sources; NaN if there is none."""
     try:
         matrices = np.eye(moves.shape[-1]) - moves
-        return np.linalg.solve(matrices, np.broadcast_to(sources, moves.shape[:2])[..., None])[..., 0]
+        return np.linalg.solve(matrices, np.broadcast_to(sources, moves.shape[:2])[..., None])[
+            ..., 0
+        ]
     except np.linalg.LinAlgError:
         return np.full(moves.shape[:2], np.nan)
 
@@ -121,8 +122,7 @@ class ChernoffProblem:
         allowed = [self._allowed_steps(k) for k in range(len(graph.nodes))]
         self._set_edges(np.array([steps.log_chances.size > 0 for steps in allowed]))
         self._steps = [allowed[k] for k in self._nodes]
-        self._point: _Point | None = None
-        self._visits = np.zeros(0)
+        self.is_possible = bool(self._edges.size)  # whether any event can end in the scenario
         self.work = 0  # in bins tilted, so far
 
     def _set_factors(self) -> None:
@@ -134,10 +134,12 @@ class ChernoffProblem:
         self._counts = self._signs * [condition.count for condition in self._counted]
         spans = self.threshold[horizons] * (1 + 1e-6) + COUNT_MARGIN * np.equal(horizons, -1)
         counts = self._counts - COUNT_MARGIN * (self._signs < 0)
-        self._targets = np.concatenate([self.threshold[totals], [1], -spans, counts])
-        self._masks = np.ones((len(self.goal.stages), self._targets.size))
+        # The y of ruin. The small margins keep the optimum finite where a bound is met exactly.
+        self.targets = np.concatenate([self.threshold[totals], [1], -spans, counts])
+        self._masks = np.ones((len(self.goal.stages), self.targets.size))
         self._masks[:, : len(totals)] = self.goal.stages
-        self._depths = len(totals) - self.goal.stages.sum(axis=1)
+        # How many totals are already ruined in each stage.
+        self.depths = len(totals) - self.goal.stages.sum(axis=1)
 
     def _statistics(self, increments: Doubles, rarities: Doubles) -> tuple[Doubles, np.ndarray]:
         """What steps add to Y, and whether the scenario allows them."""
@@ -169,7 +171,7 @@ class ChernoffProblem:
     def _set_edges(self, has_steps: np.ndarray) -> None:
         """Keep the edges that an allowed path can take on its way to the end of an event."""
         graph, count = self.graph, len(self.graph.nodes)
-        increments = np.outer(graph.ends, np.eye(graph.size)[-1])
+        increments = graph.ends[:, None] * np.eye(graph.size)[-1]
         statistics, is_kept = self._statistics(increments, graph.rarities)
         is_kept &= has_steps[graph.origins]
         moves = np.zeros((count, count))
@@ -182,12 +184,12 @@ class ChernoffProblem:
         self._edges = np.flatnonzero(is_kept)
         self._nodes = np.union1d(graph.origins[is_kept], graph.targets[is_kept])
         self._origins = np.searchsorted(self._nodes, graph.origins[is_kept])
-        self._targets_of = np.searchsorted(self._nodes, graph.targets[is_kept])
+        self._destinations = np.searchsorted(self._nodes, graph.targets[is_kept])
         self._leaving, self._firsts = np.unique(self._origins, return_index=True)
         self._edge_logs, self._edge_statistics = -graph.rarities[is_kept], statistics[is_kept]
         self._is_end = np.isin(self._nodes, graph.targets[is_kept & (graph.ends > 0)])
-        self._is_inner = ~self._is_end & (self._nodes > 0)
-        self._is_entry = (self._nodes == 0) | self._is_end & (self._depths[:, None] > 0)
+        self.is_inner = ~self._is_end & (self._nodes > 0)
+        self._is_entry = (self._nodes == 0) | self._is_end & (self.depths[:, None] > 0)
 
     def _by_origin(self, by_edge: Doubles, reduce: np.ufunc = np.add, fill: float = 0) -> Doubles:
         """From [stage, edge, ...] to [stage, node, ...]."""
@@ -198,11 +200,12 @@ class ChernoffProblem:
     def _by_pair(self, by_edge: Doubles) -> Doubles:
         """From [stage, edge] to [stage, origin, target]."""
         stages, count = len(by_edge), self._nodes.size
-        places = (np.arange(stages)[:, None] * count + self._origins) * count + self._targets_of
+        places = (np.arange(stages)[:, None] * count + self._origins) * count + self._destinations
         flat = np.bincount(places.ravel(), by_edge.ravel(), stages * count * count)
-        return flat.reshape(stages, count, count)
+        return np.asarray(flat, float).reshape(stages, count, count)
 
-    def _at(self, factors: Doubles, log_potentials: Doubles, ceilings: Doubles) -> _Point:
+    def at(self, factors: Doubles, log_potentials: Doubles, ceilings: Doubles) -> Point:
+        """The potentials of the inner nodes, where no event has just ended, are only a first guess."""
         cumulants, bin_chances = np.zeros(log_potentials.shape), []
         for number, steps in enumerate(self._steps):
             logs = steps.log_chances + (steps.masks * factors[steps.columns]) @ steps.statistics.T
@@ -214,26 +217,26 @@ class ChernoffProblem:
             cumulants[:, number] = (top + np.log(total))[steps.variant_of, 0]
         edge_logs = self._edge_logs + self._edge_statistics @ factors + cumulants[:, self._origins]
         chances, slack = self._edge_chances(edge_logs, log_potentials)
-        # Where no ruin can be found, A h = h is best. Those equations are linear in h.
-        moves = self._by_pair(chances) * np.where(self._is_inner, np.exp(-slack), 0)[..., None]
-        log_potentials = log_potentials + np.log(_solved(moves, 1.0 * ~self._is_inner))
+        # No ruin is found at an inner node, so A h = h is best there. Those equations are linear in h.
+        moves = self._by_pair(chances) * np.where(self.is_inner, np.exp(-slack), 0)[..., None]
+        log_potentials = log_potentials + np.log(_solved(moves, 1.0 * ~self.is_inner))
         chances, slack = self._edge_chances(edge_logs, log_potentials)
-        is_exact = np.abs(slack[:, self._is_inner]).max(initial=0) < 1e-12
-        slack[:, self._is_inner] = np.inf if is_exact else np.nan
-        return _Point(factors, log_potentials, ceilings, bin_chances, chances, slack)
+        is_exact = np.abs(slack[:, self.is_inner]).max(initial=0) < 1e-12
+        slack[:, self.is_inner] = np.inf if is_exact else np.nan
+        return Point(factors, log_potentials, ceilings, bin_chances, chances, slack)
 
     def _edge_chances(self, edge_logs: Doubles, potentials: Doubles) -> tuple[Doubles, Doubles]:
         """With each node's slack. The potentials are logarithms."""
-        logs = edge_logs + potentials[:, self._targets_of] - potentials[:, self._origins]
+        logs = edge_logs + potentials[:, self._destinations] - potentials[:, self._origins]
         totals = self._by_origin(logs, np.logaddexp, -np.inf)
         return np.exp(logs - totals[:, self._origins]), -totals
 
-    def _feasible_point(self) -> _Point:
+    def feasible_point(self) -> Point:
         """Shrink the factors that raise A(x), until h = A(x) h + 2 has a positive solution."""
-        rates = np.where(self._targets > 0, 1 / 8, 1.0)
-        spans = np.abs(self._targets)
+        rates = np.where(self.targets > 0, 1 / 8, 1.0)
+        spans = np.abs(self.targets)
         spans[: len(self._axes)] += np.abs(self._axes[:, -2]) * self.graph.typical_steps[-1]
-        factors = np.where(self._targets > 0, 0.1, 1 / spans)
+        factors = np.where(self.targets > 0, 0.1, 1 / spans)
         for column, total in enumerate(self.goal.totals):
             rates[column] = 1 / 8 if total in self.goal.unloaded else 1 / 2
             steepest = max(
@@ -242,29 +245,31 @@ class ChernoffProblem:
             factors[column] = 0.25 / (steepest or self.threshold[total] or 1)
         flat = np.zeros((len(self._masks), self._nodes.size))
         for _ in range(100):
-            point = self._at(factors, flat, np.zeros(0))
-            kept = np.where(self._is_inner, 1, np.exp(-point.slack))
-            found = _solved(self._by_pair(point.edge_chances) * kept[..., None], 2.0 * ~self._is_inner)
+            point = self.at(factors, flat, np.zeros(0))
+            kept = np.where(self.is_inner, 1, np.exp(-point.slack))
+            found = _solved(
+                self._by_pair(point.edge_chances) * kept[..., None], 2.0 * ~self.is_inner
+            )
             if (found > 1).all() and np.isfinite(found).all():
                 logs = point.log_potentials + np.log(found)
-                point = self._at(factors, logs, np.full(self._depths.max() + 1, logs.max() + 1))
+                point = self.at(factors, logs, np.full(self.depths.max() + 1, logs.max() + 1))
                 if (point.slack > _LEAST_SLACK).all():
                     return point
             factors = factors * rates
         raise StudyError("no tilt was found that leads to ruin")
 
-    def _margins(self, point: _Point) -> Doubles:
+    def margins(self, point: Point) -> Doubles:
         """Of all the inequalities: the slacks; how far each log potential is above 0, and below its
         ceiling; and the factors. A margin is infinite where its inequality does not apply."""
         logs = point.log_potentials
-        below = np.where(self._is_entry, point.ceilings[self._depths, None] - logs, np.inf)
+        below = np.where(self._is_entry, point.ceilings[self.depths, None] - logs, np.inf)
         by_node = point.slack, np.where(self._is_end, logs, np.inf), below
         return np.append(by_node, point.factors)
 
-    def _exponent(self, point: _Point) -> float:
-        return float(self._targets @ point.factors - point.ceilings.sum())
+    def exponent(self, point: Point) -> float:
+        return float(self.targets @ point.factors - point.ceilings.sum())
 
-    def _derivatives(self, point: _Point, duals: Doubles) -> tuple[Doubles, ...]:
+    def derivatives(self, point: Point, duals: Doubles) -> tuple[Doubles, ...]:
         """The derivatives of the constraints -slack <= 0, with each factor in units of its value.
 
         First come their gradients in the factors and in the potentials, as [stage, node, variable].
@@ -288,108 +293,19 @@ class ChernoffProblem:
         gaps = scaled - edge_means[:, self._origins]
         by_factors += np.einsum("se,sek,sel->kl", flows, gaps, gaps)
         mixed = np.zeros(means.shape)
-        np.add.at(mixed, (slice(None), self._targets_of), flows[..., None] * gaps)
+        np.add.at(
+            mixed.swapaxes(0, 1), self._destinations, (flows[..., None] * gaps).swapaxes(0, 1)
+        )
         moves, identity = self._by_pair(chances), np.eye(self._nodes.size)
         weighted = duals[..., None] * moves
         by_potentials = identity * weighted.sum(axis=1)[:, None] - moves.mT @ weighted
         return means + edge_means, moves - identity, by_factors, mixed, by_potentials
 
-    def _with_inner_visits(self, point: _Point, visits: Doubles) -> Doubles:
+    def with_inner_visits(self, point: Point, visits: Doubles) -> Doubles:
         """From the visits to the start and the ends of events, those to all nodes."""
-        return _solved(self._by_pair(point.edge_chances).mT * self._is_inner[:, None], visits)
+        return _solved(self._by_pair(point.edge_chances).mT * self.is_inner[:, None], visits)
 
-    def _newton_step(
-        self, point: _Point, weight: float, duals: Doubles
-    ) -> tuple[Doubles, Doubles, float]:
-        """The step in the factors and ceilings, that in the potentials, and the Newton decrement.
-        `duals` has a dual variable, over the weight, for each margin.
-
-        A long path makes the slacks tiny. So the constraints' gradients border the system, rather
-        than enter it divided by the squared slacks. Each stage's unknowns are eliminated first.
-        """
-        nodes, count, inverses = self._nodes.size, point.factors.size, 1 / self._margins(point)
-        visits = duals[:-count].reshape(3, -1, nodes)[0]
-        pull, above, below = inverses[:-count].reshape(3, -1, nodes)
-        stiffness, floor, ceiling = (duals * inverses)[:-count].reshape(3, -1, nodes)
-        visits, pull = (self._with_inner_visits(point, x) for x in (visits, pull))
-        rows, own_rows, curve, mixed, own_curve = self._derivatives(point, visits)
-        depths, identity = np.eye(point.ceilings.size)[self._depths], np.eye(nodes)
-        slope = np.append(
-            self._targets * point.factors / weight + 1 - np.einsum("sn,snk->k", pull, rows),
-            below.sum(axis=1) @ depths - 1 / weight,
-        )
-        own_slope = above - below - np.einsum("sn,snk->sk", pull, own_rows)
-        shared = np.diag(np.append(duals[-count:] * point.factors, ceiling.sum(axis=1) @ depths))
-        shared[:count, :count] += curve
-        own = np.block(
-            [
-                [own_curve + identity * (floor + ceiling)[:, None], own_rows.mT],
-                [own_rows, -identity * (~self._is_inner / np.maximum(stiffness, 1e-30))[:, None]],
-            ]
-        )
-        border = np.zeros((len(own), 2 * nodes, slope.size + 1))
-        border[:, :nodes, :count], border[:, nodes:, :count] = mixed, rows
-        border[:, :nodes, count:-1] = -ceiling[..., None] * depths[:, None]
-        border[:, :nodes, -1] = own_slope
-        solved = np.linalg.solve(own, border)
-        reduced = (border[..., :-1].mT @ solved).sum(axis=0)
-        step = np.linalg.solve(shared - reduced[:, :-1], slope - reduced[:, -1])
-        own_step = solved[:, :nodes, -1] - solved[:, :nodes, :-1] @ step
-        return step, own_step, float(slope @ step + (own_slope * own_step).sum())
-
-    def _advanced(
-        self, point: _Point, weight: float, step: Doubles, own_step: Doubles, decrement: float
-    ) -> tuple[_Point, float] | None:
-        """Backtrack until exponent / weight + sum(log margins) rises. Also returns the step's length."""
-        count, margins = point.factors.size, self._margins(point)
-        length = 0.99 / max(-step[:count].min(), step[:count].max() / 8, 0.99)
-        while length > 1e-10:
-            trial = self._at(
-                point.factors * (1 + length * step[:count]),
-                point.log_potentials + length * own_step,
-                point.ceilings + length * step[count:],
-            )
-            ratios = (self._margins(trial) / margins)[margins < np.inf]
-            rise = (self._exponent(trial) - self._exponent(point)) / weight + np.log(ratios).sum()
-            is_feasible = ratios.min() > _LEAST_RATIO and not np.isnan(trial.slack).any()
-            if is_feasible and rise > length * decrement / 10:
-                return trial, length
-            length /= 2
-        return None
-
-    def _optimum(self, enough: float) -> tuple[_Point, Doubles]:
-        """With the expected visits to each node. Any feasible point gives a valid bound, so it may
-        stop early; all that is then known of a path's length is when it is given up."""
-        point, decrement = self._feasible_point(), np.inf
-        duals = 1 / self._margins(point)
-        weight, last = (gap / np.count_nonzero(duals) for gap in (_FIRST_GAP, _GAP))
-        for _ in range(_NEWTON_STEPS):
-            try:
-                step, own_step, decrement = self._newton_step(point, weight, duals)
-            except np.linalg.LinAlgError:
-                break
-            if not decrement > 1e-5 * (weight == last) or self._exponent(point) > enough:
-                break
-            if not (found := self._advanced(point, weight, step, own_step, decrement)):
-                break
-            before, after = self._margins(point), self._margins(point := found[0])
-            duals = np.nan_to_num(duals * (2 - found[1] - after / before) + found[1] / before)
-            duals = np.clip(duals, 0.1 / after, 100 / after)
-            if decrement < 1:
-                lower = max(weight / _WEIGHT_RATIO, last)
-                weight, duals = lower, duals * weight / lower
-        scale = last if weight == last and abs(decrement) < 1 else 1
-        return point, self._with_inner_visits(point, scale / point.slack)
-
-    def solve(self, enough: float = NEGLIGIBLE) -> Tilt | None:
-        """None if no event can end in this scenario. It stops once the exponent is `enough`."""
-        if not self._edges.size:
-            return None
-        with np.errstate(all="ignore"):
-            self._point, self._visits = self._optimum(enough)
-        return self._tilt(self._point)
-
-    def _tilt(self, point: _Point) -> Tilt:
+    def tilt(self, point: Point, visits: Doubles) -> Tilt:
         plain, counted = np.split(point.factors, [len(self._axes)])
         count_factors = [CountFactor(x.scale, x.level, -np.inf) for x in self.scenario if x.is_ban]
         count_factors += [
@@ -406,24 +322,20 @@ class ChernoffProblem:
             log_potentials,
             np.delete(plain, first_event) @ np.delete(self._axes, first_event, axis=0),
             float(intercept),
-            float(self._visits.sum()) + 1,
+            float(visits.sum()) + 1,
         )
 
-    def expected_steps(self) -> tuple[Doubles, Doubles]:
-        """After `solve`: what each bin adds to each total, and its expected count under the tilt."""
-        assert self._point is not None
+    def expected_steps(self, point: Point, visits: Doubles) -> tuple[Doubles, Doubles]:
+        """What each bin adds to each total, and its expected count under the tilt."""
         counts = [
-            np.bincount(steps.variant_of, visits) @ chances
-            for steps, visits, chances in zip(
-                self._steps, self._visits.T, self._point.bin_chances, strict=True
-            )
+            np.bincount(steps.variant_of, own) @ chances
+            for steps, own, chances in zip(self._steps, visits.T, point.bin_chances, strict=True)
         ]
         return np.concatenate([steps.increments for steps in self._steps]), np.concatenate(counts)
 
-    def expected_moves(self) -> tuple[Doubles, Doubles, Doubles]:
-        """After `solve`: each edge's rarity, its expected count under the tilt, and the logarithm of
+    def expected_moves(self, point: Point, visits: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+        """Each edge's rarity, its expected count under the tilt, and the logarithm of
         the factor by which the tilt raises its probability."""
-        assert self._point is not None
-        chances = self._point.edge_chances
+        chances = point.edge_chances
         boosts = np.log(chances.max(axis=0) + 1e-300) - self._edge_logs
-        return -self._edge_logs, (self._visits[:, self._origins] * chances).sum(axis=0), boosts
+        return -self._edge_logs, (visits[:, self._origins] * chances).sum(axis=0), boosts

@@ -89,7 +89,9 @@ class Graph:
         found, steps = capitals.copy(), np.concatenate([node.increments for node in self.nodes])
         for total, own in enumerate(steps.T[:-2]):
             span = np.abs(own[own != 0]).min(initial=np.inf)
-            if np.abs(own).max() < 1e6 * span and np.allclose(own / span, np.round(own / span), 0, 1e-12):
+            if np.abs(own).max() < 1e6 * span and np.allclose(
+                own / span, np.round(own / span), 0, 1e-12
+            ):
                 raised = (np.floor(capitals[:, total] / span) + 0.999) * span
                 found[:, total] = np.maximum(capitals[:, total], raised)
         return found

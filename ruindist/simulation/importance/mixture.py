@@ -62,9 +62,13 @@ class _Cover:
         """For each scenario. A tilt gives no bound for a ruin that may come after it has ended, or
         before its stages do."""
         capitals = thresholds[:, :-2]
-        is_valid = (capitals >= self.levels if self.goal.is_staged else capitals <= self.levels).all(1)
+        is_valid = (
+            capitals >= self.levels if self.goal.is_staged else capitals <= self.levels
+        ).all(1)
         if self.goal.is_staged:
-            thresholds = np.hstack([np.broadcast_to(self.levels, capitals.shape), thresholds[:, -2:]])
+            thresholds = np.hstack(
+                [np.broadcast_to(self.levels, capitals.shape), thresholds[:, -2:]]
+            )
         return (np.where(is_valid, -tilt.exponents(thresholds), np.inf) for tilt in self.tilts)
 
 
@@ -129,7 +133,9 @@ def _close_groups(tilts: list[Tilt], thresholds: Doubles, served: np.ndarray) ->
     matters = (exponents - exponents.min(axis=0)).min(axis=1) < 3
     slopes = np.array([tilt.slopes[:-2] for tilt in tilts])[matters].max(axis=0)
     places = thresholds[served, :-2] * slopes * slopes.size / 2
-    while (groups := np.unique(np.floor(places), axis=0, return_inverse=True)[1]).max() >= _MOST_LEVELS:
+    while (
+        groups := np.unique(np.floor(places), axis=0, return_inverse=True)[1]
+    ).max() >= _MOST_LEVELS:
         places /= 1.5
     return [served[groups.ravel() == number] for number in range(groups.max() + 1)]
 
@@ -146,7 +152,8 @@ def _anchored(
     capitals = thresholds[:, totals] + graph.typical_steps[totals] + 1e-300
     places = np.log(np.hstack([capitals, thresholds[:, spans]]))
     best, distances = np.full((2, len(thresholds)), np.inf)
-    owners, partitions, idle = np.zeros(len(thresholds), int), [], 0
+    owners, idle = np.zeros(len(thresholds), int), 0
+    partitions: list[list[Tilt]] = []
     index = int(np.argmax(places.sum(axis=1)))
     for _ in range(_MOST_ANCHORS):
         anchor = thresholds[index]
@@ -155,7 +162,9 @@ def _anchored(
         logs = np.full(len(thresholds), -np.inf)
         for tilt in tilts:
             logs = np.logaddexp(logs, -tilt.exponents(thresholds))
-        idle = 0 if logs[index] < best[index] - _LEAST_GAIN and best[index] > -NEGLIGIBLE else idle + 1
+        idle = (
+            0 if logs[index] < best[index] - _LEAST_GAIN and best[index] > -NEGLIGIBLE else idle + 1
+        )
         if not idle:
             owners[logs < best], best = len(partitions), np.minimum(best, logs)
             partitions.append(tilts)
@@ -163,7 +172,11 @@ def _anchored(
         # What a wrong tilt costs grows with the square of its error, and with the exponent.
         doubts = distances * np.clip(-best, 10, NEGLIGIBLE) * (best > -NEGLIGIBLE)
         index = int(np.argmax(doubts))
-        if idle == _MOST_IDLE or doubts[index] < 0.1 or (partitioner.budget <= 0 and len(partitions) > 2):
+        if (
+            idle == _MOST_IDLE
+            or doubts[index] < 0.1
+            or (partitioner.budget <= 0 and len(partitions) > 2)
+        ):
             break
     return partitions, best, owners
 

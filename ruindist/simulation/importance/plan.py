@@ -142,7 +142,9 @@ class _Question:
         return [Goal(totals, self.kind == EVERY, unloaded)]
 
     def by_claims(self) -> tuple[Sampler, Doubles]:
-        graph = functools.partial(graph_of, self.losses[0].model, tuple(x.lines for x in self.losses))
+        graph = functools.partial(
+            graph_of, self.losses[0].model, tuple(x.lines for x in self.losses)
+        )
         return self._sampler(graph, np.array([loss.premiums.max() for loss in self.losses]))
 
     def by_ladder_heights(self) -> tuple[Sampler, Doubles]:

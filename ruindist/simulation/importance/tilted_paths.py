@@ -87,7 +87,9 @@ class _TiltedPaths:
         logs = np.array(cumulants)[graph.origins] + vector[-1] * graph.ends - graph.rarities
         logs += log_factors(factors, RARITY, graph.rarities) + potentials[graph.targets]
         here = potentials[graph.origins]
-        by_node = np.split(np.exp(logs - np.where(np.isinf(here), np.inf, here)), graph.firsts[1:-1])
+        by_node = np.split(
+            np.exp(logs - np.where(np.isinf(here), np.inf, here)), graph.firsts[1:-1]
+        )
         return np.concatenate([np.append(np.cumsum(x), 1) for x in by_node]), list(addresses)
 
     def _tilted_bins(
@@ -100,7 +102,7 @@ class _TiltedPaths:
             logs += log_factors(factors, total, node.increments[:, total])
         top = logs.max()
         chances = np.exp(logs - top) if top > -np.inf else np.ones(1)
-        if (name := hashlib.sha256(chances).digest()) not in self._guides:
+        if (name := hashlib.sha256(chances.tobytes()).digest()) not in self._guides:
             self._guides[name] = guide_table(chances)
             self._table_size += self._guides[name].size
             if self._table_size > limits.TILTED_TABLES:
