@@ -21,6 +21,14 @@ class StudyError(RuindistError, ValueError):
         return f"{spell_place(self.place)}{cell}: {self.cause}".lstrip(": ")
 
 
+class NumericalError(RuindistError):
+    """A law that cannot be evaluated accurately, found where its key is not known.
+
+    `model.failures.naming_failures` turns it into a StudyError with that key. It is not one itself,
+    because callers take a StudyError from a mean or a rate to say that no such figure exists.
+    """
+
+
 class StoreError(RuindistError):
     """A result store that cannot be read, or may not be written."""
 
@@ -45,7 +53,7 @@ def within(*place: str | int, cell: str = "") -> Iterator[None]:
     except StudyError as error:
         raise StudyError(
             error.cause, *place, *error.place, cell=", ".join(filter(None, (cell, error.cell)))
-        ) from None
+        ) from error.__cause__
 
 
 def unknown(what: str, name: object, known: Iterable[object]) -> str:

@@ -6,12 +6,14 @@ import json
 from tqdm import tqdm
 
 from ruindist.errors import StoreError
+from ruindist.model.failures import naming_failures
 from ruindist.results.cube import Cube
 from ruindist.results.exact_cube import exact_cube
 from ruindist.store.store import Location, StoreWriter
 from ruindist.study.study import Study
 
 
+@naming_failures("model")
 def solve_study(
     study: Study,
     all_bounds: bool = False,

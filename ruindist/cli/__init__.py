@@ -35,14 +35,29 @@ class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
-        except RuindistError as error:
-            click.echo(f"error: {error}", err=True)
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception as error:
+            if os.environ.get("RUINDIST_TRACEBACK"):
+                raise
+            click.echo(f"error: {_explained(error)}", err=True)
             context.exit(2)
         except KeyboardInterrupt as interrupt:
             click.echo(f"interrupted{''.join(getattr(interrupt, '__notes__', []))}", err=True)
             os._exit(
                 128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
             )  # no waiting for threads
+
+
+def _explained(error: Exception) -> RuindistError:
+    """The error as one that a user can act on. Any other is raised again, to show its traceback."""
+    from ruindist.model.failures import naming_failures
+
+    try:
+        with naming_failures("model"):
+            raise error
+    except RuindistError as explained:
+        return explained
 
 
 @click.group(

@@ -118,9 +118,22 @@ class Loss:
 
     def _spread_of_sequence(self, claims: ClaimSequence, theta: float) -> float:
         """Layers only lower the claims, so the bound without them holds."""
-        kept = self.model.arrivals.wait_transform(theta * self.premiums.max())
+        arrivals, drains = self.model.arrivals, theta * self.premiums
         with np.errstate(all="ignore"):
-            return spread_of(claims.successions(theta * np.ravel(claims.share)[0]) * kept)
+            moves = claims.successions(theta * np.ravel(claims.share)[0])
+            if math.isfinite(kept := arrivals.wait_transform(drains.max())):
+                return spread_of(moves * kept)
+            if not np.isfinite(moves).all():
+                return math.inf
+            # The sequence is independent of the arrivals. If moves @ h < gain * h, then h(phase) times
+            # the arrivals' supermartingale for claims whose transform is `gain` is one too, so the
+            # two prefactors multiply. A gain just above the spectral radius allows the largest theta,
+            # but may need a very uneven h.
+            radius = np.abs(np.linalg.eigvals(moves)).max()
+            for gain in radius * (1 + np.array([1e-9, 1e-6, 1e-3, 1e-1])):
+                if math.isfinite(of_claims := spread_of(moves / gain)):
+                    return of_claims * arrivals.spread(drains, np.array([gain]))
+            return math.inf
 
     def safe_distance(self, chance: float) -> float:
         """How far it can rise with at most this chance; infinite if no Lundberg bound is found."""

@@ -1,9 +1,10 @@
 """The base of everything that a user describes: frozen, checked, and read from plain tables."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Container, KeysView, Mapping, Sequence, ValuesView
+from collections.abc import Callable, Container, Iterator, KeysView, Mapping, Sequence, ValuesView
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
@@ -14,6 +15,7 @@ from pydantic import PlainValidator, ValidationInfo
 from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.expressions import evaluate, names_in, substituted
+from ruindist.model.failures import naming_failures, numerical_cause
 
 Item = TypeVar("Item")
 Reader = Callable[[Any, Any], Any]  # (what the user wrote, the parameters) -> its checked form
@@ -26,15 +28,26 @@ else:
     _PydanticType = type(pydantic.BaseModel)
 
 
-def _translated(error: pydantic.ValidationError) -> StudyError:
-    first = error.errors()[0]
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, StudyError):
-        return StudyError(cause.cause, *first["loc"], *cause.place, cell=cause.cell)
-    if first["type"] == "missing":
-        return StudyError("this key is required", *first["loc"])
-    message = first["msg"].replace("Input should", "must").removeprefix("Value error, ")
-    return StudyError(f"{message}, not {brief(first['input'])}", *first["loc"])
+@contextlib.contextmanager
+def _reading() -> Iterator[None]:
+    """Report the first mistake that pydantic finds, or a numerical failure, as a StudyError."""
+    try:
+        with naming_failures():
+            yield
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        inner, place = first.get("ctx", {}).get("error"), first["loc"]
+        if isinstance(inner, StudyError):
+            raise StudyError(
+                inner.cause, *place, *inner.place, cell=inner.cell
+            ) from inner.__cause__
+        if inner and numerical_cause(inner):  # pydantic takes any ValueError for a mistake
+            with within(*place), naming_failures():
+                raise inner from None
+        if first["type"] == "missing":
+            raise StudyError("this key is required", *place) from None
+        message = first["msg"].replace("Input should", "must").removeprefix("Value error, ")
+        raise StudyError(f"{message}, not {brief(first['input'])}", *place) from inner
 
 
 class InN(float):
@@ -82,10 +95,8 @@ class _SpecType(_PydanticType):
             raise StudyError(f"{cls.__name__} takes its arguments by name: {', '.join(own)}")
         if (chosen := cls.class_for(keys)) is not cls:
             return chosen(**keys)
-        try:
+        with _reading():
             return super().__call__(**keys)
-        except pydantic.ValidationError as error:
-            raise _translated(error) from None
 
 
 class Spec(pydantic.BaseModel, metaclass=_SpecType):
@@ -130,11 +141,9 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
         """From a study file's table, whose expressions may use these parameters."""
         if isinstance(table, cls):
             return table
-        try:
+        with _reading():
             chosen = cls.class_for(table) if isinstance(table, Mapping) else cls
             return chosen.model_validate(table, context=parameters or {})
-        except pydantic.ValidationError as error:
-            raise _translated(error) from None
 
     def describe(self) -> dict[str, Any]:
         """The table that a study file would hold."""
@@ -192,7 +201,7 @@ def read_list(value: Any, parameters: Any, read_item: Reader) -> tuple[Any, ...]
         try:
             items.append(read_item(item, parameters))
         except StudyError as error:
-            raise StudyError(error.cause, index, *error.place, cell=error.cell) from None
+            raise StudyError(error.cause, index, *error.place, cell=error.cell) from error.__cause__
     return tuple(items)
 
 

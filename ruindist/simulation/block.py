@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ruindist.model.failures import naming_failures
 from ruindist.simulation.cell_program import Overrun
 from ruindist.simulation.job import Job
 from ruindist.simulation.simulator import Simulator
@@ -41,6 +42,7 @@ def _simulator_for(job: Job) -> "Simulator | Weigher":
     return Weigher(job)
 
 
+@naming_failures("model")
 def simulate_block(
     job: Job, paths: range, on_pause: Callable[[], None] = lambda: None
 ) -> BlockResult:

@@ -11,6 +11,7 @@ import numpy as np
 from ruindist import limits
 from ruindist.errors import StudyError, within
 from ruindist.model.arrivals import Arrivals
+from ruindist.model.failures import naming_failures
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies, versions_at
 from ruindist.simulation import ultimate
@@ -90,6 +91,7 @@ def likely_events(events: float, thresholds: Thresholds) -> int:
 _plans: weakref.WeakKeyDictionary[Study, Plan] = weakref.WeakKeyDictionary()
 
 
+@naming_failures("model")
 def plan_of(study: Study) -> Plan:
     """Refuses a study that could not be held, would never finish, or has no honest answer."""
     if study not in _plans:

@@ -15,6 +15,7 @@ from ruindist.model.losses import Loss, loss_of
 from ruindist.model.model import Model
 from ruindist.model.numbering import varies
 from ruindist.model.semi_markov import ArrivalsWithStates
+from ruindist.model.sequences import ClaimSequence
 
 Exponent = tuple[float, float]  # theta and C of a bound C exp(-theta * capital)
 _MARGIN = 1e-9  # covers the error of the root and of the factor
@@ -70,4 +71,7 @@ def _factor(loss: Loss, theta: float) -> float:
     """`spread` holds from a claim on. Where the first wait is unlike the rest, it counts as 0."""
     if isinstance(loss.model.arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
         return loss.spread(theta)
+    if isinstance(claims := loss.model.claims, ClaimSequence):  # its first claim is unlike the rest
+        moves = claims.successions(theta * np.ravel(claims.share)[0])
+        return loss.spread(theta) * float(moves.sum(axis=1).max())
     return loss.spread(theta) * max(x.mgf(loss.lines, theta) for x in loss.model.regimes())
