@@ -14,7 +14,7 @@ from ruindist.model.empirical import Empirical
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant, Gamma, Lognormal, Pareto, Pareto1, Weibull
 from ruindist.model.mixtures import MixedErlang, Mixture
-from ruindist.model.quadrature import gauss_points
+from ruindist.model.quadrature import composite_rule
 from ruindist.model.scipy_laws import Scipy
 from ruindist.model.states import reachable
 
@@ -144,7 +144,7 @@ class _Integrated:
         self._is_bounded = survival.is_bounded
         self._end = survival.edges[-1]
         edges = np.union1d(survival.edges, np.linspace(0, self._end, 129))  # for the exponential
-        self._points, self._weights = (x.ravel() for x in gauss_points(edges[:-1], edges[1:]))
+        self._points, self._weights = composite_rule(edges)
         self._chances = survival_at(self._law, self._points)
 
     def __call__(self, theta: float) -> float:

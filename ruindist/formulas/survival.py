@@ -8,6 +8,7 @@ import numpy as np
 
 from ruindist.formulas.answers import NoFormula
 from ruindist.kernels.tiles import Doubles
+from ruindist.model.chunks import in_chunks
 from ruindist.model.inversion import LARGEST
 from ruindist.model.law import Law, panels
 from ruindist.model.quadrature import gauss_points
@@ -25,8 +26,11 @@ def survival_at(law: Law, payments: Doubles) -> Doubles:
 
 
 def _areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
-    points, weights = gauss_points(starts, stops)
-    return (weights * survival_at(law, points)).sum(axis=1)
+    def of_chunk(starts: Doubles, stops: Doubles) -> Doubles:
+        points, weights = gauss_points(starts, stops)
+        return (weights * survival_at(law, points)).sum(axis=1)
+
+    return in_chunks(of_chunk, starts, stops)
 
 
 def sums_from(parts: Doubles) -> Doubles:
@@ -71,12 +75,19 @@ class Survival:
         panel_widths = np.diff(self.edges)[np.searchsorted(self.edges, starts, "right") - 1]
         is_narrow, found = 32 * (stops - starts) < panel_widths, np.zeros((2, count))
         for chosen, order in ((is_narrow, 3), (~is_narrow, 12)):
-            points, weights = gauss_points(starts[chosen], stops[chosen], order)
-            if points.size:
-                owners, masses = starts[chosen] // step, weights * survival_at(self.law, points)
-                parts = masses, masses * (points / step - owners[:, None])
-                found += [np.bincount(owners.astype(int), x.sum(axis=1), count) for x in parts]
+            if chosen.any():
+                moments = functools.partial(self._moments, step, order)
+                parts = in_chunks(moments, starts[chosen], stops[chosen])
+                owners = (starts[chosen] // step).astype(int)
+                found += [np.bincount(owners, part, count) for part in parts.T]
         return found[0], found[1]
+
+    def _moments(self, step: float, order: int, starts: Doubles, stops: Doubles) -> Doubles:
+        """The two areas of `cells` for stretches that each lie within a cell, as [stretch, 2]."""
+        points, weights = gauss_points(starts, stops, order)
+        masses = weights * survival_at(self.law, points)
+        ramps = points / step - (starts // step)[:, None]
+        return np.column_stack([masses.sum(axis=1), (masses * ramps).sum(axis=1)])
 
 
 def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:

@@ -182,6 +182,9 @@ class Empirical(_Data, Law):
     def atoms(self) -> tuple[float, ...]:
         return _atoms(self.values)
 
+    def is_discrete(self) -> bool:
+        return True
+
     def is_light(self) -> bool:
         return True
 

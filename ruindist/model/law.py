@@ -10,7 +10,8 @@ import numpy as np
 
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles, Floats, Reals
-from ruindist.model.quadrature import gauss_points
+from ruindist.model.chunks import in_chunks
+from ruindist.model.quadrature import composite_rule, gauss_points
 from ruindist.model.spec import NonNegative, Spec, number, read_by
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
@@ -67,6 +68,17 @@ class Law(Distribution):
     def atoms(self) -> tuple[float, ...]:
         """The values that X takes with positive probability."""
         return ()
+
+    def is_discrete(self) -> bool:
+        """Whether X is one of its `atoms`, but for a chance of at most 1e-20."""
+        return False
+
+    def require_non_negative(self) -> None:
+        """Raise a StudyError if X can be negative, which only the law of a truncated one may be."""
+
+    def chance_non_negative(self) -> float:
+        """P(X >= 0). For such a law, the other methods describe max(X, 0)."""
+        return 1.0
 
     def resolution(self) -> float:
         """The error in `cdf` and `sf`, if it is not a relative one."""
@@ -128,7 +140,7 @@ class Payment:
     def _amount(self, payment: Doubles) -> Doubles:
         """The largest amount for which no more than this is paid."""
         amount = payment / (self.law.share or 1) + self.law.deductible
-        if not (self.law.is_layered and (atoms := _atoms_of(self.law)).size):
+        if not (self.law.is_layered and (atoms := sorted_atoms(self.law)).size):
             return amount
         within = np.searchsorted(self.of(atoms), payment, "right")  # undoes the division's rounding
         return np.maximum(amount, np.append(0, atoms)[within])
@@ -146,20 +158,18 @@ class Payment:
         return self.of(self.law.isf(p))
 
     def atoms(self) -> tuple[float, ...]:
-        law = self.law
-        ends = [0.0] * (law.deductible > 0) + [self._most] * math.isfinite(self._most)
-        return tuple(np.unique(np.append(ends, self.of(_atoms_of(law)))).tolist())
+        return _paid_atoms(self.law)
 
     def expectation(self) -> float:
         law = self.law
         if not self._most:
             return 0.0
         if math.isfinite(law.limit):
-            return law.share * _area(law, law.deductible, law.deductible + law.limit)
+            return law.share * area_under(law, law.deductible, law.deductible + law.limit)
         whole = law.expectation()
-        excess = whole - _area(law, 0, law.deductible) if law.deductible else whole
+        excess = whole - area_under(law, 0, law.deductible) if law.deductible else whole
         if excess < 1e-4 * whole:  # the subtraction has cancelled
-            excess = _area(law, law.deductible, 1e200)
+            excess = area_under(law, law.deductible, 1e200)
         return law.share * excess
 
     def is_light(self) -> bool:
@@ -203,8 +213,17 @@ class Payment:
 
 
 @functools.lru_cache(maxsize=64)
-def _atoms_of(law: Law) -> Doubles:
+def sorted_atoms(law: Law) -> Doubles:
     return np.sort(np.array(law.atoms(), float))
+
+
+@functools.lru_cache(maxsize=16)
+def _paid_atoms(law: Law) -> tuple[float, ...]:
+    most = law.share and law.share * law.limit
+    ends = [0.0] * (law.deductible > 0) + [most] * math.isfinite(most)
+    paid = np.unique(np.append(ends, law.paid.of(sorted_atoms(law))))
+    own = tuple(law.atoms())
+    return own if np.array_equal(paid, own) else tuple(paid.tolist())  # a long list is held once
 
 
 def panels(law: Law, start: float, stop: float) -> Doubles:
@@ -216,29 +235,39 @@ def panels(law: Law, start: float, stop: float) -> Doubles:
         marks: list[Any] = [
             law.ppf(levels[levels > 1e-18]),
             law.isf(levels),
-            law.atoms(),
+            sorted_atoms(law),
             [start, stop],
         ]
     points = np.concatenate([*marks, 2.0 ** np.arange(-340, 670, 0.5)])
     return np.unique(np.clip(points[~np.isnan(points)], start, stop))
 
 
-def gauss_rule(law: Law, starts: Doubles, stops: Doubles) -> tuple[Doubles, Doubles]:
-    """For each stretch, points and their weights times the survival function there."""
-    points, weights = gauss_points(starts, stops)
+def _weighted_survival(law: Law, points: Doubles, weights: Doubles) -> Doubles:
     with np.errstate(all="ignore"):
-        return points, weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
+        return weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
+
+
+def _area_terms(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
+    return _weighted_survival(law, *gauss_points(starts, stops))
+
+
+def panel_areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
+    """The integral of the survival function over each stretch on which it is smooth."""
+    return in_chunks(lambda *ends: _area_terms(law, *ends).sum(axis=1), starts, stops)
 
 
 @functools.lru_cache(maxsize=256)
-def _area(law: Law, start: float, stop: float) -> float:
+def area_under(law: Law, start: float, stop: float) -> float:
+    """The integral of the survival function."""
     edges = panels(law, start, stop)
-    return float(gauss_rule(law, edges[:-1], edges[1:])[1].sum())
+    return float(in_chunks(functools.partial(_area_terms, law), edges[:-1], edges[1:]).sum())
 
 
 @functools.lru_cache(maxsize=256)
 def _survival_rule(law: Law) -> tuple[Doubles, Doubles]:
     """For integrals over the layer against the survival function, before the share is applied."""
-    edges = panels(law, law.deductible, min(law.deductible + law.limit, 1e200))
-    points, weights = gauss_rule(law, edges[:-1], edges[1:])
+    points, weights = composite_rule(
+        panels(law, law.deductible, min(law.deductible + law.limit, 1e200))
+    )
+    weights = in_chunks(functools.partial(_weighted_survival, law), points, weights)
     return points[weights > 0] - law.deductible, weights[weights > 0]

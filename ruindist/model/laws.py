@@ -294,6 +294,9 @@ class Constant(Law):
     def atoms(self) -> tuple[float, ...]:
         return (self.value,)
 
+    def is_discrete(self) -> bool:
+        return True
+
     def standardised(self) -> tuple[Law, float]:
         return Constant(value=1), self.value
 

@@ -1,6 +1,7 @@
 """Mixtures. They are drawn by their own inverse, not by picking a component, so that any two that
 are stochastically ordered are ordered path by path."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
@@ -8,15 +9,18 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist import limits
-from ruindist.errors import StudyError
+from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.inversion import InvertedLaw
 from ruindist.model.joint_mixture import JointMixture, holds_joint_laws
 from ruindist.model.law import Law, Payment
-from ruindist.model.laws import Gamma, erlang_phases, special
+from ruindist.model.laws import Constant, Gamma, erlang_phases, special
 from ruindist.model.phase_type import block_diagonal
-from ruindist.model.reading import read_law
+from ruindist.model.reading import read_signed_law
 from ruindist.model.spec import Positive, Probabilities, list_of, read_by, require_length
+from ruindist.model.weighted_values import WeightedValues
+
+_MANY_PARTS = 1_000
 
 
 class Mixture(InvertedLaw):
@@ -24,7 +28,7 @@ class Mixture(InvertedLaw):
 
     type: ClassVar[str] = "mixture"
     weights: Probabilities
-    laws: Annotated[Sequence[Law], read_by(list_of(read_law))]
+    laws: Annotated[Sequence[Law], read_by(list_of(read_signed_law))]
 
     @classmethod
     def class_for(cls, keys: Mapping[str, Any]) -> Any:
@@ -39,11 +43,26 @@ class Mixture(InvertedLaw):
     def _parts(self) -> list[tuple[float, Payment]]:
         return [(w, law.paid) for w, law in zip(self.weights, self.laws, strict=True) if w]
 
+    def require_non_negative(self) -> None:
+        for index, law in enumerate(self.laws):
+            with within("laws", index):
+                law.require_non_negative()
+
+    def chance_non_negative(self) -> float:
+        return sum(weight * part.law.chance_non_negative() for weight, part in self._parts)
+
     def cdf(self, x: Doubles) -> Doubles:
-        return np.sum([weight * part.cdf(x) for weight, part in self._parts], axis=0)
+        return self._mixed("cdf", x)
 
     def sf(self, x: Doubles) -> Doubles:
-        return np.sum([weight * part.sf(x) for weight, part in self._parts], axis=0)
+        return self._mixed("sf", x)
+
+    def _mixed(self, name: str, x: Doubles) -> Doubles:
+        parts = _with_constants_merged(self) if len(self.laws) > _MANY_PARTS else self._parts
+        total = np.zeros(np.shape(x))
+        for weight, part in parts:
+            total += weight * getattr(part, name)(x)
+        return total
 
     def expectation(self) -> float:
         return sum(weight * part.expectation() for weight, part in self._parts)
@@ -64,9 +83,24 @@ class Mixture(InvertedLaw):
     def atoms(self) -> tuple[float, ...]:
         return tuple(sorted({atom for _, part in self._parts for atom in part.atoms()}))
 
+    def is_discrete(self) -> bool:
+        return all(part.law.is_discrete() for _, part in self._parts)
+
     def standardised(self) -> tuple[Law, float]:
         only, *others = {part.law for _, part in self._parts}
         return super().standardised() if others or only.is_layered else only.standardised()
+
+
+@functools.lru_cache(maxsize=16)
+def _with_constants_merged(law: Mixture) -> list[tuple[float, Payment | WeightedValues]]:
+    """One search serves all the constants, which would otherwise each be compared with each point."""
+    constants = [(w, part) for w, part in law._parts if isinstance(part.law, Constant)]
+    parts: list[Any] = [(w, part) for w, part in law._parts if not isinstance(part.law, Constant)]
+    if constants:
+        weights = np.array([weight for weight, _ in constants])
+        values = np.array([part.of(part.law.expectation()) for _, part in constants])
+        parts.append((weights.sum(), WeightedValues.of(values, weights / weights.sum())))
+    return parts
 
 
 class MixedErlang(InvertedLaw):

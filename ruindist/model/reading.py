@@ -7,7 +7,7 @@ from ruindist.model.law import Distribution, Law
 from ruindist.model.spec import typed
 
 
-def read_distribution(value: Any, parameters: Any) -> Any:
+def _read(value: Any, parameters: Any) -> Any:
     if not isinstance(value, Distribution) and all(
         hasattr(value, x) for x in ("cdf", "support", "mean")
     ):
@@ -15,8 +15,23 @@ def read_distribution(value: Any, parameters: Any) -> Any:
     return typed(Distribution, "a law", value, parameters)
 
 
-def read_law(value: Any, parameters: Any) -> Law:
-    law = read_distribution(value, parameters)
+def read_distribution(value: Any, parameters: Any) -> Any:
+    if isinstance(law := _read(value, parameters), Law):
+        law.require_non_negative()
+    return law
+
+
+def read_signed_law(value: Any, parameters: Any) -> Law:
+    """A law that may have negative values, because it may yet be truncated."""
+    law = _read(value, parameters)
     if not isinstance(law, Law):
         raise StudyError(f"must be the law of one amount, but this {law.type} is a joint law")
+    if law.is_layered:
+        law.require_non_negative()
+    return law
+
+
+def read_law(value: Any, parameters: Any) -> Law:
+    law = read_signed_law(value, parameters)
+    law.require_non_negative()
     return law

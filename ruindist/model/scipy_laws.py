@@ -1,22 +1,22 @@
-"""Any law of scipy.stats that has no negative values."""
+"""Any law of scipy.stats. One with negative values is an amount only once it is truncated."""
 
 import functools
 import hashlib
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from ruindist import limits
 from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
-from ruindist.model.inversion import InvertedLaw
+from ruindist.model.inversion import LARGEST, InvertedLaw
+from ruindist.model.law import area_under
 from ruindist.model.laws import Gamma
-from ruindist.model.quadrature import gauss_points
+from ruindist.model.scipy_continuous import CheckedContinuous, evaluate, has_own
+from ruindist.model.scipy_discrete import listed_values
 from ruindist.model.spec import read_by
 
 # Those whose tails fall at least exponentially, whatever their arguments.
@@ -44,6 +44,8 @@ _LIGHT = {
         "truncnorm",
         "wald",
     ),
+    *("dlaplace", "exponnorm", "gumbel_l", "gumbel_r", "laplace", "logistic", "norm", "skellam"),
+    "skewnorm",
 }
 
 
@@ -72,7 +74,13 @@ class _Foreign:
 
     def __init__(self, distribution: Any) -> None:
         self.frozen = distribution
-        quantiles = _method(distribution, "ppf")(np.linspace(0.001, 0.999, 199))
+        levels = np.linspace(0.001, 0.999, 199)
+        if hasattr(getattr(distribution, "dist", distribution), "xk") and (
+            listed := listed_values(distribution)
+        ):
+            quantiles = listed.values[np.searchsorted(listed.below[1:], levels)]
+        else:
+            quantiles = evaluate(distribution, "ppf", levels)
         self._digest = hashlib.sha256(np.float32(quantiles).tobytes()).hexdigest()[:32]
 
     def __eq__(self, other: object) -> bool:
@@ -86,13 +94,6 @@ class _Foreign:
             "class": type(getattr(self.frozen, "dist", self.frozen)).__name__,
             "digest": self._digest,
         }
-
-
-def _method(frozen: Any, name: str) -> Any:
-    """scipy's newer distributions have other names for these."""
-    return getattr(frozen, name, None) or getattr(
-        frozen, {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}[name]
-    )
 
 
 class Scipy(InvertedLaw):
@@ -143,10 +144,18 @@ class Scipy(InvertedLaw):
             raise StudyError(
                 f"scipy.stats.{self.name} does not allow the arguments {dict(self.arguments)}"
             )
-        if low < 0:
-            raise StudyError(f"an amount cannot be negative, but this law starts at {low:g}")
-        self.atoms()
+        listed_values(self.frozen)
         return self
+
+    def require_non_negative(self) -> None:
+        if (low := self.frozen.support()[0]) < 0:
+            raise StudyError(
+                f"an amount cannot be negative, but this law starts at {low:g}; "
+                'make it the law of a "truncated" one with min = 0'
+            )
+
+    def chance_non_negative(self) -> float:
+        return float(self.sf(np.nextafter([0.0], -1))[0])
 
     def describe(self) -> dict[str, Any]:
         table = super().describe()
@@ -157,67 +166,65 @@ class Scipy(InvertedLaw):
     def frozen(self) -> Any:
         return self.distribution.frozen if self.distribution else _frozen(self.name, self.arguments)
 
-    def _quietly(self, name: str, x: Doubles) -> Doubles:
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return np.asarray(_method(self.frozen, name)(x), float)
+    @property
+    def _continuous(self) -> tuple[CheckedContinuous, float, float]:
+        """The standard form, which is checked once for all shifts and scales, and then those two."""
+        if self.distribution:
+            return _checked(self.distribution.frozen), 0.0, 1.0
+        shapes = dict(self.arguments)
+        loc, scale = shapes.pop("loc", 0.0), shapes.pop("scale", 1.0)
+        return _checked(_frozen(self.name, tuple(shapes.items()))), loc, scale
 
     def cdf(self, x: Doubles) -> Doubles:
-        return np.clip(np.nan_to_num(self._chance("cdf", x), nan=1.0), 0, 1)
+        return self._probability("cdf", np.asarray(x, float))
 
     def sf(self, x: Doubles) -> Doubles:
-        return np.clip(np.nan_to_num(self._chance("sf", x)), 0, 1)
+        return self._probability("sf", np.asarray(x, float))
 
-    def _chance(self, name: str, x: Doubles) -> Doubles:
-        """A law with no quantile function often integrates afresh for each point; we do it once."""
-        if self.atoms() or self._has_quantiles or not (table := _integrated(self.frozen)):
-            return self._quietly(name, self._tame(x))
-        edges, below, above = table
-        x = np.clip(x, edges[0], edges[-1])
-        after = np.maximum(np.searchsorted(edges, x), 1)
-        if name == "cdf":
-            return below[after - 1] + _mass(self.frozen, edges[after - 1], x)
-        return above[after] + _mass(self.frozen, x, edges[after])
-
-    def _tame(self, x: Doubles) -> Doubles:
-        """Some discrete laws add up their masses one by one."""
-        atoms = self.atoms()
-        return np.minimum(x, 1000 * atoms[-1]) if atoms else x
+    def _probability(self, name: str, x: Doubles) -> Doubles:
+        if (listed := listed_values(self.frozen)) is None:
+            standard, loc, scale = self._continuous
+            with np.errstate(over="ignore"):
+                return standard.probability(name, (x - loc) / scale)
+        found, last = np.array(getattr(listed, name)(x)), listed.values[-1]
+        if name == "sf" and listed.above[-1] and has_own(self.frozen, "sf"):
+            # Tilting and transforms reach beyond the listed values.
+            far = evaluate(self.frozen, "sf", np.minimum(x[x > last], 1000 * last))
+            found[x > last] = np.clip(np.nan_to_num(far), 0, listed.above[-1])
+        elif name == "sf":
+            found[x > last] = 0
+        return found
 
     def ppf(self, p: Doubles) -> Doubles:
-        return self._quantiles("ppf", p) if self._has_quantiles else super().ppf(p)
+        return self._quantiles("ppf", np.asarray(p, float))
 
     def isf(self, p: Doubles) -> Doubles:
-        return self._quantiles("isf", p) if self._has_quantiles else super().isf(p)
-
-    @property
-    def _has_quantiles(self) -> bool:
-        """Rather than scipy's search for each one in turn."""
-        family = type(getattr(self.frozen, "dist", self.frozen))
-        return not self.atoms() and getattr(family, "_ppf", None) is not _stats().rv_continuous._ppf
+        return self._quantiles("isf", np.asarray(p, float))
 
     def _quantiles(self, name: str, p: Doubles) -> Doubles:
-        found = self._quietly(name, p)
-        if not (lost := ~np.isfinite(found)).any():
-            return np.maximum(found, 0)
-        found[lost] = self._quietly(
-            name, np.maximum(p[lost], 2.0**-52)
-        )  # the farthest that 1 - p tells apart
+        if listed := listed_values(self.frozen):
+            is_beyond = (name == "isf") & (p < listed.above[-1])
+            found = np.where(is_beyond, np.nan, getattr(listed, name)(p))
+        else:
+            standard, loc, scale = self._continuous
+            with np.errstate(over="ignore"):
+                found = np.array(standard.quantiles(name, p) * scale + loc)
+        if (is_open := ~np.isfinite(found)).any():
+            found[is_open] = getattr(super(), name)(p[is_open])
         return np.maximum(found, 0)
 
     def resolution(self) -> float:
-        return 1e-14  # many of them compute sf as 1 - cdf
+        return 1e-14  # where there is no density to check it against, sf may be 1 - cdf
 
     def expectation(self) -> float:
-        """Some of scipy's formulas give a number where the mean is infinite; Markov's inequality tells."""
-        chances = np.array([0.5, 1e-4, 1e-8, 1e-12])
-        with np.errstate(all="ignore"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            mean, least = float(self.frozen.mean()), (chances * self.isf(chances)).max()
-        return mean if mean >= least * (1 - 1e-9) else math.inf
+        """Of the positive part, if the law has negative values."""
+        return _expectation(self.gross)
 
     def atoms(self) -> tuple[float, ...]:
         return _atoms(self.frozen)
+
+    def is_discrete(self) -> bool:
+        return listed_values(self.frozen) is not None
 
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
         keys = dict(self.arguments)
@@ -236,38 +243,41 @@ def _frozen(name: str, arguments: tuple[tuple[str, float], ...]) -> Any:
 
 
 @functools.lru_cache(maxsize=256)
+def _checked(frozen: Any) -> CheckedContinuous:
+    return CheckedContinuous(frozen)
+
+
+@functools.lru_cache(maxsize=256)
 def _atoms(frozen: Any) -> tuple[float, ...]:
-    family = getattr(frozen, "dist", frozen)
-    if not isinstance(family, _stats().rv_discrete):
-        return ()
-    if hasattr(family, "xk"):
-        return tuple((family.xk + frozen.support()[0] - family.xk[0]).astype(float).tolist())
-    low, high, count = max(frozen.support()[0], frozen.ppf(1e-21)), frozen.support()[1], 16
-    while low + count < high and frozen.sf(low + count) > 1e-20:
-        if (count := 2 * count) > limits.ATOMS:
-            raise StudyError(
-                f"a discrete law may have at most {limits.ATOMS:,} values before its tail falls to 1e-20"
-            )
-    return tuple(np.arange(low, min(low + count, high) + 1, dtype=float).tolist())
+    listed = listed_values(frozen)
+    return tuple(np.unique(np.maximum(listed.values, 0)).tolist()) if listed else ()
 
 
-def _mass(frozen: Any, starts: Doubles, stops: Doubles) -> Doubles:
-    points, weights = gauss_points(starts, stops, 6)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        density = np.nan_to_num(frozen.pdf(points), posinf=0)
-    return (weights * density).sum(axis=1)
+@functools.lru_cache(maxsize=256)
+def _expectation(law: Scipy) -> float:
+    if law.frozen.support()[0] < 0:
+        return _positive_mean(law)
+    if law.is_discrete():
+        claimed = float(evaluate(law.frozen, "mean"))
+    else:
+        standard, loc, scale = law._continuous
+        claimed = standard.claimed_mean() * scale + loc
+        if (mean := standard.mean(claimed, loc, scale)) is not None:
+            return mean
+    # Some of scipy's formulas give a number where the mean is infinite; Markov's inequality tells.
+    chances = np.array([0.5, 1e-4, 1e-8, 1e-12])
+    with np.errstate(all="ignore"):
+        least = (chances * law.isf(chances)).max()
+    if claimed >= least * (1 - 1e-9):
+        return claimed
+    return area_under(law, 0, LARGEST) if law.is_light() else math.inf
 
 
-@functools.lru_cache(maxsize=64)
-def _integrated(frozen: Any) -> tuple[Doubles, Doubles, Doubles] | None:
-    """Points, with the mass below and above each; None unless the density adds up to 1 this way."""
-    low, high = frozen.support()
-    steps = 2.0 ** np.arange(-330, 330, 1 / 16)
-    edges = np.unique(
-        np.clip(np.concatenate([[low], low + steps, high - steps]), low, min(high, 1e100))
-    )
-    masses = _mass(frozen, edges[:-1], edges[1:])
-    if abs(masses.sum() - 1) > 1e-10:
-        return None
-    return edges, np.append(0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0)
+def _positive_mean(law: Scipy) -> float:
+    """The area under the survival function, which is taken for a power of x beyond 1e100."""
+    end = math.sqrt(LARGEST)
+    nearer, last = law.sf(np.array([end / 2, end]))
+    if last < 1e-290:
+        return area_under(law, 0, end)
+    index = math.log2(nearer / last)
+    return area_under(law, 0, end) + end * last / (index - 1) if index > 1 + 1e-9 else math.inf

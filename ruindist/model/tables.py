@@ -6,18 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.errors import StudyError
+from ruindist.errors import NumericalError
 from ruindist.kernels import inverse
 from ruindist.kernels.inverse import LAST_KEY, LOWEST_BITS, ROW_BITS, ROWS
 from ruindist.kernels.program import New, Program
 from ruindist.kernels.tiles import TILE, Doubles, Ints, Longs
+from ruindist.model.chunks import in_chunks
 from ruindist.model.inversion import LARGEST, SMALLEST
-from ruindist.model.law import Law
+from ruindist.model.law import Law, sorted_atoms
 
 TOLERANCE = 5e-8  # relative; about the spacing of the single-precision tails
 TABLE_SIZE = 4 * ROWS
 _SPLIT = 8
 _MOST_PIECES = 2_000_000
+
+BAD_QUANTILES = (
+    "this law has quantiles that are negative or not numbers; try less extreme parameters"
+)
+TOO_ROUGH = (
+    "this law's quantiles are too rough to tabulate. If it mixes data with a continuous law, round "
+    "the data to fewer distinct values; if it is your own, give it an accurate sf or a resolution()"
+)
 
 # A cubic goes through the even-numbered of these Chebyshev points, and is checked at the others.
 _POINTS = (1 - np.cos(np.linspace(0, np.pi, 7))) / 2
@@ -37,20 +46,28 @@ def _float_of(keys: Longs) -> Doubles:
 Curve = Callable[[Doubles], Doubles]
 
 
-def table_of_tails(
-    lower: Curve, upper: Curve, atoms: Sequence[float] = (), resolution: float = 0.0
-) -> Table:
-    """Of a rising function of U, given as one of U up to 1/2 and one of 1 - U beyond."""
+def _by_key(lower: Curve, upper: Curve, atoms: Doubles) -> Callable[[Longs], Doubles]:
+    """A function of keys, from one of U up to 1/2 and one of 1 - U beyond. Atoms stay exact."""
 
     def values(keys: Longs) -> Doubles:
         is_upper, found = keys > LAST_KEY // 2, np.empty(keys.shape)
-        found[~is_upper] = lower(_float_of(keys[~is_upper]))
-        found[is_upper] = upper(_float_of(LAST_KEY - keys[is_upper]))
+        if not is_upper.all():
+            found[~is_upper] = lower(_float_of(keys[~is_upper]))
+        if is_upper.any():
+            found[is_upper] = upper(_float_of(LAST_KEY - keys[is_upper]))
         if not (found >= 0).all():
-            raise StudyError("a law has quantiles that are negative or not numbers")
-        return np.where(np.isin(found, atoms), found, _rounded(found))
+            raise NumericalError(BAD_QUANTILES)
+        if not atoms.size:
+            return _rounded(found)
+        is_atom = atoms.take(np.searchsorted(atoms, found), mode="clip") == found
+        return np.where(is_atom, found, _rounded(found))
 
-    return _tabulate(values, resolution)
+    return lambda keys: in_chunks(values, keys.ravel()).reshape(keys.shape)
+
+
+def table_of_tails(lower: Curve, upper: Curve) -> Table:
+    """Of a rising function of U, given as one of U up to 1/2 and one of 1 - U beyond."""
+    return _tabulate(_by_key(lower, upper, np.zeros(0)), 0.0)
 
 
 def table_of_numbers(function: Curve) -> Table:
@@ -60,7 +77,10 @@ def table_of_numbers(function: Curve) -> Table:
 
 @functools.lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Table:
-    return table_of_tails(law.ppf, law.isf, law.atoms(), law.resolution())
+    quantiles = _by_key(law.ppf, law.isf, sorted_atoms(law))
+    if law.is_discrete():
+        return _tabulate_steps(quantiles)
+    return _tabulate(quantiles, law.resolution())
 
 
 @functools.lru_cache(maxsize=64)
@@ -79,12 +99,33 @@ def _tabulate(function: Callable[[Longs], Doubles], resolution: float) -> Table:
         length //= _SPLIT
         starts = (starts[~good, None] + length * np.arange(_SPLIT)).ravel()
         if starts.size > _MOST_PIECES:
-            raise StudyError("the law's quantiles are too rough to tabulate")
+            raise NumericalError(TOO_ROUGH)
         cubics, good = _fit(function, starts, length, resolution)
         found_starts.append(starts[good])
         found.append(cubics[good])
     order = np.argsort(np.concatenate(found_starts))
     return Table(rows, np.concatenate(found_starts)[order], np.concatenate(found)[order])
+
+
+def _tabulate_steps(function: Callable[[Longs], Doubles]) -> Table:
+    """Of a step function, with one piece for each step. Bisection finds the key of every jump."""
+    length = 1 << ROW_BITS
+    starts = np.arange(ROWS, dtype=np.int64) * length
+    with np.errstate(all="ignore"):
+        firsts = function(starts)
+        has_jump = firsts[:-1] != firsts[1:]
+        keys, left, right = starts[:-1][has_jump], firsts[:-1][has_jump], firsts[1:][has_jump]
+        while length := length // 2:
+            middle = function(keys + length)
+            halves = np.flatnonzero(np.column_stack([left != middle, middle != right]))
+            runs, is_second = halves // 2, halves % 2 == 1
+            keys = keys[runs] + length * is_second
+            left = np.where(is_second, middle[runs], left[runs])
+            right = np.where(is_second, right[runs], middle[runs])
+    rows, pieces = np.zeros((ROWS, 4)), np.zeros((keys.size + 1, 4))
+    rows[:, 0], pieces[:, 0] = firsts, np.append(firsts[0], right)
+    rows[:-1][has_jump] = np.nan
+    return Table(rows, np.append(0, keys + 1), pieces)
 
 
 def _fit(
@@ -149,7 +190,7 @@ def look_up(
         starts = np.concatenate([t.starts + index * span for index, t in enumerate(tables)])
         return [
             program.constant([t.rows * factor for t, factor in zip(tables, factors, strict=True)]),
-            program.constant([starts.size, *starts], np.int64),
+            program.constant(np.append(starts.size, starts), np.int64),
             program.constant(
                 np.concatenate(
                     [t.pieces * factor for t, factor in zip(tables, factors, strict=True)]

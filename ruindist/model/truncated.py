@@ -9,16 +9,19 @@ from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.law import Law
 from ruindist.model.mixtures import Mixture
-from ruindist.model.reading import read_law
-from ruindist.model.spec import Positive, read_by
+from ruindist.model.reading import read_signed_law
+from ruindist.model.spec import NonNegative, read_by
 
 
 class Truncated(Law):
-    """An amount of the `law`, given that it is at least `min`."""
+    """An amount of the `law`, given that it is at least `min`.
+
+    The `law` may have negative values, as a normal law does; `min = 0` removes just those.
+    """
 
     type: ClassVar[str] = "truncated"
-    law: Annotated[Law, read_by(read_law)]
-    min: Positive
+    law: Annotated[Law, read_by(read_signed_law)]
+    min: NonNegative
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -28,6 +31,8 @@ class Truncated(Law):
 
     @property
     def _kept(self) -> float:
+        if not self.min:
+            return self.law.chance_non_negative()
         with np.errstate(all="ignore"):
             return float(self.law.paid.sf(np.nextafter([self.min], 0))[0])
 
@@ -49,6 +54,9 @@ class Truncated(Law):
 
     def atoms(self) -> tuple[float, ...]:
         return tuple(atom for atom in self.law.paid.atoms() if atom >= self.min)
+
+    def is_discrete(self) -> bool:
+        return self.law.is_discrete()
 
     def resolution(self) -> float:
         return max(1e-14, self.law.resolution() / self._kept)

@@ -22,7 +22,7 @@ from ruindist.model.draws import (
 )
 from ruindist.model.inversion import LARGEST, InvertedLaw
 from ruindist.model.joint import JointLaw
-from ruindist.model.law import Law, gauss_rule, panels
+from ruindist.model.law import Law, panel_areas, panels
 from ruindist.model.laws import Constant, Uniform
 from ruindist.model.losses import Loss
 
@@ -31,11 +31,13 @@ from ruindist.model.losses import Loss
 def _areas(law: Law) -> tuple[Doubles, Doubles]:
     """Points across the layer, and the integral of the survival function beyond each."""
     edges = panels(law, law.deductible, min(law.deductible + law.limit, LARGEST))
-    areas = np.append(
-        np.cumsum(gauss_rule(law, edges[:-1], edges[1:])[1].sum(axis=1)[::-1])[::-1], 0
-    )
-    beyond = law.paid.expectation() / law.share - areas[0]  # matters for a tail near 1 / x
-    return edges, areas + (beyond if math.isinf(law.limit) and beyond > 1e-9 * areas[0] else 0)
+    parts = panel_areas(law, edges[:-1], edges[1:])
+    areas = np.append(np.cumsum(parts[::-1])[::-1], 0)
+    # The mean tells how much of a tail near 1 / x lies out of sight. Where the tail was seen to die
+    # out, the same difference is only the mean's own error, and must not become an infinite height.
+    beyond = law.paid.expectation() / law.share - areas[0]
+    outlasts = math.isinf(law.limit) and (parts[parts > 0][-1:] > 1e-25 * areas[0]).all()
+    return edges, areas + (beyond if outlasts and beyond > 1e-9 * areas[0] else 0)
 
 
 def _excess(law: Law, x: Doubles) -> Doubles:
@@ -43,7 +45,7 @@ def _excess(law: Law, x: Doubles) -> Doubles:
     edges, areas = _areas(law)
     amount = np.minimum(x / law.share + law.deductible, edges[-1])
     after = np.searchsorted(edges, amount)
-    return law.share * (areas[after] + gauss_rule(law, amount, edges[after])[1].sum(axis=1))
+    return law.share * (areas[after] + panel_areas(law, amount, edges[after]))
 
 
 class _Derived(InvertedLaw):

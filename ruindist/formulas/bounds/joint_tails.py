@@ -10,7 +10,7 @@ import numpy as np
 from ruindist.formulas.answers import EPSILON
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.inversion import LARGEST, InvertedLaw
-from ruindist.model.law import Law, gauss_rule, panels
+from ruindist.model.law import Law, area_under, panel_areas, panels
 
 Family = Literal["independent", "comonotone", "clayton", "gumbel", "fgm", "unknown"]
 
@@ -94,8 +94,7 @@ def _mean(law: ExtremeClaim) -> float:
         if math.isinf(mean := part.paid.expectation()):
             return math.inf
         if part.paid.sf(np.array([LARGEST]))[0] * LARGEST > EPSILON * mean:
-            edges = panels(part, part.deductible, LARGEST)
-            far += max(mean - part.share * gauss_rule(part, edges[:-1], edges[1:])[1].sum(), 0)
+            far += max(mean - part.share * area_under(part, part.deductible, LARGEST), 0)
     return _area_under(law) + far
 
 
@@ -106,7 +105,7 @@ def _area_under(law: Law) -> float:
     for _ in range(24):
         middles = (starts + stops) / 2
         whole, left, right = (
-            gauss_rule(law, *ends)[1].sum(axis=1)
+            panel_areas(law, *ends)
             for ends in ((starts, stops), (starts, middles), (middles, stops))
         )
         halves = left + right

@@ -9,11 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.errors import StudyError
+from ruindist.errors import NumericalError
 from ruindist.kernels.tiles import Doubles
 from ruindist.kernels.tilted import GUIDE
+from ruindist.model.chunks import in_chunks
 from ruindist.model.inversion import LARGEST
 from ruindist.model.law import Law
+from ruindist.model.tables import BAD_QUANTILES, TOO_ROUGH
 
 DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
 _TOLERANCE = 1e-7
@@ -61,7 +63,10 @@ def pieces_of_rows(rows: Doubles) -> Pieces:
 @functools.lru_cache(maxsize=128)
 def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     """Of what is paid. Their edges are hazards: minus the logarithm of the chance of more."""
-    atoms, deepest = np.array(law.paid.atoms()), _reach(law, deepest)
+    atoms = np.array(law.paid.atoms())
+    if law.is_discrete() and not law.paid.sf(atoms[-1:]).item():
+        return _pieces_of_atoms(law, atoms)
+    deepest = _reach(law, deepest)
     steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
     grid = np.append(2.0 ** np.arange(-60, -1, 0.25), np.arange(0.5, deepest, 0.125))
     edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
@@ -69,8 +74,9 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     starts, stops, found = edges[:-1], edges[1:], []
     while starts.size:
         if starts.size > _MOST_PIECES:
-            raise StudyError("a law's quantiles are too rough to tabulate")
-        table, is_good = _fit(law, starts, stops, typical)
+            raise NumericalError(TOO_ROUGH)
+        fits = in_chunks(lambda *ends: np.column_stack(_fit(law, *ends, typical)), starts, stops)
+        table, is_good = fits[:, :-1], fits[:, -1] > 0
         found.append(np.column_stack([starts, stops, table])[is_good])
         starts, stops = starts[~is_good], stops[~is_good]
         middles = (starts + stops) / 2
@@ -86,8 +92,18 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail))
 
 
+def _pieces_of_atoms(law: Law, atoms: Doubles) -> Pieces:
+    """One for each value. Its chance is a difference within its own tail, which keeps the digits."""
+    below, above = law.paid.cdf(atoms), law.paid.sf(atoms)
+    chances = np.where(below < 0.5, np.diff(below, prepend=0), -np.diff(above, prepend=1))
+    occurs = chances > 0
+    table = np.zeros((occurs.sum(), 5))
+    table[:, :2] = atoms[occurs, None]
+    return Pieces(np.log(chances[occurs]), table[:, :1].copy(), table)
+
+
 def _reach(law: Law, deepest: float) -> float:
-    """Parts of scipy give nonsense far out in a tail."""
+    """The hazard up to which a law of limited resolution still inverts its own survival function."""
     if not law.resolution() or law.paid.atoms():
         return deepest
     hazards = np.arange(30.0, deepest, 2)
@@ -112,7 +128,7 @@ def _quantiles(law: Law, hazards: Doubles) -> Doubles:
         if not is_low.all():
             found[~is_low] = law.paid.isf(np.exp(-hazards[~is_low]))
     if not (found >= 0).all():
-        raise StudyError("a law has quantiles that are negative or not numbers")
+        raise NumericalError(BAD_QUANTILES)
     return np.minimum(found, LARGEST**0.5)  # variances are taken of them
 
 

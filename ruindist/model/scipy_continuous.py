@@ -1,0 +1,213 @@
+"""A continuous scipy.stats distribution, checked against the integral of its own density.
+
+Many of scipy's laws compute `sf` as 1 - cdf, overflow far in a tail, or return a wrong quantile or
+mean without a warning. Their densities are far more dependable. So each value that scipy gives is
+kept where the integrated density confirms it, and is replaced where that contradicts it.
+"""
+
+import contextlib
+import functools
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ruindist.errors import NumericalError
+from ruindist.kernels.tiles import Doubles
+from ruindist.model.density_tables import OCTAVES, DensityTable, integrate_density
+from ruindist.model.failures import numerical_cause
+
+_NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+_PROBABILITY_TOLERANCE = 1e-11  # relative, as are the next two
+_QUANTILE_TOLERANCE = 1e-8
+_MEAN_TOLERANCE = 1e-9
+_SLOWEST_DENSITY = 2e-3  # seconds of CPU for one value; a table takes some ten thousand values
+_WAY_OUT = 'try less extreme parameters, or give a large sample of it as an "empirical" law'
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def evaluate(frozen: Any, name: str, *x: Doubles) -> Doubles:
+    """Call a method of an old or a new style of scipy distribution by its old name."""
+    with quietly():
+        return np.asarray(
+            (getattr(frozen, name, None) or getattr(frozen, _NEWER_NAMES[name]))(*x), float
+        )
+
+
+def has_own(frozen: Any, name: str) -> bool:
+    """Whether the family defines this method, rather than inherits scipy's slow, generic one."""
+    from scipy.stats import rv_continuous, rv_discrete
+
+    own = getattr(type(getattr(frozen, "dist", frozen)), f"_{name}", False)
+    return all(own is not getattr(base, f"_{name}", None) for base in (rv_continuous, rv_discrete))
+
+
+class CheckedContinuous:
+    """The checks are made on first use. A law whose density cannot be integrated, or which has none,
+    is taken as scipy gives it, provided that its quantiles agree with its distribution function."""
+
+    def __init__(self, frozen: Any) -> None:
+        self._frozen, self.has_quantiles = frozen, has_own(frozen, "ppf")
+        self._low, self._high = map(float, frozen.support())
+
+    def probability(self, name: str, x: Doubles) -> Doubles:
+        """`cdf` or `sf`."""
+        if (table := self.table) is None:
+            found = np.nan_to_num(evaluate(self._frozen, name, x), nan=float(name == "cdf"))
+            return np.clip(found, 0, 1)
+        start, stop = self._confirmed[name]
+        found, is_confirmed = np.full(np.shape(x), np.nan), (x >= start) & (x <= stop)
+        if is_confirmed.any():
+            found[is_confirmed] = self._attempt(name, x[is_confirmed])
+        if (is_open := ~np.isfinite(found)).any():
+            with np.errstate(all="ignore"):
+                found[is_open] = getattr(table, name)(x[is_open])
+        return np.clip(np.nan_to_num(found), 0, 1)
+
+    def quantiles(self, name: str, p: Doubles) -> Doubles:
+        """`ppf` or `isf`, with NaN for each one that has to be found by inverting `probability`."""
+        if not self.has_quantiles:
+            return np.full(np.shape(p), np.nan)
+        found = self._attempt(name, p)
+        if (table := self.table) is None:
+            return np.where(np.isfinite(found), found, np.nan)
+        is_upper, margin = name == "isf", _QUANTILE_TOLERANCE * np.abs(found) + OCTAVES[0]
+        with np.errstate(all="ignore"):
+            inner, outer = (found - margin, found + margin)[:: 1 if is_upper else -1]
+            tail, slack = table.sf if is_upper else table.cdf, 10 * table.error(found, is_upper)
+            is_right = (tail(outer) - slack <= p) & (p <= tail(inner) + slack)
+        return np.where(is_right & (found >= self._low) & (found <= self._high), found, np.nan)
+
+    def claimed_mean(self) -> float:
+        """scipy's own figure, or NaN if it raises an error that the density makes up for."""
+        return float(self._attempt("mean") if self.table else evaluate(self._frozen, "mean"))
+
+    def mean(self, claimed: float, loc: float, scale: float) -> float | None:
+        """The mean of loc + scale * X, given scipy's figure for it; None if the density cannot tell."""
+        if (table := self.table) is None:
+            return None
+        mean, error = loc + scale * table.mean, scale * table.mean_error
+        if math.isinf(mean):
+            return mean
+        if abs(claimed - mean) <= _MEAN_TOLERANCE * mean + 10 * error:
+            return claimed
+        return mean if error < 1e-6 * mean else None
+
+    @functools.cached_property
+    def table(self) -> DensityTable | None:
+        try:
+            if table := self._integrate():
+                return table
+        except Exception:
+            if not self.has_quantiles:  # else the law can be drawn without its density
+                raise
+        if not (self.has_quantiles or has_own(self._frozen, "cdf")):
+            raise NumericalError(
+                f"this law's density does not integrate to 1 accurately; {_WAY_OUT}"
+            )
+        self._require_consistency()
+        return None
+
+    def _integrate(self) -> DensityTable | None:
+        if not (
+            hasattr(self._frozen, "pdf")
+            and any(has_own(self._frozen, x) for x in ("pdf", "logpdf"))
+        ):
+            return None
+        if self._is_slow():
+            raise NumericalError(
+                "scipy takes milliseconds for each value of this law, which is too slow to tabulate; "
+                'give a large sample of it as an "empirical" law'
+            )
+        for find_centre in (self._mode, self._median):
+            if self._low <= (centre := find_centre()) <= self._high and (
+                table := integrate_density(self._density, self._low, self._high, centre)
+            ):
+                return table
+        return None
+
+    def _attempt(self, name: str, *x: Doubles) -> Doubles:
+        """All NaN if scipy raises an error, as some laws do for a single extreme argument."""
+        try:
+            return np.array(evaluate(self._frozen, name, *x))
+        except Exception as error:
+            if isinstance(error, MemoryError) or not numerical_cause(error):
+                raise
+            return np.full(np.shape(*x) if x else (), np.nan)
+
+    def _density(self, x: Doubles) -> Doubles:
+        found = self._attempt("pdf", x)
+        if has_own(self._frozen, "logpdf") and hasattr(self._frozen, "logpdf"):
+            # A factor may have overflowed where the density itself is an ordinary number.
+            is_lost = ~((found > 0) & np.isfinite(found))
+            found[is_lost] = np.exp(self._attempt("logpdf", x[is_lost]))
+        return np.where(np.isfinite(found) & (found > 0), found, 0)
+
+    def _is_slow(self) -> bool:
+        """The best of three trials, since the first call may have modules to import."""
+        start = max(self._low, min(0, self._high - 1))
+        points = start + min(self._high - start, 4) * np.linspace(0.1, 0.9, 8)
+        for _ in range(3):
+            before = time.thread_time()
+            self._attempt("pdf", points)
+            if time.thread_time() - before < _SLOWEST_DENSITY * points.size:
+                return False
+        return True
+
+    def _mode(self) -> float:
+        """Of the logarithm of the distance from the lower end, which a pole there does not attract."""
+        if math.isinf(self._low) or not hasattr(self._frozen, "logpdf"):
+            return math.nan
+        span = min(self._high - self._low, 1e30)
+        distances = np.append(OCTAVES[(OCTAVES > 1e-30) & (span > OCTAVES)], span)
+        for _ in range(12):
+            weights = self._attempt("logpdf", self._low + distances) + np.log(distances)
+            if not (is_finite := np.isfinite(weights)).any():
+                return math.nan
+            best = int(np.where(is_finite, weights, -np.inf).argmax())
+            mode = self._low + distances[best]
+            distances = np.linspace(*distances.take([best - 1, best + 1], mode="clip"), 17)
+        return float(mode)
+
+    def _median(self) -> float:
+        return float(self._attempt("ppf", np.array([0.5]))[0])
+
+    @functools.cached_property
+    def _confirmed(self) -> dict[str, tuple[float, float]]:
+        """For `cdf` and `sf`, the interval around the median on which scipy's values are right."""
+        table, nowhere = self.table, (math.inf, -math.inf)
+        assert table is not None
+        if not self.has_quantiles:  # such a law often integrates afresh for each point
+            return {"cdf": nowhere, "sf": nowhere}
+        points = table.edges[:-1] + 0.37 * np.diff(table.edges)
+        median, found = min(int(np.searchsorted(table.below, 0.5)), points.size - 1), {}
+        for name in ("cdf", "sf"):
+            ours = getattr(table, name)(points)
+            slack = _PROBABILITY_TOLERANCE * ours + 10 * table.error(points, name == "sf")
+            wrong = np.flatnonzero(~(np.abs(self._attempt(name, points) - ours) <= slack))
+            before, after = wrong[wrong <= median], wrong[wrong >= median]
+            found[name] = (
+                table.edges[before[-1] + 1] if before.size else table.edges[0],
+                table.edges[after[0]] if after.size else table.edges[-1],
+            )
+        return found
+
+    def _require_consistency(self) -> None:
+        levels = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
+        x = evaluate(self._frozen, "ppf", levels)
+        margin = 1e-7 * np.abs(x) + 1e-11 * (not self.has_quantiles) + OCTAVES[0]
+        lower, upper = (evaluate(self._frozen, "cdf", x + side * margin) for side in (-1, 1))
+        is_right = (lower <= levels + 1e-7) & (levels - 1e-7 <= upper)
+        if not (is_right | (x > OCTAVES[-1])).all():
+            raise NumericalError(
+                f"scipy's quantiles of this law contradict its distribution function; {_WAY_OUT}"
+            )
