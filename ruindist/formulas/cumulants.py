@@ -11,7 +11,7 @@ from ruindist.formulas.phase_forms import IndependentSum, PhaseForm, phase_form
 from ruindist.formulas.survival import Survival, survival_at, survival_of
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.empirical import Empirical
-from ruindist.model.law import Law
+from ruindist.model.law import Law, paid_chances
 from ruindist.model.laws import Constant, Gamma, Lognormal, Pareto, Pareto1, Weibull
 from ruindist.model.mixtures import MixedErlang, Mixture
 from ruindist.model.quadrature import composite_rule
@@ -65,6 +65,8 @@ def cumulant_of(law: Law) -> Cumulant:
         values = law.values.rows[:, 0] if isinstance(law, Empirical) else np.array([law.value])
         paid = law.paid.of(values)
         return lambda theta: log_mean_exp(np.full(paid.size, 1 / paid.size), theta * paid)
+    if listed := paid_chances(law):
+        return lambda theta: log_mean_exp(listed[1] / listed[1].sum(), theta * listed[0])
     if not law.is_cut and (whole := _closed_form(law)):
         return lambda theta: whole(theta * law.share)
     try:

@@ -189,13 +189,10 @@ def _assemble(
 
     # A density that is infinite at an end has mass closer to it than floating point can resolve.
     is_at_end = np.zeros(widths.size, bool)
-    poles = [
-        (panel, end)
-        for panel, end in ((0, low), (-1, high))
-        if math.isfinite(end) and abs(edges[panel] - end) < 1e-14 and masses[panel] > 1e-14
-    ]
-    if len(poles) == 1 and 0 < abs(missing) < 1e4 * masses[poles[0][0]]:
-        panel, end = poles[0]
+    ends = [(0, low), (-1, high)][: 1 if remainder else 2]
+    open_ends = [(panel, end) for panel, end in ends if masses[panel] > 1e-14]
+    panel, end = open_ends[0] if len(open_ends) == 1 else (0, math.nan)
+    if abs(edges[panel] - end) < 1e-14 and abs(missing) < 1e4 * masses[panel]:
         is_at_end = np.abs(edges[1:] - end) <= 1e-9 * max(abs(end), 1e-100)
         nodes[panel] = max(masses[panel] + missing, 0)
         errors[panel] += abs(missing)

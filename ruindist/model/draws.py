@@ -16,7 +16,7 @@ from ruindist.kernels.tiles import TILE, Doubles, Floats, Ints, Longs, Reals
 from ruindist.model.law import Law
 from ruindist.model.laws import Constant
 from ruindist.model.numbering import varies, versions
-from ruindist.model.tables import TABLE_SIZE, look_up, quantile_table
+from ruindist.model.tables import TABLE_SIZE, look_up, quantile_tables
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def _tabulated(
         )
     keys, tables = (
         program.tile(inverse.tail_keys, tails, dtype=np.int32),
-        [*map(quantile_table, laws)],
+        quantile_tables(laws),
     )
     used = which >= 0
     if len(laws) == 1:

@@ -22,7 +22,7 @@ from ruindist.kernels.tiles import Doubles, Floats, Reals
 from ruindist.model import spec
 from ruindist.model.draws import Amounts, Outcomes, constant, scaled
 from ruindist.model.joint import JointLaw, Lines, claim_stream
-from ruindist.model.law import Law
+from ruindist.model.law import Law, as_atoms
 from ruindist.model.spec import Spec, is_list, read_by, require_length
 
 data_folder: ContextVar[Path | None] = ContextVar("data_folder", default=None)  # a study file's own
@@ -179,7 +179,7 @@ class Empirical(_Data, Law):
     def expectation(self) -> float:
         return float(self._sorted.mean())
 
-    def atoms(self) -> tuple[float, ...]:
+    def atoms(self) -> Sequence[float]:
         return _atoms(self.values)
 
     def is_discrete(self) -> bool:
@@ -196,8 +196,8 @@ class Empirical(_Data, Law):
 
 
 @functools.lru_cache(maxsize=16)
-def _atoms(sample: Sample) -> tuple[float, ...]:
-    return tuple(np.unique(sample.rows).tolist())
+def _atoms(sample: Sample) -> Sequence[float]:
+    return as_atoms(sample.rows)
 
 
 class EmpiricalRows(_Data, JointLaw):

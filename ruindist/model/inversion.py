@@ -21,6 +21,9 @@ class InvertedLaw(Law):
     def isf(self, p: Doubles) -> Doubles:
         return _least_reaching(self, True, -np.log(p))
 
+    def has_quick_quantiles(self) -> bool:
+        return False
+
 
 def level_at(law: Law, is_upper: bool, x: Doubles) -> Doubles:
     """-log sf or log cdf. Both rise with x, and keep the precision of their own tail."""

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Container, Mapping
+from array import array
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
@@ -11,7 +12,7 @@ import numpy as np
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles, Floats, Reals
 from ruindist.model.chunks import in_chunks
-from ruindist.model.quadrature import composite_rule, gauss_points
+from ruindist.model.quadrature import MANY_STRETCHES, composite_rule, gauss_points
 from ruindist.model.spec import NonNegative, Spec, number, read_by
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
@@ -65,13 +66,17 @@ class Law(Distribution):
         """The mean, which may be infinite."""
         raise NotImplementedError
 
-    def atoms(self) -> tuple[float, ...]:
+    def atoms(self) -> Sequence[float]:
         """The values that X takes with positive probability."""
         return ()
 
     def is_discrete(self) -> bool:
         """Whether X is one of its `atoms`, but for a chance of at most 1e-20."""
         return False
+
+    def has_quick_quantiles(self) -> bool:
+        """Whether `ppf` and `isf` are formulas, rather than searches through `cdf` and `sf`."""
+        return True
 
     def require_non_negative(self) -> None:
         """Raise a StudyError if X can be negative, which only the law of a truncated one may be."""
@@ -157,7 +162,7 @@ class Payment:
     def isf(self, p: Doubles) -> Doubles:
         return self.of(self.law.isf(p))
 
-    def atoms(self) -> tuple[float, ...]:
+    def atoms(self) -> Sequence[float]:
         return _paid_atoms(self.law)
 
     def expectation(self) -> float:
@@ -191,6 +196,9 @@ class Payment:
             return 1.0
         if theta > 0 and not self.is_light():
             return math.inf
+        if self.law.is_discrete() and (listed := _long_list(self.law)):
+            with np.errstate(over="ignore"):
+                return float(1 + listed[1] @ np.expm1(theta * listed[0]) + 1e-14)
         points, weights = _survival_rule(self.law)
         with np.errstate(over="ignore", invalid="ignore"):
             terms = np.exp(np.log(weights) + theta * self.law.share * points) * self.law.share
@@ -218,12 +226,35 @@ def sorted_atoms(law: Law) -> Doubles:
 
 
 @functools.lru_cache(maxsize=16)
-def _paid_atoms(law: Law) -> tuple[float, ...]:
+def _paid_atoms(law: Law) -> Sequence[float]:
     most = law.share and law.share * law.limit
     ends = [0.0] * (law.deductible > 0) + [most] * math.isfinite(most)
-    paid = np.unique(np.append(ends, law.paid.of(sorted_atoms(law))))
-    own = tuple(law.atoms())
-    return own if np.array_equal(paid, own) else tuple(paid.tolist())  # a long list is held once
+    return as_atoms(np.append(ends, law.paid.of(sorted_atoms(law))))
+
+
+def as_atoms(values: Doubles) -> Sequence[float]:
+    """The distinct values in order. A long list is packed, since a tuple takes four times the room."""
+    distinct = np.unique(values).astype(float, copy=False)
+    return tuple(distinct.tolist()) if distinct.size < 10_000 else array("d", distinct.tobytes())
+
+
+def paid_chances(law: Law) -> tuple[Doubles, Doubles] | None:
+    """Each payment that can occur and its chance, if the law is discrete and lists all its values."""
+    if not law.is_discrete():
+        return None
+    atoms = np.array(law.paid.atoms())
+    below, above = law.paid.cdf(atoms), law.paid.sf(atoms)
+    if above[-1]:
+        return None
+    # A difference within the nearer tail keeps the digits of a small chance.
+    chances = np.where(below < 0.5, np.diff(below, prepend=0), -np.diff(above, prepend=1))
+    return atoms[chances > 0], chances[chances > 0]
+
+
+@functools.lru_cache(maxsize=16)
+def _long_list(law: Law) -> tuple[Doubles, Doubles] | None:
+    """Where a sum over the values saves a quadrature between each two of them."""
+    return paid_chances(law) if len(law.atoms()) > MANY_STRETCHES else None
 
 
 def panels(law: Law, start: float, stop: float) -> Doubles:

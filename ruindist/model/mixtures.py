@@ -13,7 +13,7 @@ from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model.inversion import InvertedLaw
 from ruindist.model.joint_mixture import JointMixture, holds_joint_laws
-from ruindist.model.law import Law, Payment
+from ruindist.model.law import Law, Payment, as_atoms
 from ruindist.model.laws import Constant, Gamma, erlang_phases, special
 from ruindist.model.phase_type import block_diagonal
 from ruindist.model.reading import read_signed_law
@@ -80,8 +80,8 @@ class Mixture(InvertedLaw):
     def resolution(self) -> float:
         return max(part.law.resolution() for _, part in self._parts)
 
-    def atoms(self) -> tuple[float, ...]:
-        return tuple(sorted({atom for _, part in self._parts for atom in part.atoms()}))
+    def atoms(self) -> Sequence[float]:
+        return _atoms(self)
 
     def is_discrete(self) -> bool:
         return all(part.law.is_discrete() for _, part in self._parts)
@@ -89,6 +89,11 @@ class Mixture(InvertedLaw):
     def standardised(self) -> tuple[Law, float]:
         only, *others = {part.law for _, part in self._parts}
         return super().standardised() if others or only.is_layered else only.standardised()
+
+
+@functools.lru_cache(maxsize=16)
+def _atoms(law: Mixture) -> Sequence[float]:
+    return as_atoms(np.concatenate([part.atoms() for _, part in law._parts]))
 
 
 @functools.lru_cache(maxsize=16)

@@ -187,7 +187,7 @@ class Model(Spec):
         sizes = [
             min(atom, law.paid.rough_mean_below(atom))
             for law in {law for regime in self.regimes() for law in regime.marginals().values()}
-            for atom in [x for x in law.paid.atoms() if x][:1]
+            for atom in [x for x in law.paid.atoms()[:2] if x][:1]
         ]
         return min(filter(None, sizes), default=0.0)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ruindist.kernels.tiles import Doubles
 
-_MANY_STRETCHES = 200_000
+MANY_STRETCHES = 200_000
 
 
 @functools.cache
@@ -27,7 +27,7 @@ def composite_rule(edges: Doubles) -> tuple[Doubles, Doubles]:
     distance from 0 needs only two points, even for an exponential that grows by 1e30 from 0.
     """
     starts, stops = edges[:-1], edges[1:]
-    if starts.size <= _MANY_STRETCHES:
+    if starts.size <= MANY_STRETCHES:
         points, weights = gauss_points(starts, stops)
         return points.ravel(), weights.ravel()
     is_short = stops - starts < 1e-4 * starts

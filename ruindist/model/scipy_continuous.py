@@ -23,8 +23,14 @@ from ruindist.model.failures import numerical_cause
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 _PROBABILITY_TOLERANCE = 1e-11  # relative, as are the next two
 _QUANTILE_TOLERANCE = 1e-8
-_MEAN_TOLERANCE = 1e-9
-_SLOWEST_DENSITY = 2e-3  # seconds of CPU for one value; a table takes some ten thousand values
+_MEAN_TOLERANCE = 1e-7
+
+# Seconds of CPU for one value. A table takes some ten thousand values of the density, and a study
+# takes up to millions of probabilities and quantiles, which the table gives in a microsecond each.
+_TOO_SLOW = 3e-3
+_SLOWER_THAN_TABLE = 1e-4
+_MOST_SECONDS = 15  # for one table
+_BODY = np.linspace(0.01, 0.99, 256)
 _WAY_OUT = 'try less extreme parameters, or give a large sample of it as an "empirical" law'
 
 
@@ -75,7 +81,7 @@ class CheckedContinuous:
 
     def quantiles(self, name: str, p: Doubles) -> Doubles:
         """`ppf` or `isf`, with NaN for each one that has to be found by inverting `probability`."""
-        if not self.has_quantiles:
+        if not self._uses_formulas:
             return np.full(np.shape(p), np.nan)
         found = self._attempt(name, p)
         if (table := self.table) is None:
@@ -88,16 +94,19 @@ class CheckedContinuous:
         return np.where(is_right & (found >= self._low) & (found <= self._high), found, np.nan)
 
     def claimed_mean(self) -> float:
-        """scipy's own figure, or NaN if it raises an error that the density makes up for."""
-        return float(self._attempt("mean") if self.table else evaluate(self._frozen, "mean"))
+        """scipy's own figure. It is NaN where the table serves and scipy fails, or would be slow."""
+        if self.table is None:
+            return float(evaluate(self._frozen, "mean"))
+        is_slow = self.has_quantiles and not self._uses_formulas
+        return math.nan if is_slow else float(self._attempt("mean"))
 
     def mean(self, claimed: float, loc: float, scale: float) -> float | None:
         """The mean of loc + scale * X, given scipy's figure for it; None if the density cannot tell."""
         if (table := self.table) is None:
             return None
         mean, error = loc + scale * table.mean, scale * table.mean_error
-        if math.isinf(mean):
-            return mean
+        if math.isinf(mean) or (claimed == math.inf and self._has_faint_heavy_tail()):
+            return math.inf
         if abs(claimed - mean) <= _MEAN_TOLERANCE * mean + 10 * error:
             return claimed
         return mean if error < 1e-6 * mean else None
@@ -108,7 +117,8 @@ class CheckedContinuous:
             if table := self._integrate():
                 return table
         except Exception:
-            if not self.has_quantiles:  # else the law can be drawn without its density
+            # With quick quantiles, the law can be drawn without its density.
+            if not self.has_quantiles or self._is_slow("ppf", _BODY, _TOO_SLOW):
                 raise
         if not (self.has_quantiles or has_own(self._frozen, "cdf")):
             raise NumericalError(
@@ -123,11 +133,7 @@ class CheckedContinuous:
             and any(has_own(self._frozen, x) for x in ("pdf", "logpdf"))
         ):
             return None
-        if self._is_slow():
-            raise NumericalError(
-                "scipy takes milliseconds for each value of this law, which is too slow to tabulate; "
-                'give a large sample of it as an "empirical" law'
-            )
+        self._deadline = time.thread_time() + _MOST_SECONDS
         for find_centre in (self._mode, self._median):
             if self._low <= (centre := find_centre()) <= self._high and (
                 table := integrate_density(self._density, self._low, self._high, centre)
@@ -145,6 +151,9 @@ class CheckedContinuous:
             return np.full(np.shape(*x) if x else (), np.nan)
 
     def _density(self, x: Doubles) -> Doubles:
+        if x.size > 4096:  # so that the deadline is looked at often
+            return np.concatenate([*map(self._density, np.array_split(x, -(-x.size // 4096)))])
+        self._refuse_if_slow("pdf", x)
         found = self._attempt("pdf", x)
         if has_own(self._frozen, "logpdf") and hasattr(self._frozen, "logpdf"):
             # A factor may have overflowed where the density itself is an ordinary number.
@@ -152,16 +161,47 @@ class CheckedContinuous:
             found[is_lost] = np.exp(self._attempt("logpdf", x[is_lost]))
         return np.where(np.isfinite(found) & (found > 0), found, 0)
 
-    def _is_slow(self) -> bool:
-        """The best of three trials, since the first call may have modules to import."""
-        start = max(self._low, min(0, self._high - 1))
-        points = start + min(self._high - start, 4) * np.linspace(0.1, 0.9, 8)
-        for _ in range(3):
-            before = time.thread_time()
-            self._attempt("pdf", points)
-            if time.thread_time() - before < _SLOWEST_DENSITY * points.size:
+    def _refuse_if_slow(self, name: str, x: Doubles) -> None:
+        is_late = time.thread_time() > self._deadline
+        if is_late or (x.size > 16 and self._is_slow(name, x, _TOO_SLOW)):
+            raise NumericalError(
+                "scipy evaluates this law too slowly to tabulate it; "
+                'give a large sample of it as an "empirical" law'
+            )
+
+    def _is_slow(self, name: str, x: Doubles, limit: float) -> bool:
+        """Whether a method takes over `limit` seconds a value, on growing samples of the points.
+
+        It has to do so twice running, since one call may be held up by an import.
+        """
+        was_slow = False
+        for count in (16, 16, 256, 256) if limit < _TOO_SLOW else (2, 2, 16, 16):
+            sample = x[(np.arange(1, count + 1) * x.size) // (count + 1)]
+            start = time.thread_time()
+            self._attempt(name, sample)
+            excess = time.thread_time() - start - limit * count
+            if excess < 0 and count >= 16:
                 return False
-        return True
+            if was_slow and excess > 0.02:
+                return True
+            was_slow = excess > 0.02
+        return False
+
+    @functools.cached_property
+    def _uses_formulas(self) -> bool:
+        """Whether scipy's probabilities and quantiles are worth asking for, beside the table's.
+
+        A law with no quantile function often integrates afresh for each probability, and some with
+        one search for each quantile in turn.
+        """
+        return self.has_quantiles and not (
+            self.table and self._is_slow("ppf", _BODY, _SLOWER_THAN_TABLE)
+        )
+
+    def _has_faint_heavy_tail(self) -> bool:
+        """Whether the density ends no faster than 1 / x^2, though it may be too small to represent."""
+        nearer, further = self._attempt("logpdf", np.array([1e50, 1e100]))
+        return bool(further - nearer >= -2.000001 * math.log(1e50))
 
     def _mode(self) -> float:
         """Of the logarithm of the distance from the lower end, which a pole there does not attract."""
@@ -169,6 +209,7 @@ class CheckedContinuous:
             return math.nan
         span = min(self._high - self._low, 1e30)
         distances = np.append(OCTAVES[(OCTAVES > 1e-30) & (span > OCTAVES)], span)
+        self._refuse_if_slow("logpdf", self._low + distances)
         for _ in range(12):
             weights = self._attempt("logpdf", self._low + distances) + np.log(distances)
             if not (is_finite := np.isfinite(weights)).any():
@@ -186,7 +227,7 @@ class CheckedContinuous:
         """For `cdf` and `sf`, the interval around the median on which scipy's values are right."""
         table, nowhere = self.table, (math.inf, -math.inf)
         assert table is not None
-        if not self.has_quantiles:  # such a law often integrates afresh for each point
+        if not self._uses_formulas:
             return {"cdf": nowhere, "sf": nowhere}
         points = table.edges[:-1] + 0.37 * np.diff(table.edges)
         median, found = min(int(np.searchsorted(table.below, 0.5)), points.size - 1), {}
@@ -203,11 +244,11 @@ class CheckedContinuous:
 
     def _require_consistency(self) -> None:
         levels = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])
-        x = evaluate(self._frozen, "ppf", levels)
+        x = np.minimum(evaluate(self._frozen, "ppf", levels), OCTAVES[-1])
         margin = 1e-7 * np.abs(x) + 1e-11 * (not self.has_quantiles) + OCTAVES[0]
         lower, upper = (evaluate(self._frozen, "cdf", x + side * margin) for side in (-1, 1))
-        is_right = (lower <= levels + 1e-7) & (levels - 1e-7 <= upper)
-        if not (is_right | (x > OCTAVES[-1])).all():
+        is_reached = (levels - 1e-7 <= upper) | (x == OCTAVES[-1])  # a quantile may overflow
+        if not (is_reached & (lower <= levels + 1e-7)).all():
             raise NumericalError(
                 f"scipy's quantiles of this law contradict its distribution function; {_WAY_OUT}"
             )

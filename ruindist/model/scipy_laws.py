@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.tiles import Doubles
 from ruindist.model import spec
 from ruindist.model.inversion import LARGEST, InvertedLaw
-from ruindist.model.law import area_under
+from ruindist.model.law import area_under, as_atoms
 from ruindist.model.laws import Gamma
 from ruindist.model.scipy_continuous import CheckedContinuous, evaluate, has_own
 from ruindist.model.scipy_discrete import listed_values
@@ -213,6 +213,9 @@ class Scipy(InvertedLaw):
             found[is_open] = getattr(super(), name)(p[is_open])
         return np.maximum(found, 0)
 
+    def has_quick_quantiles(self) -> bool:
+        return not self.is_discrete() and self._continuous[0].has_quantiles
+
     def resolution(self) -> float:
         return 1e-14  # where there is no density to check it against, sf may be 1 - cdf
 
@@ -220,7 +223,7 @@ class Scipy(InvertedLaw):
         """Of the positive part, if the law has negative values."""
         return _expectation(self.gross)
 
-    def atoms(self) -> tuple[float, ...]:
+    def atoms(self) -> Sequence[float]:
         return _atoms(self.frozen)
 
     def is_discrete(self) -> bool:
@@ -247,10 +250,10 @@ def _checked(frozen: Any) -> CheckedContinuous:
     return CheckedContinuous(frozen)
 
 
-@functools.lru_cache(maxsize=256)
-def _atoms(frozen: Any) -> tuple[float, ...]:
+@functools.lru_cache(maxsize=64)
+def _atoms(frozen: Any) -> Sequence[float]:
     listed = listed_values(frozen)
-    return tuple(np.unique(np.maximum(listed.values, 0)).tolist()) if listed else ()
+    return as_atoms(np.maximum(listed.values, 0)) if listed else ()
 
 
 @functools.lru_cache(maxsize=256)

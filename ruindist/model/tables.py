@@ -1,16 +1,19 @@
 """Tabulate a rising function of keys (see `kernels.inverse`) as cubics, to a checked accuracy."""
 
 import functools
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist import limits
 from ruindist.errors import NumericalError
 from ruindist.kernels import inverse
 from ruindist.kernels.inverse import LAST_KEY, LOWEST_BITS, ROW_BITS, ROWS
 from ruindist.kernels.program import New, Program
 from ruindist.kernels.tiles import TILE, Doubles, Ints, Longs
+from ruindist.model.batch_inversion import batch_quantiles
 from ruindist.model.chunks import in_chunks
 from ruindist.model.inversion import LARGEST, SMALLEST
 from ruindist.model.law import Law, sorted_atoms
@@ -18,7 +21,10 @@ from ruindist.model.law import Law, sorted_atoms
 TOLERANCE = 5e-8  # relative; about the spacing of the single-precision tails
 TABLE_SIZE = 4 * ROWS
 _SPLIT = 8
+_OCTAVE = 1 << 23  # keys between two powers of 2
 _MOST_PIECES = 2_000_000
+_MANY_TABLES = 100
+_one_at_a_time = threading.Lock()
 
 BAD_QUANTILES = (
     "this law has quantiles that are negative or not numbers; try less extreme parameters"
@@ -44,10 +50,11 @@ def _float_of(keys: Longs) -> Doubles:
 
 
 Curve = Callable[[Doubles], Doubles]
+OfKeys = Callable[[Longs], Doubles]
 
 
-def _by_key(lower: Curve, upper: Curve, atoms: Doubles) -> Callable[[Longs], Doubles]:
-    """A function of keys, from one of U up to 1/2 and one of 1 - U beyond. Atoms stay exact."""
+def _by_key(lower: Curve, upper: Curve) -> OfKeys:
+    """A function of keys, from one of U up to 1/2 and one of 1 - U beyond."""
 
     def values(keys: Longs) -> Doubles:
         is_upper, found = keys > LAST_KEY // 2, np.empty(keys.shape)
@@ -57,17 +64,27 @@ def _by_key(lower: Curve, upper: Curve, atoms: Doubles) -> Callable[[Longs], Dou
             found[is_upper] = upper(_float_of(LAST_KEY - keys[is_upper]))
         if not (found >= 0).all():
             raise NumericalError(BAD_QUANTILES)
+        return found
+
+    return lambda keys: in_chunks(values, keys.ravel()).reshape(keys.shape)
+
+
+def _rounding(function: OfKeys, atoms: Doubles) -> OfKeys:
+    """The function with its values rounded, except that those among the sorted atoms stay exact."""
+
+    def values(keys: Longs) -> Doubles:
+        found = function(keys)
         if not atoms.size:
             return _rounded(found)
         is_atom = atoms.take(np.searchsorted(atoms, found), mode="clip") == found
         return np.where(is_atom, found, _rounded(found))
 
-    return lambda keys: in_chunks(values, keys.ravel()).reshape(keys.shape)
+    return values
 
 
 def table_of_tails(lower: Curve, upper: Curve) -> Table:
     """Of a rising function of U, given as one of U up to 1/2 and one of 1 - U beyond."""
-    return _tabulate(_by_key(lower, upper, np.zeros(0)), 0.0)
+    return _tabulate(_rounding(_by_key(lower, upper), np.zeros(0)), 0.0)
 
 
 def table_of_numbers(function: Curve) -> Table:
@@ -77,10 +94,62 @@ def table_of_numbers(function: Curve) -> Table:
 
 @functools.lru_cache(maxsize=256)
 def quantile_table(law: Law) -> Table:
-    quantiles = _by_key(law.ppf, law.isf, sorted_atoms(law))
+    quantiles = _rounding(_by_key(law.ppf, law.isf), sorted_atoms(law))
     if law.is_discrete():
         return _tabulate_steps(quantiles)
     return _tabulate(quantiles, law.resolution())
+
+
+def quantile_tables(laws: Sequence[Law]) -> list[Table]:
+    """One for each law. Many are needed at once where a law's shape depends on the claim number."""
+    with _one_at_a_time:  # every thread asks for the same tables, and the first makes them
+        return [*map(_batch_table if len(laws) > _MANY_TABLES else quantile_table, laws)]
+
+
+@functools.lru_cache(maxsize=limits.SHAPES)  # a program of many tables is rebuilt for each block
+def _batch_table(law: Law) -> Table:
+    """The table of `quantile_table` to within its rounding, from far fewer evaluations of the law."""
+    if law.is_discrete():
+        return quantile_table(law)
+    lower, upper = (functools.partial(batch_quantiles, law, side) for side in (False, True))
+    quantiles = _by_key(law.ppf, law.isf) if law.has_quick_quantiles() else _by_key(lower, upper)
+    atoms = sorted_atoms(law)
+    first = _rounding(functools.partial(_by_octaves, quantiles), atoms)
+    return _tabulate(_rounding(quantiles, atoms), law.resolution(), first)
+
+
+def _by_octaves(function: OfKeys, keys: Longs) -> Doubles:
+    """The function at the keys of all the rows, which repeat one pattern in each octave of a tail.
+
+    Across an octave the logarithm of a smooth quantile function is a Chebyshev series of a few terms.
+    Only the octaves where that series has not converged are evaluated key by key.
+    """
+    nodes, to_last_terms, to_pattern = _octave_matrices()
+    starts = np.arange(0, LAST_KEY, _OCTAVE)
+    values = function(starts[:, None] + nodes)
+    logarithms = np.log(values / values[:, :1])
+    found = values[:, :1] * np.exp(logarithms @ to_pattern)
+    is_smooth = np.abs(logarithms @ to_last_terms).max(axis=1) < 1e-12
+    found = np.vstack([found.reshape(-1, _POINTS.size), np.full(_POINTS.size, values[-1, -1])])
+    if (rough := np.flatnonzero(np.repeat(~is_smooth, _OCTAVE >> ROW_BITS))).size:
+        found[rough] = function(keys[rough])
+    return found
+
+
+@functools.cache
+def _octave_matrices() -> tuple[Longs, Doubles, Doubles]:
+    """An octave's nodes, and the maps from the values there to the series' last terms and to its
+    values at the rows' keys."""
+    chebyshev, degree = np.polynomial.chebyshev, 20
+    nodes = np.round((chebyshev.chebpts2(degree + 1) + 1) / 2 * _OCTAVE).astype(np.int64)
+    pattern = np.arange(0, _OCTAVE, 1 << ROW_BITS)[:, None] + _offsets(1 << ROW_BITS)
+    to_series = np.linalg.inv(chebyshev.chebvander(2 * nodes / _OCTAVE - 1, degree))
+    to_pattern = chebyshev.chebvander(2 * pattern.ravel() / _OCTAVE - 1, degree) @ to_series
+    return nodes, to_series[-3:].T, to_pattern.T
+
+
+def _offsets(length: int) -> Longs:
+    return np.round(_POINTS * (length - 1)).astype(np.int64)
 
 
 @functools.lru_cache(maxsize=64)
@@ -89,10 +158,11 @@ def power_table(exponent: float) -> Table:
     return table_of_numbers(lambda x: (x * inverse.EXPONENTIAL_SCALE) ** exponent)
 
 
-def _tabulate(function: Callable[[Longs], Doubles], resolution: float) -> Table:
+def _tabulate(function: OfKeys, resolution: float, first: OfKeys | None = None) -> Table:
+    """`first` is a quicker form of the function for the first round, which fits whole rows."""
     length = 1 << ROW_BITS
     starts = np.arange(ROWS, dtype=np.int64) * length
-    rows, good = _fit(function, starts, length, resolution)
+    rows, good = _fit(first or function, starts, length, resolution)
     rows[~good] = np.nan
     found_starts, found = [starts[:0]], [rows[:0]]
     while not good.all():  # a run of one key always fits
@@ -107,32 +177,44 @@ def _tabulate(function: Callable[[Longs], Doubles], resolution: float) -> Table:
     return Table(rows, np.concatenate(found_starts)[order], np.concatenate(found)[order])
 
 
-def _tabulate_steps(function: Callable[[Longs], Doubles]) -> Table:
-    """Of a step function, with one piece for each step. Bisection finds the key of every jump."""
-    length = 1 << ROW_BITS
-    starts = np.arange(ROWS, dtype=np.int64) * length
+def _tabulate_steps(function: OfKeys) -> Table:
+    """Of a step function, with one piece for each step."""
+    starts = np.arange(ROWS, dtype=np.int64) << ROW_BITS
     with np.errstate(all="ignore"):
         firsts = function(starts)
-        has_jump = firsts[:-1] != firsts[1:]
-        keys, left, right = starts[:-1][has_jump], firsts[:-1][has_jump], firsts[1:][has_jump]
-        while length := length // 2:
-            middle = function(keys + length)
-            halves = np.flatnonzero(np.column_stack([left != middle, middle != right]))
-            runs, is_second = halves // 2, halves % 2 == 1
-            keys = keys[runs] + length * is_second
-            left = np.where(is_second, middle[runs], left[runs])
-            right = np.where(is_second, right[runs], middle[runs])
-    rows, pieces = np.zeros((ROWS, 4)), np.zeros((keys.size + 1, 4))
-    rows[:, 0], pieces[:, 0] = firsts, np.append(firsts[0], right)
-    rows[:-1][has_jump] = np.nan
-    return Table(rows, np.append(0, keys + 1), pieces)
+        rough = np.flatnonzero(firsts[:-1] != firsts[1:])
+        jumps = [
+            _jumps(function, starts[rows], firsts[rows], firsts[rows + 1])
+            for rows in np.array_split(rough, min(rough.size // 32 + 1, 16))  # to bound the memory
+        ]
+    keys = np.concatenate([starts[:1], *(own for own, _ in jumps)])
+    rows, pieces = np.zeros((ROWS, 4)), np.zeros((keys.size, 4))
+    rows[:, 0], pieces[:, 0] = firsts, np.concatenate([firsts[:1], *(own for _, own in jumps)])
+    rows[rough] = np.nan
+    return Table(rows, keys, pieces)
+
+
+def _jumps(function: OfKeys, keys: Longs, left: Doubles, right: Doubles) -> tuple[Longs, Doubles]:
+    """Each key at which a step function takes a new value, and that value, found by bisection.
+
+    The rows that are searched start at `keys`, and have these values at their two ends.
+    """
+    length = 1 << ROW_BITS
+    while keys.size and (length := length // 2):
+        middle = function(keys + length)
+        halves = np.flatnonzero(np.column_stack([left != middle, middle != right]))
+        runs, is_second = halves // 2, halves % 2 == 1
+        keys = keys[runs] + length * is_second
+        left = np.where(is_second, middle[runs], left[runs])
+        right = np.where(is_second, right[runs], middle[runs])
+    return keys + 1, right
 
 
 def _fit(
-    function: Callable[[Longs], Doubles], starts: Longs, length: int, resolution: float
+    function: OfKeys, starts: Longs, length: int, resolution: float
 ) -> tuple[Doubles, np.ndarray]:
     """A cubic in (key - start) for each run of keys, and whether it is accurate and rising."""
-    offsets = np.round(_POINTS * (length - 1)).astype(np.int64)
+    offsets = _offsets(length)
     with np.errstate(all="ignore"):
         values = function(np.minimum(starts[:, None] + offsets, LAST_KEY))
     cubics = np.zeros((starts.size, 4))
@@ -173,6 +255,11 @@ def _rounded(values: Doubles) -> Doubles:
     )
 
 
+@functools.lru_cache(maxsize=4)
+def _flat_pieces(table: Table) -> tuple[Longs, Doubles]:
+    return np.append(table.starts.size, table.starts), table.pieces.ravel()
+
+
 def look_up(
     program: Program,
     tables: Sequence[Table],
@@ -187,16 +274,14 @@ def look_up(
 
     def stack() -> list[np.ndarray]:
         span, factors = ROWS << ROW_BITS, np.broadcast_to(scales, len(tables))
+        if len(tables) == 1 and scales[0] == 1:  # a long table is shared by all threads, not copied
+            return [program.constant(tables[0].rows), *_flat_pieces(tables[0])]
+        rows = program.allocate(New(size=TABLE_SIZE * len(tables)))
+        for own, table, factor in zip(rows.reshape(-1, ROWS, 4), tables, factors, strict=True):
+            np.multiply(table.rows, factor, out=own)
         starts = np.concatenate([t.starts + index * span for index, t in enumerate(tables)])
-        return [
-            program.constant([t.rows * factor for t, factor in zip(tables, factors, strict=True)]),
-            program.constant(np.append(starts.size, starts), np.int64),
-            program.constant(
-                np.concatenate(
-                    [t.pieces * factor for t, factor in zip(tables, factors, strict=True)]
-                )
-            ),
-        ]
+        pieces = [t.pieces * factor for t, factor in zip(tables, factors, strict=True)]
+        return [rows, np.append(starts.size, starts), np.concatenate(pieces).ravel()]
 
     which = program.constant(np.zeros(TILE), np.int32) if which is None else which
     places = program.shared("places", lambda: program.allocate(New(np.int32)))

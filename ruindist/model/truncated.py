@@ -1,5 +1,6 @@
 """Claims that are known only above a reporting threshold."""
 
+from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -7,7 +8,7 @@ from pydantic import model_validator
 
 from ruindist.errors import StudyError
 from ruindist.kernels.tiles import Doubles
-from ruindist.model.law import Law
+from ruindist.model.law import Law, as_atoms
 from ruindist.model.mixtures import Mixture
 from ruindist.model.reading import read_signed_law
 from ruindist.model.spec import NonNegative, read_by
@@ -52,8 +53,11 @@ class Truncated(Law):
         excess = Mixture(weights=[1], laws=[self.law], deductible=float(self.min))
         return self.min + excess.paid.expectation() / self._kept
 
-    def atoms(self) -> tuple[float, ...]:
-        return tuple(atom for atom in self.law.paid.atoms() if atom >= self.min)
+    def atoms(self) -> Sequence[float]:
+        return as_atoms((atoms := np.array(self.law.paid.atoms()))[atoms >= self.min])
+
+    def has_quick_quantiles(self) -> bool:
+        return self.law.has_quick_quantiles()
 
     def is_discrete(self) -> bool:
         return self.law.is_discrete()

@@ -30,15 +30,16 @@ class WeightedValues:
 
         The largest value takes up whatever the probabilities' sum differs from 1 by.
         """
-        distinct, places = np.unique(values, return_inverse=True)
-        weights = np.bincount(places, weights)
+        if not (values[1:] > values[:-1]).all():
+            values, places = np.unique(values, return_inverse=True)
+            weights = np.bincount(places, weights)
         sums = np.cumsum(weights)
         below = np.concatenate([[0], np.minimum(sums[:-1], 1), [1]])
         above = 1 - below
         if abs(weights.sum() - 1) < _ROUNDING:
             tails = np.append(np.cumsum(weights[::-1])[::-1], 0)
             above = np.minimum.accumulate(np.where(tails < _SMALL_TAIL, tails, above))
-        return cls(distinct.astype(float), below, above)
+        return cls(np.asarray(values, float), below, above)
 
     def cdf(self, x: Doubles) -> Doubles:
         return self.below[np.searchsorted(self.values, x, "right")]

@@ -42,7 +42,8 @@ class CellProgram:
         self._overrun, self._fault = np.zeros(1, np.int64), None
         if varies(model):
             wanted = min(
-                2 * stretch * likely_events(plan.events, thresholds),
+                # Twice the likely excess over the mean; each number may cost a table.
+                stretch * (2 * likely_events(plan.events, thresholds) - math.floor(plan.events)),
                 program.events,
                 4 * limits.NUMBERED_EVENTS,
             )

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -38,7 +39,7 @@ class ExtremeClaim(InvertedLaw):
     def expectation(self) -> float:
         return _mean(self)
 
-    def atoms(self) -> tuple[float, ...]:
+    def atoms(self) -> Sequence[float]:
         return tuple(sorted({atom for law in set(self.laws) for atom in law.paid.atoms()}))
 
     def resolution(self) -> float:

@@ -14,7 +14,7 @@ from ruindist.kernels.tiles import Doubles
 from ruindist.kernels.tilted import GUIDE
 from ruindist.model.chunks import in_chunks
 from ruindist.model.inversion import LARGEST
-from ruindist.model.law import Law
+from ruindist.model.law import Law, paid_chances
 from ruindist.model.tables import BAD_QUANTILES, TOO_ROUGH
 
 DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
@@ -63,10 +63,9 @@ def pieces_of_rows(rows: Doubles) -> Pieces:
 @functools.lru_cache(maxsize=128)
 def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     """Of what is paid. Their edges are hazards: minus the logarithm of the chance of more."""
-    atoms = np.array(law.paid.atoms())
-    if law.is_discrete() and not law.paid.sf(atoms[-1:]).item():
-        return _pieces_of_atoms(law, atoms)
-    deepest = _reach(law, deepest)
+    if listed := paid_chances(law):
+        return _pieces_of_atoms(*listed)
+    atoms, deepest = np.array(law.paid.atoms()), _reach(law, deepest)
     steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
     grid = np.append(2.0 ** np.arange(-60, -1, 0.25), np.arange(0.5, deepest, 0.125))
     edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
@@ -92,14 +91,10 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail))
 
 
-def _pieces_of_atoms(law: Law, atoms: Doubles) -> Pieces:
-    """One for each value. Its chance is a difference within its own tail, which keeps the digits."""
-    below, above = law.paid.cdf(atoms), law.paid.sf(atoms)
-    chances = np.where(below < 0.5, np.diff(below, prepend=0), -np.diff(above, prepend=1))
-    occurs = chances > 0
-    table = np.zeros((occurs.sum(), 5))
-    table[:, :2] = atoms[occurs, None]
-    return Pieces(np.log(chances[occurs]), table[:, :1].copy(), table)
+def _pieces_of_atoms(values: Doubles, chances: Doubles) -> Pieces:
+    table = np.zeros((values.size, 5))
+    table[:, :2] = values[:, None]
+    return Pieces(np.log(chances), values[:, None], table)
 
 
 def _reach(law: Law, deepest: float) -> float:

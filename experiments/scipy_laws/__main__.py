@@ -1,6 +1,6 @@
 """Every continuous law of scipy.stats with no negative values, under every method.
 
-    python experiments/scipy_laws.py [NAME ...]
+    python experiments/scipy_laws [NAME ...]
 
 Each law is tried at scipy's own test parameters, at extreme shapes, at extreme scales and with a shift.
 Claims arrive at rate 1. The references use only scipy's `sf` and `pdf`, and no code of ruindist:
@@ -9,6 +9,7 @@ horizon. Each is worked out by FFT with amounts rounded down and up, which enclo
 """
 
 import collections
+import logging
 import math
 import multiprocessing
 import resource
@@ -26,7 +27,7 @@ METHODS = ("finite", "ultimate", "importance", "exact")
 LOADING, HORIZON, CAPITALS = 0.25, 4, np.array([3, 20])  # capitals are in mean claims
 PATHS = {"finite": 40_000, "ultimate": 20_000, "importance": 2_000}
 STANDARD_ERRORS = 4.5
-SECONDS = 90  # for one law under all methods
+SECONDS = 120  # for one law under all methods
 CELLS = 2**15
 
 # Tails near 1 / x, whose mean barely exists, and laws that are nearly constant.
@@ -85,7 +86,7 @@ def reference_mean(frozen, median):
     points = edges[:-1, None] + halves * (nodes + 1)
     masses = halves * weights * np.nan_to_num(frozen.pdf(points), posinf=0)
     moments = (points * masses).sum(axis=1)
-    if abs(masses.sum() - 1) < 1e-7 and moments[points[:, 0] > 1e20 * median].sum() < 1e-7 * median:
+    if abs(masses.sum() - 1) < 1e-7 and moments[points[:, 0] > 1e12 * median].sum() < 1e-7 * median:
         return moments.sum()
     if moments[points[:, 0] > 1e30 * median].sum() > 0.1 * moments.sum():
         return math.inf
@@ -94,15 +95,16 @@ def reference_mean(frozen, median):
 
 def survival_curve(frozen, end):
     """scipy's sf on [0, end], interpolated because some laws take a millisecond for each value."""
-    x = np.unique(np.append(np.linspace(0, end, 300), end * np.geomspace(1e-12, 1, 150)))
-    y = frozen.sf(x)
-    for _ in range(30):
-        is_coarse = -np.diff(y) > 0.002 + 0.2 * (np.diff(x) < end / CELLS / 100)
-        if not (steep := np.flatnonzero(is_coarse & (np.diff(x) > 1e-12 * end))).size:
-            break
-        middles = (x[steep] + x[steep + 1]) / 2
-        x, y = np.insert(x, steep + 1, middles), np.insert(y, steep + 1, frozen.sf(middles))
-    return interpolate.PchipInterpolator(x / end, y)
+    x = np.unique(np.append(np.linspace(0, 1, 100), np.geomspace(1e-12, 1, 50)))
+    y, is_open = np.nan_to_num(frozen.sf(end * x)), np.ones(x.size - 1, bool)
+    while (places := np.flatnonzero(is_open & (np.diff(x) > 1e-10))).size:
+        middles = x[places] + 0.45 * (x[places + 1] - x[places])
+        found = np.nan_to_num(frozen.sf(end * middles))
+        is_open[:] = False
+        is_open[places] = np.abs(interpolate.PchipInterpolator(x, y)(middles) - found) > 1e-7
+        is_open = np.insert(is_open, places + 1, is_open[places])
+        x, y = np.insert(x, places + 1, middles), np.insert(y, places + 1, found)
+    return interpolate.PchipInterpolator(x, y)
 
 
 def _compound_cdf(masses, transform):
@@ -211,6 +213,7 @@ def in_a_process(name, arguments):
 
 
 def main(names):
+    logging.disable()  # the advice to use importance sampling
     for name, arguments in (("expon", {}), ("lomax", {"c": 3})):
         outcomes(name, arguments)  # loads the kernels once for all the processes
     counts, seconds, memory = collections.Counter(), [], 0
