@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from ruindist.execution.choice import pool_source
+from ruindist.model.failures import naming_failures
 from ruindist.runner import run_study
 from ruindist.simulation.work import plan_of
 from ruindist.store.store import read_cube
@@ -180,7 +181,8 @@ def allocate(
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
     from ruindist.decisions.allocation import allocate_study
 
-    found = allocate_study(study, total, kind, method, open_pool, progress=progress)
+    with naming_failures("model"):
+        found = allocate_study(study, total, kind, method, open_pool, progress=progress)
     _warn(found.attrs)
     return found
 

@@ -1,6 +1,6 @@
 """Every continuous law of scipy.stats with no negative values, under every method.
 
-    python experiments/scipy_laws [NAME ...]
+    python experiments/scipy_laws [NAME or NAME:VARIANT ...]
 
 Each law is tried at scipy's own test parameters, at extreme shapes, at extreme scales and with a shift.
 Claims arrive at rate 1. The references use only scipy's `sf` and `pdf`, and no code of ruindist:
@@ -57,7 +57,7 @@ def cases(names=()):
     """Each as the law's name, the variant's name, and the law's arguments."""
     for name, shapes in dict(reversed(distcont)).items():
         family = getattr(stats, name)
-        if (names and name not in names) or family.support(*shapes)[0] < 0:
+        if family.support(*shapes)[0] < 0:
             continue
         keys = [key.strip() for key in (family.shapes or "").split(",") if key]
         variants = {
@@ -71,6 +71,8 @@ def cases(names=()):
             "narrow": (NARROW.get(name), {}),
         }
         for variant, (own, more) in variants.items():
+            if names and name not in names and f"{name}:{variant}" not in names:
+                continue
             if (own or more or variant == "ordinary") and family.support(*own)[0] >= 0:
                 yield name, variant, dict(zip(keys, own, strict=True)) | more
 

@@ -26,6 +26,8 @@ from ruindist.cli.show import show
 from ruindist.errors import RuindistError
 from ruindist.versions import PACKAGE_VERSION
 
+_WITH_MODELS = ("check", "run", "exact", "allocate", "path")
+
 
 class _Commands(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
@@ -40,7 +42,7 @@ class _Commands(click.Group):
         except Exception as error:
             if os.environ.get("RUINDIST_TRACEBACK"):
                 raise
-            click.echo(f"error: {_explained(error)}", err=True)
+            click.echo(f"error: {_explained(error, context.invoked_subcommand)}", err=True)
             context.exit(2)
         except KeyboardInterrupt as interrupt:
             click.echo(f"interrupted{''.join(getattr(interrupt, '__notes__', []))}", err=True)
@@ -49,12 +51,12 @@ class _Commands(click.Group):
             )  # no waiting for threads
 
 
-def _explained(error: Exception) -> RuindistError:
+def _explained(error: Exception, command: str | None) -> RuindistError:
     """The error as one that a user can act on. Any other is raised again, to show its traceback."""
     from ruindist.model.failures import naming_failures
 
     try:
-        with naming_failures("model"):
+        with naming_failures(*["model"] if command in _WITH_MODELS else []):
             raise error
     except RuindistError as explained:
         return explained

@@ -44,7 +44,7 @@ def numerical_cause(error: BaseException) -> str:
     if isinstance(error, NumericalError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "there is not enough memory for it; make it smaller, or use fewer workers"
+        return "there is not enough memory; ask for less at once, or use fewer workers"
     packages = [_package(frame.f_globals.get("__name__", "")) for frame in _frames(error)]
     if not _NOT_THE_USERS.issuperset(packages):
         return ""

@@ -118,7 +118,7 @@ class CheckedContinuous:
                 return table
         except Exception:
             # With quick quantiles, the law can be drawn without its density.
-            if not self.has_quantiles or self._is_slow("ppf", _BODY, _TOO_SLOW):
+            if not self.has_quantiles or self._is_slow("ppf", _BODY, _SLOWER_THAN_TABLE):
                 raise
         if not (self.has_quantiles or has_own(self._frozen, "cdf")):
             raise NumericalError(
@@ -175,7 +175,7 @@ class CheckedContinuous:
         It has to do so twice running, since one call may be held up by an import.
         """
         was_slow = False
-        for count in (16, 16, 256, 256) if limit < _TOO_SLOW else (2, 2, 16, 16):
+        for count in (1, 1, 16, 16, 256, 256) if limit < _TOO_SLOW else (2, 2, 16, 16):
             sample = x[(np.arange(1, count + 1) * x.size) // (count + 1)]
             start = time.thread_time()
             self._attempt(name, sample)

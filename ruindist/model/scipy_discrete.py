@@ -37,11 +37,14 @@ def listed_values(frozen: Any) -> WeightedValues | None:
             )
         count = min(2 * count, limits.ATOMS)
     values = np.arange(low, min(low + count, high) + 1, dtype=float)
-    if not has_own(frozen, "cdf"):
-        return WeightedValues.of(values, evaluate(frozen, "pmf", values))
-    below, above = (np.clip(evaluate(frozen, name, values), 0, 1) for name in ("cdf", "sf"))
+    if has_own(frozen, "cdf"):
+        below = np.append(0, evaluate(frozen, "cdf", values))
+    else:
+        summed = WeightedValues.of(values, evaluate(frozen, "pmf", values))
+        if not has_own(frozen, "sf"):
+            return summed
+        below = summed.below
+    above = np.append(1, evaluate(frozen, "sf", values))
     return WeightedValues(
-        values,
-        np.fmax.accumulate(np.append(0, below)),
-        np.fmin.accumulate(np.append(1, above)),
+        values, np.fmax.accumulate(below.clip(0, 1)), np.fmin.accumulate(above.clip(0, 1))
     )

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ruindist import limits
 from ruindist.errors import StudyError, within
 from ruindist.model import spec
+from ruindist.model.failures import naming_failures
 from ruindist.model.model import Model
 from ruindist.simulation.replay import replay
 from ruindist.study.grid import Label
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import xarray
 
 
+@naming_failures("model")
 def sample_paths(
     model: Model | Study,
     paths: ArrayLike = (0,),

@@ -8,6 +8,7 @@ from support import UNIT, assert_near, classical, two_lines
 from xarray.testing import assert_equal, assert_identical
 
 import ruindist as rd
+from ruindist.model.losses import loss_of
 
 PARETO = rd.Pareto(shape=2.5, scale=1.5)
 CHAIN = {"states": ["x", "y"], "initial": "y"}
@@ -227,3 +228,34 @@ def test_a_heavy_shock_that_never_comes_is_no_obstacle():
         lines=["a", "b"], arrivals=rd.CommonShock(shocks=shocks), claims=UNIT, premium=2
     )
     assert_near(rd.simulate(model, capital=0).probability.sel(ruin="a"), 0.5, 100_000)
+
+
+SEQUENCE = rd.PhaseTypeSequence(
+    initial=[0.3, 0.7], rates=[[-2, 0.5], [0, -0.5]], exits=[[1.2, 0.3], [0.1, 0.4]]
+)
+TWO_STATES = {"states": ["s0", "s1"], "initial": "s0"}
+MODULATED = rd.MarkovModulated(
+    **TWO_STATES, generator=[[-0.6, 0.6], [0.7, -0.7]], rate=rd.ByState([1.7, 1.24])
+)
+
+
+def test_a_claim_sequence_under_modulated_arrivals():
+    model = rd.Model(arrivals=MODULATED, claims=SEQUENCE, loading=0.4)
+    found = rd.simulate(model, capital=10, paths=100_000, seed=1)
+    assert_near(found.probability.item(), 0.19198, 100_000)
+
+
+@pytest.mark.parametrize(
+    "claims",
+    [SEQUENCE, rd.IndependentSequence(laws=[rd.Exponential(mean=m) for m in (3, 0.2, 2, 1)])],
+    ids=["recurrent", "transient"],
+)
+def test_the_stopping_bound_holds_for_a_sequence_under_semi_markov_arrivals(claims):
+    waits = rd.ByState([rd.Gamma(shape=2, rate=8), rd.Exponential(mean=2)])
+    arrivals = rd.SemiMarkov(**TWO_STATES, transition=[[0.9, 0.1], [0.2, 0.8]], wait=waits)
+    model = rd.Model(arrivals=arrivals, claims=claims, premium=rd.ByState([1, 3.5]))
+    distance = loss_of(model, "total").safe_distance(1e-6)
+    near, far = rd.exact(model, capital=[10, distance]).probability.values.ravel()
+    assert 0 < far <= 1e-6
+    found = rd.simulate(model, capital=10, paths=50_000, seed=1)
+    assert_near(found.probability.item(), near, 50_000)

@@ -185,7 +185,7 @@ MISTAKES = [
         "no expression uses it",
     ),
     ("horizon = [10]", "horizon = [10]\npaths = 5", "ruin.paths", "belongs in [run]"),
-    (LAW, '{ type = "scipy", name = "zipf", a = 2.5 }', "model.claims", "100,000 values"),
+    (LAW, '{ type = "scipy", name = "zipf", a = 2.5 }', "model.claims", "2,000,000 values"),
     ("[0, 0.5]", "[]", "parameters.common", "empty"),
     (
         "[0, 0.5]",
