@@ -97,8 +97,18 @@ class CheckedContinuous:
         """scipy's own figure. It is NaN where the table serves and scipy fails, or would be slow."""
         if self.table is None:
             return float(evaluate(self._frozen, "mean"))
-        is_slow = self.has_quantiles and not self._uses_formulas
-        return math.nan if is_slow else float(self._attempt("mean"))
+        return math.nan if self.has_slow_quantiles else float(self._attempt("mean"))
+
+    @property
+    def has_slow_quantiles(self) -> bool:
+        return self.has_quantiles and not self._uses_formulas
+
+    def has_wrong_quantiles(self) -> bool:
+        """Whether the table contradicts scipy in the body of the law, rather than far in a tail."""
+        if not (self.table and self._uses_formulas):
+            return False
+        tails = np.geomspace(1e-4, 0.5, 20)
+        return any(np.isnan(self.quantiles(name, tails)).any() for name in ("ppf", "isf"))
 
     def mean(self, claimed: float, loc: float, scale: float) -> float | None:
         """The mean of loc + scale * X, given scipy's figure for it; None if the density cannot tell."""
@@ -134,6 +144,8 @@ class CheckedContinuous:
         ):
             return None
         self._deadline = time.thread_time() + _MOST_SECONDS
+        start = max(self._low, min(0, self._high - 1))  # where most standard forms have their body
+        self._refuse_if_slow("pdf", start + min(self._high - start, 4) * _BODY)
         for find_centre in (self._mode, self._median):
             if self._low <= (centre := find_centre()) <= self._high and (
                 table := integrate_density(self._density, self._low, self._high, centre)

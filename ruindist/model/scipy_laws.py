@@ -48,6 +48,8 @@ _LIGHT = {
     "skewnorm",
 }
 
+_CORRECTED = "corrected"
+
 
 def _stats() -> Any:
     import scipy.stats
@@ -110,7 +112,7 @@ class Scipy(InvertedLaw):
         if not isinstance(keys, Mapping) or "arguments" in keys:
             return build(keys)
         own = {key: keys[key] for key in keys if key in cls.model_fields}
-        given = {key: keys[key] for key in keys if key not in cls.model_fields}
+        given = {key: keys[key] for key in keys if key not in (*cls.model_fields, _CORRECTED)}
         if (frozen := own.pop("distribution", None)) is not None:
             family: Any = getattr(frozen, "dist", frozen)
             if type(getattr(_stats(), str(getattr(family, "name", "")), None)) is not type(family):
@@ -160,7 +162,8 @@ class Scipy(InvertedLaw):
     def describe(self) -> dict[str, Any]:
         table = super().describe()
         arguments = dict(table.pop("arguments", []))
-        return table | arguments
+        # The mark keeps a stored result that took scipy at its word from being extended.
+        return table | arguments | ({_CORRECTED: True} if _is_corrected(self.gross) else {})
 
     @property
     def frozen(self) -> Any:
@@ -189,7 +192,7 @@ class Scipy(InvertedLaw):
         found, last = np.array(getattr(listed, name)(x)), listed.values[-1]
         if name == "sf" and listed.above[-1] and has_own(self.frozen, "sf"):
             # Tilting and transforms reach beyond the listed values.
-            far = evaluate(self.frozen, "sf", np.minimum(x[x > last], 1000 * last))
+            far = evaluate(self.frozen, "sf", np.floor(np.minimum(x[x > last], 1000 * last)))
             found[x > last] = np.clip(np.nan_to_num(far), 0, listed.above[-1])
         elif name == "sf":
             found[x > last] = 0
@@ -267,13 +270,34 @@ def _expectation(law: Scipy) -> float:
         claimed = standard.claimed_mean() * scale + loc
         if (mean := standard.mean(claimed, loc, scale)) is not None:
             return mean
-    # Some of scipy's formulas give a number where the mean is infinite; Markov's inequality tells.
-    chances = np.array([0.5, 1e-4, 1e-8, 1e-12])
-    with np.errstate(all="ignore"):
-        least = (chances * law.isf(chances)).max()
-    if claimed >= least * (1 - 1e-9):
+    if _is_plausible_mean(law, claimed):
         return claimed
     return area_under(law, 0, LARGEST) if law.is_light() else math.inf
+
+
+def _is_plausible_mean(law: Scipy, mean: float) -> bool:
+    """Some of scipy's formulas give a number where the mean is infinite; Markov's inequality tells."""
+    chances = np.array([0.5, 1e-4, 1e-8, 1e-12])
+    with np.errstate(all="ignore"):
+        return bool(mean >= (chances * law.isf(chances)).max() * (1 - 1e-9))
+
+
+@functools.lru_cache(maxsize=256)
+def _is_corrected(law: Scipy) -> bool:
+    """Whether scipy's own functions are materially wrong: in the body of the law, or in its mean."""
+    if law.frozen.support()[0] < 0:
+        return False
+    if listed := listed_values(law.frozen):
+        if hasattr(getattr(law.frozen, "dist", law.frozen), "xk"):
+            return False
+        between = listed.ppf(np.array([0.5, 0.9, 0.99])) + 0.5  # where sf has to be flat
+        return not np.allclose(evaluate(law.frozen, "sf", between), listed.sf(between), 0, 1e-7)
+    standard, loc, scale = law._continuous
+    if standard.table is None or standard.has_slow_quantiles:
+        return False
+    claimed = standard.claimed_mean() * scale + loc
+    mean = claimed if _is_plausible_mean(law, claimed) else math.inf
+    return standard.has_wrong_quantiles() or not math.isclose(mean, law.expectation(), rel_tol=1e-5)
 
 
 def _positive_mean(law: Scipy) -> float:

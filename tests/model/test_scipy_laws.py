@@ -47,7 +47,7 @@ def test_values_that_the_density_confirms_are_scipys_to_the_last_bit():
     law = rd.Scipy(distribution=frozen)
     assert (law.ppf(p) == frozen.ppf(p)).all()
     assert (law.isf(p) == frozen.isf(p)).all()
-    assert (law.sf(20 * p) == frozen.sf(20 * p)).all()
+    assert (law.sf(2 + p) == frozen.sf(2 + p)).all()
     assert law.expectation() == frozen.mean()
 
 
@@ -72,7 +72,7 @@ class _DensityOnly(stats.rv_continuous):
 
 class _NotADensity(stats.rv_continuous):
     def _pdf(self, x):
-        return 0.9 * np.exp(-x)
+        return 1.1 * np.exp(-x)
 
 
 def test_a_density_with_a_pole_is_enough():
@@ -85,6 +85,20 @@ def test_a_density_with_a_pole_is_enough():
 def test_a_density_that_does_not_integrate_to_one_is_refused():
     with pytest.raises(rd.StudyError, match=r"model.claims: .* integrate to 1.*empirical"):
         rd.simulate(classical(claims=_NotADensity(a=0)()), capital=1, horizon=1)
+
+
+def test_a_discrete_law_whose_sf_falls_between_its_values():
+    found = rd.simulate(loaded(stats.logser(0.6), 0.3), capital=0, paths=200_000, seed=1)
+    assert_near(found.probability.item(), 1 / 1.3, 200_000)
+
+
+def test_only_a_law_that_scipy_gets_wrong_is_marked_as_corrected():
+    assert "corrected" not in rd.Scipy(name="fisk", c=1.1).describe()
+    assert "corrected" not in rd.Scipy(name="poisson", mu=3).describe()
+    for law in (rd.Scipy(name="logser", p=0.6), rd.Scipy(name="rice", b=80)):
+        keys = law.describe()
+        assert keys["corrected"]
+        assert classical(claims=keys).claims == law
 
 
 # The references are Pollaczek and Khinchine's formula by FFT.
