@@ -9,6 +9,7 @@ check that no part of the law was missed.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -105,7 +106,7 @@ def _first_edges(
     """Edges that crowd towards the centre and the ends, without those where there is no mass."""
     origin = low if math.isfinite(low) else centre
     closer = (centre - origin or 1) * 2.0 ** -np.arange(1, 48)
-    marks = [[low, high, centre], centre - closer, centre + closer]
+    marks: list[Any] = [[low, high, centre], centre - closer, centre + closer]
     marks += [origin - OCTAVES, origin + OCTAVES] if low == 0 else [origin + OCTAVES[600:]]
     marks += [high - OCTAVES[high - origin > OCTAVES][-60:], origin - OCTAVES[600:]]
     edges = np.unique(np.concatenate(marks))

@@ -228,7 +228,8 @@ class CheckedContinuous:
                 return math.nan
             best = int(np.where(is_finite, weights, -np.inf).argmax())
             mode = self._low + distances[best]
-            distances = np.linspace(*distances.take([best - 1, best + 1], mode="clip"), 17)
+            nearer, further = distances.take([best - 1, best + 1], mode="clip")
+            distances = np.linspace(nearer, further, 17)
         return float(mode)
 
     def _median(self) -> float:

@@ -143,7 +143,7 @@ def _octave_matrices() -> tuple[Longs, Doubles, Doubles]:
     chebyshev, degree = np.polynomial.chebyshev, 20
     nodes = np.round((chebyshev.chebpts2(degree + 1) + 1) / 2 * _OCTAVE).astype(np.int64)
     pattern = np.arange(0, _OCTAVE, 1 << ROW_BITS)[:, None] + _offsets(1 << ROW_BITS)
-    to_series = np.linalg.inv(chebyshev.chebvander(2 * nodes / _OCTAVE - 1, degree))
+    to_series = np.linalg.inv(chebyshev.chebvander(2 * nodes / _OCTAVE - 1, degree)).astype(float)
     to_pattern = chebyshev.chebvander(2 * pattern.ravel() / _OCTAVE - 1, degree) @ to_series
     return nodes, to_series[-3:].T, to_pattern.T
 

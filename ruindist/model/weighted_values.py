@@ -32,7 +32,7 @@ class WeightedValues:
         """
         if not (values[1:] > values[:-1]).all():
             values, places = np.unique(values, return_inverse=True)
-            weights = np.bincount(places, weights)
+            weights = np.asarray(np.bincount(places, weights), float)
         sums = np.cumsum(weights)
         below = np.concatenate([[0], np.minimum(sums[:-1], 1), [1]])
         above = 1 - below

@@ -87,8 +87,9 @@ def test_a_density_that_does_not_integrate_to_one_is_refused():
         rd.simulate(classical(claims=_NotADensity(a=0)()), capital=1, horizon=1)
 
 
-def test_a_discrete_law_whose_sf_falls_between_its_values():
-    found = rd.simulate(loaded(stats.logser(0.6), 0.3), capital=0, paths=200_000, seed=1)
+@pytest.mark.parametrize("claims", [stats.logser(0.6), stats.hypergeom(30, 12, 6)])
+def test_a_discrete_law_whose_sf_is_wrong_between_its_values(claims):
+    found = rd.simulate(loaded(claims, 0.3), capital=0, paths=200_000, seed=1)
     assert_near(found.probability.item(), 1 / 1.3, 200_000)
 
 

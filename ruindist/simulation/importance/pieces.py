@@ -74,7 +74,7 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     while starts.size:
         if starts.size > _MOST_PIECES:
             raise NumericalError(TOO_ROUGH)
-        fits = in_chunks(lambda *ends: np.column_stack(_fit(law, *ends, typical)), starts, stops)
+        fits = in_chunks(lambda a, b: np.column_stack(_fit(law, a, b, typical)), starts, stops)
         table, is_good = fits[:, :-1], fits[:, -1] > 0
         found.append(np.column_stack([starts, stops, table])[is_good])
         starts, stops = starts[~is_good], stops[~is_good]
