@@ -69,7 +69,7 @@ class CheckedContinuous:
         """`cdf` or `sf`."""
         if (table := self.table) is None:
             found = np.nan_to_num(evaluate(self._frozen, name, x), nan=float(name == "cdf"))
-            return np.clip(found, 0, 1)
+            return np.where(x > self._relapse, float(name == "cdf"), np.clip(found, 0, 1))
         start, stop = self._confirmed[name]
         found, is_confirmed = np.full(np.shape(x), np.nan), (x >= start) & (x <= stop)
         if is_confirmed.any():
@@ -254,6 +254,18 @@ class CheckedContinuous:
                 table.edges[after[0]] if after.size else table.edges[-1],
             )
         return found
+
+    @functools.cached_property
+    def _relapse(self) -> float:
+        """Where scipy's sf is least, if an overflow makes it rise again further out; else infinite."""
+        points = max(self._low, 0) + OCTAVES[600:]
+        chances = np.nan_to_num(evaluate(self._frozen, "sf", points))
+        rises = np.flatnonzero(chances > 2 * np.minimum.accumulate(chances) + 1e-12)
+        if not rises.size:
+            return math.inf
+        if chances[least := chances[: rises[0]].argmin()] > 1e-12:
+            raise NumericalError(f"scipy's survival function of this law rises; {_WAY_OUT}")
+        return float(points[least])
 
     def _require_consistency(self) -> None:
         levels = np.array([0.001, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999])

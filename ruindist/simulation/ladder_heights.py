@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ruindist.errors import NumericalError
 from ruindist.kernels import choices, elementary
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import Doubles
@@ -36,6 +37,11 @@ def _areas(law: Law) -> tuple[Doubles, Doubles]:
     # The mean tells how much of a tail near 1 / x lies out of sight. Where the tail was seen to die
     # out, the same difference is only the mean's own error, and must not become an infinite height.
     beyond = law.paid.expectation() / law.share - areas[0]
+    if beyond < -1e-4 * areas[0]:
+        raise NumericalError(
+            "this law's mean is less than the area under its survival function, so its ladder "
+            "heights are not known; give a finite ruin.horizon, or a limit"
+        )
     outlasts = math.isinf(law.limit) and (parts[parts > 0][-1:] > 1e-25 * areas[0]).all()
     return edges, areas + (beyond if outlasts and beyond > 1e-9 * areas[0] else 0)
 

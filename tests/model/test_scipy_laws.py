@@ -133,6 +133,12 @@ def test_truncation_removes_negative_values(signed, reference):
     assert law.expectation() == pytest.approx(reference.mean(), rel=1e-9)
 
 
+def test_a_survival_function_that_overflows_and_rises_again():
+    claims = rd.Truncated(law=stats.jf_skew_t(8, 4), min=0)
+    found = rd.simulate(loaded(claims, 0.25), capital=0, paths=20_000, seed=1)
+    assert_near(found.probability.item(), 0.8, 20_000)
+
+
 def test_truncation_at_zero_keeps_an_atom_there():
     law = rd.Truncated(law=stats.skellam(1, 1), min=0)
     at_zero = special.ive(0, 2)
