@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from ruindist.core.failures import naming_failures
 from ruindist.errors import StudyError
 from ruindist.execution.choice import pool_source
-from ruindist.model.failures import naming_failures
+from ruindist.io.store.store import read_cube
 from ruindist.results.old_sampler import OLD_SAMPLER
 from ruindist.runner import run_study
 from ruindist.simulation.work import plan_of
-from ruindist.store.store import read_cube
 from ruindist.study.grid import Label, Models
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import KEYS, Capital, Study

@@ -24,9 +24,13 @@ class StudyError(RuindistError, ValueError):
 class NumericalError(RuindistError):
     """A law that cannot be evaluated accurately, found where its key is not known.
 
-    `model.failures.naming_failures` turns it into a StudyError with that key. It is not one itself,
+    `core.failures.naming_failures` turns it into a StudyError with that key. It is not one itself,
     because callers take a StudyError from a mean or a rate to say that no such figure exists.
     """
+
+
+class NoFormula(Exception):
+    """A method does not apply, or would cost too much. The message tells the user why."""
 
 
 class StoreError(RuindistError):

@@ -5,17 +5,18 @@ import importlib.util
 import sys
 from pathlib import Path
 
+from ruindist.core.arrays import Doubles, Floats, Ints, Longs
+from ruindist.core.spec import NonNegative, Positive, Real
 from ruindist.errors import RuindistError
-from ruindist.kernels.native import Kernel
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.vector import WIDTH, doubles, load, maximum, minimum, store, where
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import NEVER, Batch, Doubles, Floats, Ints, Longs
-from ruindist.kernels.vector import WIDTH, doubles, load, maximum, minimum, store, where
-from ruindist.model.arrivals import WAIT_STREAM, Arrivals, Events
+from ruindist.kernels.tiles import NEVER, Batch
+from ruindist.model.arrivals.base import WAIT_STREAM, Arrivals, Events
+from ruindist.model.dependence.base import JointLaw, claim_stream
 from ruindist.model.draws import Amounts, as_doubles, draw
-from ruindist.model.inversion import InvertedLaw
-from ruindist.model.joint import JointLaw, claim_stream
-from ruindist.model.law import Law
-from ruindist.model.spec import NonNegative, Positive, Real
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.inversion import InvertedLaw
 
 __all__ = [
     "NEVER",

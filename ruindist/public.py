@@ -2,11 +2,29 @@
 
 from ruindist.api import allocate, capital, exact, open_result, simulate
 from ruindist.errors import ClusterError, RuindistError, StoreError, StudyError
-from ruindist.model.arrivals import CommonShock, Poisson, Renewal
-from ruindist.model.copulas import Copula
-from ruindist.model.empirical import Empirical
-from ruindist.model.joint import Shock
-from ruindist.model.laws import (
+from ruindist.model.arrivals.base import CommonShock, Poisson, Renewal
+from ruindist.model.arrivals.bivariate import BVE, BVW
+from ruindist.model.arrivals.markov_modulated import MarkovModulated
+from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
+from ruindist.model.arrivals.semi_markov import SemiMarkov
+from ruindist.model.dependence.base import Shock
+from ruindist.model.dependence.copulas import Copula
+from ruindist.model.dependence.marshall_olkin import MarshallOlkin
+from ruindist.model.dependence.multivariate_phase_type import (
+    Assaf,
+    BeckerRoux,
+    Freund,
+    MultivariatePhaseType,
+)
+from ruindist.model.dependence.sequences import (
+    IndependentSequence,
+    PhaseTypeSequence,
+    StagedSequence,
+    SwitchingSequence,
+)
+from ruindist.model.laws.empirical import Empirical
+from ruindist.model.laws.mixtures import MixedErlang, Mixture
+from ruindist.model.laws.parametric import (
     Constant,
     Exponential,
     Gamma,
@@ -16,25 +34,11 @@ from ruindist.model.laws import (
     Uniform,
     Weibull,
 )
-from ruindist.model.markov_modulated import MarkovModulated
-from ruindist.model.markov_waits import BVE, BVW
-from ruindist.model.marshall_olkin import MarshallOlkin
-from ruindist.model.mixtures import MixedErlang, Mixture
+from ruindist.model.laws.phase_type import PhaseType
+from ruindist.model.laws.scipy_laws import Scipy
+from ruindist.model.laws.truncated import Truncated
 from ruindist.model.model import Model
-from ruindist.model.multivariate_phase_type import Assaf, BeckerRoux, Freund, MultivariatePhaseType
-from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
-from ruindist.model.phase_type import PhaseType
-from ruindist.model.scipy_laws import Scipy
-from ruindist.model.semi_markov import SemiMarkov
-from ruindist.model.sequences import (
-    IndependentSequence,
-    PhaseTypeSequence,
-    StagedSequence,
-    SwitchingSequence,
-)
 from ruindist.model.states import ByState, ByTransition
-from ruindist.model.truncated import Truncated
-from ruindist.ordering.theorems import Order, check_order
 from ruindist.results.bands import intervals
 from ruindist.results.contrasts import difference, ratio, slope
 from ruindist.results.sample_paths import sample_paths
@@ -42,6 +46,7 @@ from ruindist.results.sequence_moments import claim_density, claim_moments
 from ruindist.study.file import load_study
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
+from ruindist.theory.order_theorems import Order, check_order
 
 __all__ = [
     "BVE",

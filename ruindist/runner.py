@@ -13,12 +13,12 @@ import numpy as np
 
 from ruindist.errors import StoreError
 from ruindist.execution.pool import Pool, PoolSource
+from ruindist.io.store.store import Location, StoreWriter
 from ruindist.results.cube import Cube, build_cube
 from ruindist.results.resume import stored_tallies
 from ruindist.simulation.schedule import Schedule
 from ruindist.simulation.tallies import Tallies
 from ruindist.simulation.work import plan_of
-from ruindist.store.store import Location, StoreWriter
 from ruindist.study.study import Study
 
 FIRST_CHECKPOINT_SECONDS = 0.75

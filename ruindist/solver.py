@@ -5,11 +5,11 @@ import json
 
 from tqdm import tqdm
 
+from ruindist.core.failures import naming_failures
 from ruindist.errors import StoreError
-from ruindist.model.failures import naming_failures
+from ruindist.io.store.store import Location, StoreWriter
 from ruindist.results.cube import Cube
 from ruindist.results.exact_cube import exact_cube
-from ruindist.store.store import Location, StoreWriter
 from ruindist.study.study import Study
 
 

@@ -9,9 +9,9 @@ from support import ROOT
 
 import ruindist as rd
 from ruindist.cli import commands
-from ruindist.model.arrivals import Arrivals
-from ruindist.model.law import Distribution
-from ruindist.model.spec import members
+from ruindist.core.spec import members
+from ruindist.model.arrivals.base import Arrivals
+from ruindist.model.laws.base import Distribution
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 WITH_EXAMPLES = [

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ruindist.kernels import scan
-from ruindist.kernels.native import Kernel
+from ruindist.core.arrays import Floats, Longs
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.vector import WIDTH
+from ruindist.kernels.paths import scan
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.records import as_doubles, copy_out
-from ruindist.kernels.tiles import BATCH, TILE, Batch, Floats, Longs
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.tallies.records import as_doubles, copy_out
+from ruindist.kernels.tiles import BATCH, TILE, Batch
 from ruindist.model import draws
 
 

@@ -15,7 +15,7 @@ LINES = ("Building", "Contents", "Profits")
 READ = """
 import json, sys, threading, time
 import psutil
-import ruindist.data.reader
+import ruindist.io.claims.reader
 from ruindist.data.claims import read_claims
 
 process, sizes = psutil.Process(), []

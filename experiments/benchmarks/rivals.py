@@ -13,7 +13,7 @@ import platformdirs
 from timing import best_times, report, require_agreement
 
 import ruindist as rd
-from ruindist.kernels import scan
+from ruindist.kernels.paths import scan
 from ruindist.kernels.program import NewRow, Program
 from ruindist.simulation.work import events_per_path
 

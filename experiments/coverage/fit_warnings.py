@@ -8,11 +8,11 @@ import sys
 
 import numpy as np
 
-from ruindist.data.claims import Claims
 from ruindist.fitting.checks import warnings_of
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import chosen_events
 from ruindist.fitting.likelihood import fit_law
+from ruindist.io.claims.claims import Claims
 
 YEARS, RATE = 10, 50
 

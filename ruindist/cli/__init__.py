@@ -53,7 +53,7 @@ class _Commands(click.Group):
 
 def _explained(error: Exception, command: str | None) -> RuindistError:
     """The error as one that a user can act on. Any other is raised again, to show its traceback."""
-    from ruindist.model.failures import naming_failures
+    from ruindist.core.failures import naming_failures
 
     try:
         with naming_failures(*["model"] if command in _WITH_MODELS else []):

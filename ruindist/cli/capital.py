@@ -52,7 +52,7 @@ def capital(
     """
     from ruindist.decisions import tables
     from ruindist.decisions.capital import capital_needed, read_targets
-    from ruindist.store.store import read_cube
+    from ruindist.io.store.store import read_cube
 
     targets, chosen = read_targets(target), conditions(where)
     if is_study_file(source):

@@ -14,6 +14,6 @@ def check(study: str, paths: int | None) -> None:
     """Validate a study, and give its size, loadings and work."""
     checked = read_study(study, paths=paths)
 
-    from ruindist.results.overview import describe_study
+    from ruindist.reporting.text.overview import describe_study
 
     click.echo(describe_study(checked))

@@ -5,8 +5,8 @@ from importlib import resources
 import click
 
 from ruindist.cli.options import output_option
+from ruindist.core.output_files import drafting
 from ruindist.errors import RuindistError, unknown
-from ruindist.output_files import drafting
 
 _CLAIMS = "Generated claims for `ruindist fit` (CSV): three lines hit by common events, ten years"
 

@@ -17,10 +17,10 @@ from ruindist.cli.options import output_option
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 def export(result: str, output: str, table: str | None, overwrite: bool) -> None:
     """Write a result as a tidy table, or whole as netCDF."""
-    from ruindist.exports import files
-    from ruindist.exports.tidy import table_names
-    from ruindist.results.table import PARTIAL
-    from ruindist.store.store import read_cube
+    from ruindist.io.exports import files
+    from ruindist.io.exports.tidy import table_names
+    from ruindist.io.store.store import read_cube
+    from ruindist.reporting.text.table import PARTIAL
 
     cube = read_cube(result).to_xarray()
     files.export(cube, output, table=table, overwrite=overwrite)

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
+from ruindist.core.locations import local_name
 from ruindist.errors import StudyError
-from ruindist.locations import local_name
 
 _NAMES = {"claims": "a file of claims", "study": "a study file", "result": "a stored result"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls")

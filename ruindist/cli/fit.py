@@ -9,7 +9,7 @@ import click
 
 from ruindist.cli.file_kinds import check_output, file_argument
 from ruindist.cli.options import output_option, tell
-from ruindist.locations import is_same_file
+from ruindist.core.locations import is_same_file
 
 
 @click.command()
@@ -58,7 +58,7 @@ def fit(
         raise click.UsageError("--plot and --output name the same file.")
     from ruindist.fitting import fit as fitting
     from ruindist.fitting.result import refuse_input
-    from ruindist.results.table import printable
+    from ruindist.reporting.text.table import printable
 
     given = {key: value for key, value in options.items() if value is not None}
     if "lines" in given:
@@ -67,7 +67,7 @@ def fit(
     with contextlib.ExitStack() as stack:
         if plot is not None:
             from ruindist.fitting.diagnostics import plot_fit
-            from ruindist.plots.files import drafting_figure
+            from ruindist.reporting.plots.files import drafting_figure
 
             refuse_input(plot, claims)
             save_figure = stack.enter_context(drafting_figure(plot, overwrite, dpi=110))

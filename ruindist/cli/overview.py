@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ruindist.reporting.text.table import DEFAULT_ROWS, format_cube
 from ruindist.results.cube import Cube
-from ruindist.results.table import DEFAULT_ROWS, format_cube
 
 _ROWS = 130
 _FEWEST, _MOST = 4, 12  # capitals shown
@@ -15,7 +15,7 @@ def overview(cube: Cube, output: str | None) -> str:
     """A long table has fewer capitals, so that its end is not cut off with whole kinds of ruin."""
     formatted = format_cube
     if cube.is_exact:
-        from ruindist.results.exact_table import format_exact as formatted
+        from ruindist.reporting.text.exact_table import format_exact as formatted
 
     rows = cube.variables["probability"].size
     capitals = cube.coordinates["capital"][1] if "capital" in cube.coordinates else np.zeros(1)

@@ -21,8 +21,8 @@ def path(
     """Replay one path of a study, event by event."""
     checked = read_study(study, seed=seed)
 
+    from ruindist.reporting.text.table import aligned, printable
     from ruindist.results.sample_paths import sample_paths
-    from ruindist.results.table import aligned, printable
 
     found = sample_paths(checked, number, cell=conditions(where), horizon=horizon).isel(path=0)
     columns = {

@@ -64,7 +64,7 @@ def plot(
     if what == "allocation" and "total" not in options:
         raise click.UsageError("allocation needs --total, the capital to split.")
 
-    from ruindist.plots.files import drafting_figure
+    from ruindist.reporting.plots.files import drafting_figure
 
     output = output or f"{Path(source).stem or 'result'}-{what}.png"
     if options.pop("linear", False):
@@ -77,7 +77,7 @@ def plot(
 
 
 def _read(source: str, what: str) -> Any:
-    from ruindist.store.store import read_cube
+    from ruindist.io.store.store import read_cube
 
     if not is_study_file(source):
         return read_cube(source).to_xarray()
@@ -89,7 +89,7 @@ def _read(source: str, what: str) -> Any:
 
 
 def _figure(source: Any, what: str, where: tuple[str, ...], options: dict[str, Any]) -> "Figure":
-    from ruindist.plots import api
+    from ruindist.reporting.plots import api
 
     if what == "allocation":
         total, kind = options.pop("total"), options.pop("kind", "or")

@@ -15,8 +15,8 @@ from ruindist.cli.options import output_option, tell
 @click.option("--overwrite", is_flag=True, help="Replace a file that ruindist did not make.")
 def report(result: str, output: str | None, title: str | None, overwrite: bool) -> None:
     """Write a result as one page of HTML: the model, tables, plots and how to reproduce it."""
-    import ruindist.reports.page as page
-    from ruindist.store.store import read_cube
+    import ruindist.reporting.html.page as page
+    from ruindist.io.store.store import read_cube
 
     cube = read_cube(result).to_xarray()
     output = output or f"{Path(result).stem or 'report'}.html"

@@ -13,9 +13,9 @@ from ruindist.cli.options import conditions, where_option
 def show(result: str, where: tuple[str, ...], every_row: bool) -> None:
     """Print a stored result, finished or not."""
     from ruindist.cli.overview import overview
-    from ruindist.results.exact_table import format_exact
-    from ruindist.results.table import DEFAULT_ROWS, format_cube
-    from ruindist.store.store import read_cube
+    from ruindist.io.store.store import read_cube
+    from ruindist.reporting.text.exact_table import format_exact
+    from ruindist.reporting.text.table import DEFAULT_ROWS, format_cube
 
     cube = read_cube(result)
     if not (where or every_row):

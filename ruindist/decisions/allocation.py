@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core import spec
 from ruindist.decisions.datasets import dataset
-from ruindist.decisions.judges import Formulas, Paths, Question, Verdict
+from ruindist.decisions.objectives import Evaluation, Formulas, Paths, Question
 from ruindist.decisions.pools import kept_open
 from ruindist.decisions.profiles import Trials
 from ruindist.decisions.tables import narrowed
-from ruindist.errors import StudyError, spell_cell, unknown, within
+from ruindist.errors import NoFormula, StudyError, spell_cell, unknown, within
 from ruindist.execution.pool import PoolSource
-from ruindist.formulas.answers import NoFormula
-from ruindist.model import spec
 from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.variables import long_name
 from ruindist.runner import run_study
@@ -49,7 +48,7 @@ _VARIABLES = {
 class _Answer:
     question: Question
     trials: Trials
-    verdict: Verdict
+    verdict: Evaluation
 
     def variables(self, tried: int) -> dict[str, Any]:
         """Those of the splits tried are padded to this length."""

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core import spec
+from ruindist.core.arrays import Doubles
 from ruindist.decisions.crossings import Curves
 from ruindist.decisions.datasets import dataset
 from ruindist.decisions.log_convexity import is_log_convex
 from ruindist.errors import StudyError, unknown, within
-from ruindist.kernels.tiles import Doubles
-from ruindist.model import spec
 from ruindist.results.bands import confidence_for, limits_of
 from ruindist.results.old_sampler import OLD_SAMPLER
 from ruindist.results.selection import require_result

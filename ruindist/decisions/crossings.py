@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.core.arrays import Doubles, Longs
 
 _FOUND = ("interpolated", "bracketed", "none needed")  # the statuses that come with an estimate
 # An answer is `interpolated`, rather than `bracketed`, if the spacing of the capitals accounts for

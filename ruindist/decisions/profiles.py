@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.decisions.search import Optimum, on_simplex
-from ruindist.kernels.tiles import Doubles, Longs
 
 _GROWTH = 0.2  # of the distance from the optimum, from one split to the next
 

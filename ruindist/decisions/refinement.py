@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.decisions.capital import Chain, capital_needed, chain_of, read_targets
 from ruindist.decisions.pools import kept_open
 from ruindist.decisions.tables import narrowed
 from ruindist.errors import StudyError, unknown
 from ruindist.execution.pool import PoolSource
-from ruindist.kernels.tiles import Doubles
+from ruindist.reporting.text.table import chosen_labels
 from ruindist.results.cube import Cube
-from ruindist.results.table import chosen_labels
 from ruindist.runner import run_study
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Capitals

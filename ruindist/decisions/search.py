@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
 
 # For shares as [split, line]: the probabilities, and their standard or numerical errors.
 Objective = Callable[[Doubles], tuple[Doubles, Doubles]]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.reporting.text.table import aligned, chosen_labels, printable
 from ruindist.results.cube import Cube
-from ruindist.results.table import aligned, chosen_labels, printable
 
 if TYPE_CHECKING:
     import xarray

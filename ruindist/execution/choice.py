@@ -5,9 +5,9 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from ruindist.core.spec import optional, positive, whole
 from ruindist.errors import StudyError, within
 from ruindist.execution.pool import PoolSource
-from ruindist.model.spec import optional, positive, whole
 
 
 def pool_source(

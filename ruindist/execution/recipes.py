@@ -15,12 +15,12 @@ import distributed
 from distributed.comm import addressing
 from pydantic import StrictBool, model_validator
 
+from ruindist.core import spec
+from ruindist.core.spec import Positive, Spec, optional, read_by, whole
+from ruindist.core.text_files import read_toml
 from ruindist.errors import ClusterError, RuindistError, StudyError, missing_extra, within
 from ruindist.execution import ssh
 from ruindist.execution.cluster import DEFAULT_WAIT, ClusterPool
-from ruindist.model import spec
-from ruindist.model.spec import Positive, Spec, optional, read_by, whole
-from ruindist.text_files import read_toml
 
 CONNECT_SECONDS = 10.0
 _LOOPBACK_PORT = "127.0.0.1:0"

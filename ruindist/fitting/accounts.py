@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ruindist.data.claims import Claims
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.likelihood import FittedLaw, rounded
-from ruindist.results.table import aligned, printable
+from ruindist.io.claims.claims import Claims
+from ruindist.reporting.text.table import aligned, printable
 
 _MOST_SETS = 20
 

@@ -10,12 +10,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special, stats
 
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.accounts import amount
 from ruindist.fitting.counts import Counts, counts_of
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.likelihood import FittedLaw
-from ruindist.kernels.tiles import Doubles
 
 LEVEL = 0.01
 FEW = 30

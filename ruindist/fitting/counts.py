@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.events import Events
 from ruindist.fitting.period import in_years, months_a_step
-from ruindist.kernels.tiles import Doubles
 
 _UNITS = {12: "year", 3: "quarter", 1: "month"}
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
+from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
 from ruindist.fitting.likelihood import rounded
-from ruindist.kernels.tiles import Doubles
 
 COPULAS = ("gaussian", "t", "clayton", "gumbel", "fgm")
 FEWEST_PAIRS = 10

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.counts import Counts, counts_of
 from ruindist.fitting.likelihood import FittedLaw, ranked_laws
 from ruindist.fitting.result import Fit
-from ruindist.kernels.tiles import Doubles
-from ruindist.plots.style import COLOURS, GREY, new_figure, style_axes, text
+from ruindist.reporting.plots.style import COLOURS, GREY, new_figure, style_axes, text
 
 _MOST_LINES = 8
 _MOST_LAWS = 4

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.data.claims import Claims
+from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
 from ruindist.fitting.period import Day, Period, in_years, observed_period, read_day
-from ruindist.kernels.tiles import Doubles
+from ruindist.io.claims.claims import Claims
 from ruindist.model.model import JOINT_KINDS
 
 

@@ -5,16 +5,16 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from ruindist.core.spec import non_negative, number
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model.spec import non_negative, number
 
 if TYPE_CHECKING:
     import datetime
 
     import pandas
 
-    from ruindist.data.claims import Claims
     from ruindist.fitting.result import Fit
+    from ruindist.io.claims.claims import Claims
 
 
 class FitWarning(UserWarning):
@@ -65,10 +65,10 @@ def fit(
         encoding: The file's encoding.
         bad_rows: "skip" rows with a missing, negative or text value, or read such amounts as "zero".
     """
-    from ruindist.data.claims import Claims, read_claims
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events
     from ruindist.fitting.result import Fit
+    from ruindist.io.claims.claims import Claims, read_claims
 
     _check_choices(law, copula)
     with within("threshold"):

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.families import FAMILIES, Family, Table
-from ruindist.kernels.tiles import Doubles
 from ruindist.model import catalogue  # noqa: F401
-from ruindist.model.law import Law
-from ruindist.model.reading import read_law
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.reading import read_law
 
 _BINS = 8192
 _SHAPES = {"gamma": (1e-3, 1e6), "burr": (0.02, 30), "pareto": (0.02, 1000)}  # else the default

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import number
 from ruindist.errors import StudyError, within
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.spec import number
 
 Day = str | int | datetime.date
 

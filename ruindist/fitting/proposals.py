@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.estimates import Estimates
-from ruindist.kernels.tiles import Doubles
 
 RAREST = 0.001
 # Hundreds in a decade. The interval of a capital reaches to the next rungs, so the first ladder's

@@ -7,7 +7,8 @@ import os
 from pathlib import Path
 from typing import Any
 
-from ruindist.data.claims import Claims
+from ruindist.core.locations import Location, is_same_file, local_name
+from ruindist.core.output_files import drafting
 from ruindist.errors import RuindistError
 from ruindist.fitting import accounts
 from ruindist.fitting.checks import warnings_of
@@ -17,10 +18,9 @@ from ruindist.fitting.likelihood import FittedLaw
 from ruindist.fitting.proposals import propose
 from ruindist.fitting.study_tables import MOST_INLINE, model_table
 from ruindist.fitting.study_text import study_text
-from ruindist.locations import Location, is_same_file, local_name
+from ruindist.io.claims.claims import Claims
 from ruindist.model.model import Model
-from ruindist.output_files import drafting
-from ruindist.results.table import printable
+from ruindist.reporting.text.table import printable
 from ruindist.study.study import Study
 
 _ROWS_AT_ONCE = 50_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.results.table import printable
+from ruindist.reporting.text.table import printable
 
 WIDTH = 100
 

@@ -1,10 +1,10 @@
 """The `[model]` table of a fitted study, with its claims as arrays."""
 
+from ruindist.core.arrays import Doubles
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.families import Table
 from ruindist.fitting.likelihood import rounded
-from ruindist.kernels.tiles import Doubles
 
 MOST_INLINE = 20_000  # amounts in a saved study file
 _MOST_JOINT_SETS = 12  # each is drawn for every event, whichever set that turns out to hit

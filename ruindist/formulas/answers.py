@@ -7,15 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import UNDERFLOW, Doubles
+from ruindist.errors import NoFormula
 
-EPSILON = float(np.finfo(float).eps)
-UNDERFLOW = 1e-290  # a probability below this may be given as 0
 _LOOSEST = 0.1  # the largest error that is still an answer, as a share of the value
-
-
-class NoFormula(Exception):
-    """A method does not apply, or would cost too much. The message tells the user why."""
 
 
 class TooManyEvents(NoFormula):
@@ -27,7 +22,7 @@ class TooMuchCapital(NoFormula):
 
 
 @dataclass(frozen=True)
-class Spans:
+class Horizons:
     """Ruin within each of `times` and each of `counts` events. Each is all finite, or just inf."""
 
     times: tuple[float, ...] = (math.inf,)

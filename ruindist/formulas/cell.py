@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ruindist.formulas.answers import Bound, Spans, Values, first_to_apply
+from ruindist.core.arrays import Doubles
+from ruindist.formulas.answers import Bound, Horizons, Values, first_to_apply
 from ruindist.formulas.bounds.choice import bounds_on
-from ruindist.formulas.deficits import DeficitPenalty
-from ruindist.formulas.fluid_ruin import fluid_ruin
+from ruindist.formulas.fluid.deficits import DeficitPenalty
+from ruindist.formulas.fluid.ruin import fluid_ruin
 from ruindist.formulas.independent_lines import are_independent, product_ruin
 from ruindist.formulas.lattice.joint_ruin import lattice_penalty, lattice_ruin
 from ruindist.formulas.one_line import is_certain, total_ruin
-from ruindist.formulas.reductions import weighted, weights_of
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.losses import are_ruined_at_once, loss_of
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.study.penalties import Penalty
+from ruindist.theory.claim_surplus import are_ruined_at_once, claim_surplus
+from ruindist.theory.reductions import weighted, weights_of
 
 _QUICK_LATTICE = 3  # lines
 
@@ -23,19 +23,19 @@ class ExactCell:
 
     def __init__(self, model: Model, points: Doubles) -> None:
         self.model, self.points = model, points
-        self._known: dict[tuple[str, Spans], Values] = {}
+        self._known: dict[tuple[str, Horizons], Values] = {}
 
-    def ruin(self, kind: str, spans: Spans) -> Values:
+    def ruin(self, kind: str, spans: Horizons) -> Values:
         if (kind, spans) not in self._known:
             self._known[kind, spans] = first_to_apply(
                 spans.shape(len(self.points)), [lambda: self._ruin(kind, spans)]
             )
         return self._known[kind, spans]
 
-    def bounds(self, kind: str, spans: Spans) -> list[Bound]:
+    def bounds(self, kind: str, spans: Horizons) -> list[Bound]:
         return bounds_on(self.model, kind, self.points, spans, self.ruin)
 
-    def penalty(self, penalty: Penalty, spans: Spans) -> Values:
+    def penalty(self, penalty: Penalty, spans: Horizons) -> Values:
         def on_one_line() -> Values:
             weights = weights_of(str(penalty.ruin), self.model.lines)
             value = DeficitPenalty(str(penalty.value), weights)
@@ -50,13 +50,13 @@ class ExactCell:
         method = on_lattice if penalty.ruin in KINDS_OF_SEVERAL else on_one_line
         return first_to_apply(spans.shape(len(self.points)), [method])
 
-    def _ruin(self, kind: str, spans: Spans) -> Values:
+    def _ruin(self, kind: str, spans: Horizons) -> Values:
         if kind in KINDS_OF_SEVERAL:
             return self._ruin_of_several(kind, spans)
         return total_ruin(self.model, kind, self.points, spans)
 
-    def _ruin_of_several(self, kind: str, spans: Spans) -> Values:
-        losses = {line: loss_of(self.model, line) for line in self.model.lines}
+    def _ruin_of_several(self, kind: str, spans: Horizons) -> Values:
+        losses = {line: claim_surplus(self.model, line) for line in self.model.lines}
         doubtful = tuple(line for line in losses if not is_certain(self.model, line, spans))
         if kind == "or" and len(doubtful) < len(losses):
             return Values.certain(spans.shape(len(self.points)))

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from ruindist.formulas.adjustment import adjustment_coefficient
-from ruindist.formulas.answers import NoFormula, Values
-from ruindist.formulas.cumulants import cumulant_of
-from ruindist.formulas.phase_forms import phase_form
-from ruindist.formulas.reductions import ONLY_LINE
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import Renewal
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
+from ruindist.formulas.answers import Values
+from ruindist.model.arrivals.base import Renewal
+from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.model import Model
-from ruindist.model.sequences import ClaimSequence
+from ruindist.theory.cumulants import cumulant_of
+from ruindist.theory.lundberg import adjustment_coefficient
+from ruindist.theory.phase_forms import phase_form
+from ruindist.theory.reductions import ONLY_LINE
 
 
 def exponential_claims_ruin(model: Model, capitals: Doubles) -> Values:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON, Spans, Values
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import CommonShock
+from ruindist.core.arrays import EPSILON, Doubles
+from ruindist.formulas.answers import Horizons, Values
+from ruindist.model.arrivals.base import CommonShock
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
 
 
-def are_independent(model: Model, spans: Spans) -> bool:
+def are_independent(model: Model, spans: Horizons) -> bool:
     """A count of events, like anything in n, ties the lines together."""
-    if spans.is_counted or varies(model) or not isinstance(model.arrivals, CommonShock):
+    if spans.is_counted or depends_on_n(model) or not isinstance(model.arrivals, CommonShock):
         return False
     return all(len(shock.lines) == 1 for shock in model.arrivals.shocks if shock.rate)
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ruindist.formulas.answers import Spans, Values, first_to_apply
+from ruindist.core.arrays import Doubles
+from ruindist.formulas.answers import Horizons, Values, first_to_apply
 from ruindist.formulas.exponential_claims import exponential_claims_ruin
-from ruindist.formulas.fluid_ruin import fluid_ruin
-from ruindist.formulas.pollaczek_khinchine import pollaczek_khinchine
-from ruindist.formulas.reductions import Reduction, weighted, weights_of
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import Renewal
-from ruindist.model.losses import loss_of
+from ruindist.formulas.fluid.ruin import fluid_ruin
+from ruindist.formulas.ladder.pollaczek_khinchine import pollaczek_khinchine
+from ruindist.model.arrivals.base import Renewal
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
+from ruindist.theory.claim_surplus import claim_surplus
+from ruindist.theory.reductions import Reduction, weighted, weights_of
 
 
-def total_ruin(model: Model, kind: str, points: Doubles, spans: Spans) -> Values:
+def total_ruin(model: Model, kind: str, points: Doubles, spans: Horizons) -> Values:
     """Of a line or the `sum`; `points` is [point, line]."""
     if is_certain(model, kind, spans):
         return Values.certain(spans.shape(len(points)))
@@ -22,15 +22,17 @@ def total_ruin(model: Model, kind: str, points: Doubles, spans: Spans) -> Values
     return one_line_ruin(model, weighted(weights.tolist()), points @ weights, spans)
 
 
-def is_certain(model: Model, kind: str, spans: Spans) -> bool:
+def is_certain(model: Model, kind: str, spans: Horizons) -> bool:
     """The ruin of a line or the `sum`."""
-    return spans.is_ultimate and not varies(model) and loss_of(model, kind).is_ruin_certain
+    return (
+        spans.is_ultimate and not depends_on_n(model) and claim_surplus(model, kind).is_ruin_certain
+    )
 
 
-def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Spans) -> Values:
+def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) -> Values:
     distinct, places = np.unique(capitals, return_inverse=True)
     methods = [lambda: fluid_ruin(model, reduce, distinct, spans)]
-    if spans.is_ultimate and not varies(model):
+    if spans.is_ultimate and not depends_on_n(model):
         methods.append(lambda: pollaczek_khinchine(reduce(model), distinct))
         if isinstance(model.arrivals, Renewal):
             methods.append(lambda: exponential_claims_ruin(reduce(model), distinct))

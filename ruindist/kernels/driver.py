@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ruindist.kernels.native import Kernel, helper
-from ruindist.kernels.tiles import Batch, Longs
-from ruindist.kernels.vector import (
+from ruindist.core.arrays import Longs
+from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.vector import (
     WIDTH,
     all_bits,
     call,
@@ -16,6 +16,7 @@ from ruindist.kernels.vector import (
     lowest_bit,
     store,
 )
+from ruindist.kernels.tiles import Batch
 
 # A list of calls starts with their number; each is a kernel, its arguments and its cells' bits.
 CALL_WORDS = 3

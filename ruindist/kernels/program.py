@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ruindist.kernels import streams
+from ruindist.core.arrays import Floats, Ints, Longs
+from ruindist.kernels.compiler.kernel import Call, Kernel
+from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.driver import drive
-from ruindist.kernels.native import Call, Kernel
-from ruindist.kernels.tiles import BATCH, TILE, Floats, Ints, Longs
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.random import streams
+from ruindist.kernels.tiles import BATCH, TILE
 
 MAX_CELLS = 62  # each has a bit in a signed word
 _PAUSE_SECONDS = 0.02

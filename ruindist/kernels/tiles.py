@@ -5,12 +5,11 @@ A *tile* holds one value for each of up to `STEPS` consecutive events of `WIDTH`
 rows carry a path from one tile to the next, and move with it when finished paths are dropped.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.compiler.vector import WIDTH
 
 STEPS = 32
 STEP_MULTIPLE = 4
@@ -18,12 +17,6 @@ TILE = STEPS * WIDTH
 
 # The mean wait for an event that never comes. Any wait drawn with it ends after END_OF_TIME.
 NEVER, END_OF_TIME = 1e280, 1e250
-
-Doubles = NDArray[np.float64]
-Floats = NDArray[np.float32]
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
-Reals = NDArray[Any]  # either precision; the kernel is compiled for each that it meets
 
 
 class Batch(Protocol):

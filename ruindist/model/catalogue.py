@@ -1,17 +1,6 @@
 """A study file can name any class that has been defined, so importing this makes all ours known."""
 
-from ruindist.model import (  # noqa: F401
-    copulas,
-    empirical,
-    markov_modulated,
-    markov_waits,
-    marshall_olkin,
-    mixtures,
-    multivariate_phase_type,
-    nonhomogeneous,
-    phase_type,
-    scipy_laws,
-    semi_markov,
-    sequences,
-    truncated,
-)
+# ruff: noqa: F401
+from ruindist.model.arrivals import bivariate, markov_modulated, nonhomogeneous, semi_markov
+from ruindist.model.dependence import copulas, marshall_olkin, multivariate_phase_type, sequences
+from ruindist.model.laws import empirical, mixtures, phase_type, scipy_laws, truncated

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles, Floats, Ints, Longs, Reals
 from ruindist.errors import StudyError
-from ruindist.kernels import choices, inverse
 from ruindist.kernels.program import NewRow, Program
-from ruindist.kernels.tiles import TILE, Doubles, Floats, Ints, Longs, Reals
-from ruindist.model.law import Law
-from ruindist.model.laws import Constant
-from ruindist.model.numbering import varies, versions
-from ruindist.model.tables import TABLE_SIZE, look_up, quantile_tables
+from ruindist.kernels.random import choices, inverse
+from ruindist.kernels.tiles import TILE
+from ruindist.model.claim_number import depends_on_n, versions
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.parametric import Constant
+from ruindist.model.laws.quantile_tables import TABLE_SIZE, look_up, quantile_tables
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def numbered(
     program: Program, outcomes: Outcomes, items: Sequence[Any]
 ) -> tuple[Outcomes, list[Any]]:
     """Where the outcomes' items depend on n, outcomes that tell each n apart too, and their items."""
-    if not varies(tuple(items)):
+    if not depends_on_n(tuple(items)):
         return outcomes, list(items)
     by_number = versions(tuple(items), program.versions)
     tile = program.tile(

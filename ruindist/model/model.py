@@ -8,19 +8,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ruindist import limits
-from ruindist.errors import StudyError, within
-from ruindist.kernels.program import Program
-from ruindist.kernels.tiles import Doubles
-from ruindist.model import catalogue  # noqa: F401
-from ruindist.model.arrivals import Arrivals, CommonShock, Events
-from ruindist.model.claims import Regime, draw_claims
-from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
-from ruindist.model.joint import Claims, Lines, check_claims, read_claims
-from ruindist.model.markov_modulated import MarkovModulated
-from ruindist.model.numbering import first_fault, first_negative, varies
-from ruindist.model.sequences import ClaimSequence
-from ruindist.model.spec import (
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import (
     Names,
     Spec,
     non_negative,
@@ -32,6 +22,16 @@ from ruindist.model.spec import (
     require_one_of,
     typed,
 )
+from ruindist.errors import StudyError, within
+from ruindist.kernels.program import Program
+from ruindist.model import catalogue  # noqa: F401
+from ruindist.model.arrivals.base import Arrivals, CommonShock, Events
+from ruindist.model.arrivals.markov_modulated import MarkovModulated
+from ruindist.model.claim_number import depends_on_n, first_fault, first_negative
+from ruindist.model.dependence.base import Claims, Lines, check_claims, read_claims
+from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
+from ruindist.model.regimes import Regime, draw_claims
 from ruindist.model.states import (
     ByState,
     ByTransition,
@@ -104,7 +104,7 @@ class Model(Spec):
                     "claims",
                     "by_transition",
                 )
-            if isinstance(self.premium, ByState) and varies(self.premium):
+            if isinstance(self.premium, ByState) and depends_on_n(self.premium):
                 raise StudyError(
                     "cannot depend on both n and a state that changes between claims", "premium"
                 )
@@ -151,7 +151,7 @@ class Model(Spec):
 
     def claim_rates(self) -> Doubles:
         """Each line's expected claims per unit time in the long run; a StudyError if there is none."""
-        if varies((self.arrivals, self.claims)):
+        if depends_on_n((self.arrivals, self.claims)):
             raise StudyError("claims or waits that depend on n have no long-run mean")
         return _claim_rates(self.model_copy(update={"premium": None, "loading": None}))
 
@@ -172,14 +172,14 @@ class Model(Spec):
 
     def loadings(self) -> Doubles:
         """Each line's long-run premium over its long-run claims, less 1."""
-        if varies(self.premium):
+        if depends_on_n(self.premium):
             raise StudyError("the premium depends on n")
         rates = self.premium_rates()
         shares = self.arrivals.time_shares() if len(rates) > 1 else np.ones(1)
         with np.errstate(divide="ignore", invalid="ignore"):
             return shares @ rates / self.claim_rates() - 1
 
-    def grain(self) -> float:
+    def tie_scale(self) -> float:
         """The size of the smallest claim that occurs exactly, or 0: the scale of ties."""
         if isinstance(claims := self.claims, ClaimSequence):  # it may have no one marginal law
             layer, size = claims.layers(self.positions)[0], -1 / claims.blocks()[1].min()
@@ -202,7 +202,7 @@ class Model(Spec):
 
     def _incomes(self, program: Program, events: Events, waits: Amounts) -> list[Amounts]:
         states = events.outcomes_for(program, self.premium)
-        if not varies(self.premium):
+        if not depends_on_n(self.premium):
             rates = self.premium_rates().T
             return [scaled(program, waits, states, by_state) for by_state in rates]
         table = [

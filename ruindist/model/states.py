@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import Reader, described, list_of, require_length
 from ruindist.errors import StudyError, within
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.spec import Reader, described, list_of, require_length
 
 Value = TypeVar("Value", covariant=True)
 
@@ -89,43 +89,12 @@ def shares_of(value: Any, flows: Doubles) -> Doubles:
     return flows.sum(axis=1) if isinstance(value, ByState) else flows.sum()[None]
 
 
-def reachable(moves: Doubles) -> np.ndarray:
-    """Whether state j can be reached from state i, in any number of moves."""
-    reach = (moves > 0) | np.eye(len(moves), dtype=bool)
-    while not np.array_equal(reach, further := reach.astype(float) @ reach > 0):
-        reach = further
-    return reach
-
-
-def stationary_laws(moves: Doubles, initial: Doubles) -> list[Doubles]:
-    """One for each closed class that the chain can end up in. `moves` has probabilities or rates."""
-    reach = reachable(moves)
-    recurrent = (reach <= reach.T).all(axis=1) & reach[initial > 0].any(axis=0)
-    laws = []
-    for members in np.unique(reach[recurrent], axis=0):
-        law = np.zeros(len(moves))
-        law[members] = _stationary(moves[np.ix_(members, members)])
-        laws.append(law)
-    return laws
-
-
-def _stationary(moves: Doubles) -> Doubles:
-    """Grassmann, Taksar and Heyman's elimination, which never subtracts."""
-    moves, law = moves.astype(float), np.ones(len(moves))
-    for last in range(len(moves) - 1, 0, -1):
-        moves[:last, last] /= moves[last, :last].sum()
-        moves[:last, :last] += np.outer(moves[:last, last], moves[last, :last])
-    for state in range(1, len(moves)):
-        law[state] = np.sum(law[:state] * moves[:state, state])
-    return law / law.sum()
-
-
 def weighted_sum(weights: Doubles, values: Sequence[float]) -> float:
     """An entry of weight 0 does not count, even if it is infinite."""
     return float(sum(w * value for w, value in zip(weights, values, strict=True) if w))
 
 
-def spread_of(tilted: Doubles) -> float:
+def lundberg_prefactor(tilted: Doubles) -> float:
     """max h / min h for a positive h with tilted @ h < h; infinite if there is none.
 
     With `tilted[i, j]` = E[exp(theta * net loss of an event); it leads from state i to j],

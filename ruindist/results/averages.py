@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ruindist.simulation.intervals import normal_quantile, weighted_score
+from ruindist.numerics.confidence_intervals import normal_quantile, weighted_score
 from ruindist.study.capital_law import capital_weights
 from ruindist.study.study import Study
 

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
+from ruindist.numerics.confidence_intervals import clopper_pearson, wilson
 from ruindist.results.selection import require_result
 from ruindist.simulation.importance.estimates import weighted_limits
-from ruindist.simulation.intervals import clopper_pearson, wilson
 from ruindist.study.settings import Settings
 
 if TYPE_CHECKING:

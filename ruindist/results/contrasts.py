@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError, unknown, within
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.model.laws import special
+from ruindist.numerics.confidence_intervals import normal_quantile
+from ruindist.numerics.special_functions import special
 from ruindist.results.bands import confidence_for, limits_of
 from ruindist.results.selection import places_of, require_result, selected
 from ruindist.simulation import exact_sums
-from ruindist.simulation.intervals import normal_quantile
 from ruindist.simulation.replicates import replicate_length
 
 if TYPE_CHECKING:

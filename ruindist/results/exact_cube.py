@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ruindist.errors import within
-from ruindist.formulas.adjustment import adjustment_coefficient
-from ruindist.formulas.answers import Bound, NoFormula, Spans, Values
+from ruindist.errors import NoFormula, within
+from ruindist.formulas.answers import Bound, Horizons, Values
 from ruindist.formulas.cell import ExactCell
 from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.cube import Cube, assembled
@@ -15,6 +14,7 @@ from ruindist.study.capital_law import capital_weights
 from ruindist.study.grid import Cell
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Thresholds
+from ruindist.theory.lundberg import adjustment_coefficient
 
 _FORMULA = "formula"  # the bound that a value and its error give
 _OF_RUIN = ("probability", "error", "method", "reason")
@@ -45,12 +45,12 @@ def exact_cube(
     return assembled(study, found, {"status": "complete", "answer": "exact"}, bound)
 
 
-def _groups(thresholds: Thresholds) -> Iterator[tuple[Spans, np.ndarray]]:
+def _groups(thresholds: Thresholds) -> Iterator[tuple[Horizons, np.ndarray]]:
     """The finite horizons, then the infinite one, each with its places on the axis."""
     times = np.array(thresholds.times)
     for places in (np.isfinite(times), np.isinf(times)):
         if places.any():
-            yield Spans(tuple(times[places].tolist()), thresholds.counts), places
+            yield Horizons(tuple(times[places].tolist()), thresholds.counts), places
 
 
 def _solved(

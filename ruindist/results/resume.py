@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ruindist.core.spec import brief
 from ruindist.errors import StoreError, spell_cell, spell_place
-from ruindist.model.spec import brief
 from ruindist.results.cube import Cube
 from ruindist.simulation.replicates import merged, replicate_length
 from ruindist.simulation.tallies import COUNTS, Tallies

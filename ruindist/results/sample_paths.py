@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruindist import limits
+from ruindist.core import limits, spec
+from ruindist.core.failures import naming_failures
 from ruindist.errors import StudyError, within
-from ruindist.model import spec
-from ruindist.model.failures import naming_failures
 from ruindist.model.model import Model
 from ruindist.simulation.replay import replay
 from ruindist.study.grid import Label

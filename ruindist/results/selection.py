@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core.spec import brief
 from ruindist.errors import StudyError, unknown
-from ruindist.model.spec import brief
 
 if TYPE_CHECKING:
     import xarray

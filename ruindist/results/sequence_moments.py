@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import brief, whole
 from ruindist.errors import StudyError, within
-from ruindist.formulas.exponentials import evolved
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.numbering import versions
-from ruindist.model.sequences import ClaimSequence
-from ruindist.model.spec import brief, whole
+from ruindist.model.claim_number import versions
+from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.numerics.matrix_exponential import evolved
 
 if TYPE_CHECKING:
     import xarray

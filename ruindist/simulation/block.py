@@ -7,14 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ruindist.model.failures import naming_failures
+from ruindist.core.failures import naming_failures
 from ruindist.simulation.cell_program import Overrun
 from ruindist.simulation.job import Job
 from ruindist.simulation.simulator import Simulator
-from ruindist.simulation.tallies import Found
+from ruindist.simulation.tallies import PartialTally
 
 if TYPE_CHECKING:
-    from ruindist.simulation.importance.weigher import Weigher
+    from ruindist.simulation.importance.simulator import ImportanceSimulator
 
 ROTATION = 4  # jobs that take turns, and so programs that a thread keeps
 _LARGEST_KEPT = 2**25
@@ -22,24 +22,26 @@ _LARGEST_KEPT = 2**25
 
 @dataclass(frozen=True)
 class BlockResult:
-    found: Found
+    found: PartialTally
     seconds: float
 
 
 class _Kept(threading.local):
     def __init__(self) -> None:
-        self.simulators: OrderedDict[str, Simulator | Weigher] = OrderedDict()
+        self.simulators: OrderedDict[str, Simulator | ImportanceSimulator] = OrderedDict()
 
 
 _kept = _Kept()
 
 
-def _simulator_for(job: Job) -> "Simulator | Weigher":
+def _simulator_for(job: Job) -> "Simulator | ImportanceSimulator":
     if not job.plans[0].parts:
         return Simulator(job)
-    from ruindist.simulation.importance.weigher import Weigher  # a plain run need not load it
+    from ruindist.simulation.importance.simulator import (
+        ImportanceSimulator,  # a plain run need not load it
+    )
 
-    return Weigher(job)
+    return ImportanceSimulator(job)
 
 
 @naming_failures("model")

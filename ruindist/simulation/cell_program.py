@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError, within
-from ruindist.kernels import records, scan, stopping
+from ruindist.kernels.paths import scan, stopping
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import END_OF_TIME, Doubles, Longs
+from ruindist.kernels.tallies import records
+from ruindist.kernels.tiles import END_OF_TIME
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.draws import as_doubles
-from ruindist.model.numbering import varies
-from ruindist.simulation.courses import draw_course
-from ruindist.simulation.gerber_shiu import Charges, charge
+from ruindist.simulation.gerber_shiu import PenaltyValues, charge
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.simulation.outcomes import CellOutcomes
+from ruindist.simulation.paths import draw_paths
 from ruindist.simulation.ultimate import Ultimate, watched
 from ruindist.simulation.work import CellPlan, likely_events
 
@@ -40,7 +42,7 @@ class CellProgram:
         thresholds, model = layout.thresholds, plan.model
         program.horizon, program.events = max(thresholds.times), max(thresholds.counts)
         self._overrun, self._fault = np.zeros(1, np.int64), None
-        if varies(model):
+        if depends_on_n(model):
             wanted = min(
                 # Twice the likely excess over the mean; each number may cost a table.
                 stretch * (2 * likely_events(plan.events, thresholds) - math.floor(plan.events)),
@@ -50,8 +52,8 @@ class CellProgram:
             program.versions, self._fault = model.valid_numbers(int(wanted))
             self._is_longest = wanted == 4 * limits.NUMBERED_EVENTS
         with within("model"):
-            self._course = course = draw_course(program, model)
-        if varies(model) and program.versions < program.events:
+            self._course = course = draw_paths(program, model)
+        if depends_on_n(model) and program.versions < program.events:
             limit = (layout.times[-1], program.versions, self._overrun)
             program.each_tile(
                 stopping.flag_overrun, program.cell, program.wanted, course.times, *limit
@@ -82,7 +84,7 @@ class CellProgram:
             )
 
     def _with_margin(self, capitals: Doubles) -> Doubles:
-        return capitals + TIE * (capitals + self._course.grain)
+        return capitals + TIE * (capitals + self._course.tie_scale)
 
     def _record(self, kind: str, chunk: int, first: Longs) -> tuple[Doubles, Doubles]:
         """The row that tells when all points are ruined, and the records."""
@@ -106,7 +108,7 @@ class CellProgram:
         )
         return closed, found.reshape(chunk * len(points), -1)
 
-    def take_charges(self, paths: int) -> list[Charges]:
+    def take_charges(self, paths: int) -> list[PenaltyValues]:
         """Each penalty's charges for the paths just run; this clears the records."""
         size = paths * self._layout.thresholds.capitals.size
         with within(cell=self._plan.name):
@@ -116,7 +118,7 @@ class CellProgram:
                     penalty,
                     self._recorders[str(penalty.ruin)][1][:size],
                     self._layout,
-                    self._course.grain,
+                    self._course.tie_scale,
                 )
                 for name, penalty in self._plan.penalties.items()
             ]

@@ -1,24 +1,24 @@
-"""The forms that a batch's outcomes take (see `kernels.tally`), and how each is counted."""
+"""The forms that a batch's outcomes take (see `kernels.tallies.tally`), and how each is counted."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.kernels import tally
+from ruindist.core.arrays import Doubles, Ints, Longs
+from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.program import New, Program
-from ruindist.kernels.tiles import Doubles, Ints, Longs
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.tallies import tally
 
 
 @dataclass(frozen=True)
-class Rungs:
+class ThresholdIndex:
     """Distinct capitals in rising order, and which of them each point has."""
 
     values: Doubles
     of_point: Longs
 
     @classmethod
-    def of(cls, capitals: Doubles) -> "Rungs":
+    def of(cls, capitals: Doubles) -> "ThresholdIndex":
         return cls(*np.unique(capitals, return_inverse=True))
 
 
@@ -48,7 +48,7 @@ def _at_least(by_rank: Longs, axis: int = 1) -> Longs:
 
 @dataclass(frozen=True)
 class Ranks(Outcome):
-    rungs: Rungs
+    rungs: ThresholdIndex
 
     def when_certain(self) -> tuple[int, int, int]:
         return 1, 1, self.rungs.values.size
@@ -64,8 +64,8 @@ class Ranks(Outcome):
 
 @dataclass(frozen=True)
 class Stairs(Outcome):
-    rows: Rungs
-    columns: Rungs
+    rows: ThresholdIndex
+    columns: ThresholdIndex
 
     def when_certain(self) -> tuple[int, int, int]:
         return self.rows.values.size, 1, self.columns.values.size
@@ -85,8 +85,8 @@ class Stairs(Outcome):
 @dataclass(frozen=True)
 class Pairs(Outcome):
     other_values: Ints
-    rows: Rungs
-    columns: Rungs
+    rows: ThresholdIndex
+    columns: ThresholdIndex
     either: bool
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:

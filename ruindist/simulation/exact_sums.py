@@ -7,8 +7,8 @@ so it drops less than 2 ** -60 of that for each term. It is stored as [leading p
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.kernels.weights import BITS, LOWEST, PLACES, SIZE
+from ruindist.core.arrays import Doubles, Longs
+from ruindist.kernels.tallies.weights import BITS, LOWEST, PLACES, SIZE
 
 __all__ = ["SIZE", "added", "as_floats", "as_logarithms", "sums_by"]
 

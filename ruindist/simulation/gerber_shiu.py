@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles, Longs
+from ruindist.core.expressions import evaluate, names_in
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.model.expressions import evaluate, names_in
+from ruindist.numerics.confidence_intervals import normal_quantile, weighted_score
 from ruindist.simulation import exact_sums
-from ruindist.simulation.intervals import normal_quantile, weighted_score
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.study.penalties import Penalty, surplus_names
 
@@ -17,7 +17,7 @@ MOMENTS = ("x", "|x|", "x x", "y", "|y|", "y y", "x y")
 
 
 @dataclass(frozen=True)
-class Charges:
+class PenaltyValues:
     """One penalty for the ruins in a block, in the order of their places in the records."""
 
     places: Longs  # path * points + point
@@ -26,8 +26,10 @@ class Charges:
     values: Doubles
 
 
-def charge(name: str, penalty: Penalty, records: Doubles, layout: Layout, grain: float) -> Charges:
-    """`records` is [path * points + point, field], as `kernels.records` leaves it."""
+def charge(
+    name: str, penalty: Penalty, records: Doubles, layout: Layout, tie_scale: float
+) -> PenaltyValues:
+    """`records` is [path * points + point, field], as `kernels.tallies.records` leaves it."""
     places, capitals = np.flatnonzero(records[:, 0]), layout.thresholds.capitals.points
     found, lines, text = records[places], capitals.shape[1], str(penalty.value)
     seen = {"N": found[:, 0], "T": found[:, 1]}
@@ -36,7 +38,7 @@ def charge(name: str, penalty: Penalty, records: Doubles, layout: Layout, grain:
         capital, loss = capitals[places % len(capitals), line], found[:, 2 + line]
         surplus = capital - loss + (found[:, 2 + lines + line] if symbol[0] == "V" else 0)
         seen[symbol] = np.where(
-            np.abs(surplus) <= TIE * (capital + grain), 0, surplus
+            np.abs(surplus) <= TIE * (capital + tie_scale), 0, surplus
         )  # a tie is 0
     values = np.broadcast_to(evaluate(text, seen, strict=False), places.shape)
     for wrong in np.flatnonzero(~(np.abs(values) < 1e150))[:1]:
@@ -48,10 +50,10 @@ def charge(name: str, penalty: Penalty, records: Doubles, layout: Layout, grain:
         np.searchsorted(layout.times, seen["T"]),
         np.searchsorted(layout.counts, seen["N"]),
     )
-    return Charges(places, rows, columns, values * np.exp(-penalty.discount * seen["T"]))
+    return PenaltyValues(places, rows, columns, values * np.exp(-penalty.discount * seen["T"]))
 
 
-def moment_sums(own: Charges, baseline: Charges | None, layout: Layout) -> Longs:
+def moment_sums(own: PenaltyValues, baseline: PenaltyValues | None, layout: Layout) -> Longs:
     """As [row, column, point, one of MOMENTS, exact sum], each ruin under its first slot alone."""
     terms = [
         (x, moment)
@@ -65,7 +67,7 @@ def moment_sums(own: Charges, baseline: Charges | None, layout: Layout) -> Longs
             np.maximum(own.columns[here], baseline.columns[there]),
         )
         products = own.values[here] * baseline.values[there]
-        terms.append((Charges(both, *later, products), products))
+        terms.append((PenaltyValues(both, *later, products), products))
     shape = layout.thresholds.shape[1:]
     groups = (
         np.ravel_multi_index((x.rows, x.columns, x.places % shape[2]), shape) for x, _ in terms

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from ruindist.core.expressions import evaluate, names_in
 from ruindist.errors import StudyError
-from ruindist.model.expressions import evaluate, names_in
 from ruindist.model.model import Model
 from ruindist.study.penalties import Penalty, surplus_names
 

@@ -5,10 +5,11 @@ import math
 
 import numpy as np
 
-from ruindist.kernels.ladders import pack_ladder
-from ruindist.kernels.tiles import END_OF_TIME, Doubles, Ints
-from ruindist.kernels.vector import WIDTH
-from ruindist.simulation.counters import Rungs
+from ruindist.core.arrays import Doubles, Ints
+from ruindist.kernels.compiler.vector import WIDTH
+from ruindist.kernels.tallies.threshold_index import pack_thresholds
+from ruindist.kernels.tiles import END_OF_TIME
+from ruindist.simulation.counters import ThresholdIndex
 from ruindist.study.thresholds import Thresholds
 
 # Sums of decimals miss exact ties by rounding: 0.1 + 0.1 + 0.1 > 0.3. Within this relative margin
@@ -34,17 +35,17 @@ class Layout:
             np.minimum(np.sort(thresholds.times) * (1 + TIE), END_OF_TIME),
             np.sort(thresholds.counts),
         )
-        self.spans = pack_ladder(self.times), pack_ladder(self.counts)
+        self.spans = pack_thresholds(self.times), pack_thresholds(self.counts)
         self.slots = self.times.size * self.counts.size
         capitals = thresholds.capitals
         self.is_common = bool(capitals.common)
         self.words = math.ceil(capitals.size / _GROUP_BITS) * WIDTH
         if self.is_common:
-            self.by_line = [Rungs.of(capitals.points[:, 0])] * len(capitals.lines)
-            self.totals = Rungs.of(_tidied(capitals.points[:, 0] * len(capitals.lines)))
+            self.by_line = [ThresholdIndex.of(capitals.points[:, 0])] * len(capitals.lines)
+            self.totals = ThresholdIndex.of(_tidied(capitals.points[:, 0] * len(capitals.lines)))
         else:
-            self.by_line = [Rungs.of(column) for column in capitals.points.T]
-            self.totals = Rungs.of(_tidied(capitals.points.sum(axis=1)))
+            self.by_line = [ThresholdIndex.of(column) for column in capitals.points.T]
+            self.totals = ThresholdIndex.of(_tidied(capitals.points.sum(axis=1)))
 
     @property
     def is_planar(self) -> bool:

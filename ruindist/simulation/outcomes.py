@@ -5,28 +5,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ruindist.kernels import passages, scan, stopping, tally
-from ruindist.kernels.ladders import pack_ladder
-from ruindist.kernels.native import Kernel
+from ruindist.core.arrays import Doubles, Ints
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.paths import scan, stopping
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.tiles import END_OF_TIME, TILE, Doubles, Ints
-from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Rungs, Stairs
-from ruindist.simulation.courses import Course
-from ruindist.simulation.ladder_heights import draw_ladder_heights
+from ruindist.kernels.tallies import passages, tally
+from ruindist.kernels.tallies.threshold_index import pack_thresholds
+from ruindist.kernels.tiles import END_OF_TIME, TILE
+from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Stairs, ThresholdIndex
 from ruindist.simulation.layout import TIE, Layout
-from ruindist.simulation.ultimate import loss_of, watched
+from ruindist.simulation.paths import PathTiles
+from ruindist.simulation.ultimate import claim_surplus, watched
 from ruindist.simulation.work import CellPlan
+from ruindist.theory.ladder_heights import draw_ladder_heights
 
 
 class CellOutcomes:
     """`barriers` has, for each line, `sum` or `sim` that is followed, a row that turns infinite
     once a path can tell no more of it."""
 
-    def __init__(self, program: Program, layout: Layout, cell: CellPlan, course: Course) -> None:
+    def __init__(self, program: Program, layout: Layout, cell: CellPlan, course: PathTiles) -> None:
         self._program, self._layout, self._cell = program, layout, cell
-        self._lines, self._grain, self._losses = (
+        self._lines, self._tie_scale, self._losses = (
             tuple(cell.model.lines),
-            course.grain,
+            course.tie_scale,
             course.losses,
         )
         self._when = (program.path, course.times, *layout.spans)
@@ -42,14 +44,14 @@ class CellOutcomes:
             for name in watched(str(penalty.ruin), self._lines):
                 self._follow(name)
 
-    def _capitals(self, rungs: Rungs) -> tuple[Doubles, float]:
+    def _capitals(self, rungs: ThresholdIndex) -> tuple[Doubles, float]:
         """The packed capitals, and the lowest."""
 
         def pack() -> tuple[Doubles, float]:
-            values = rungs.values + TIE * (rungs.values + self._grain)
-            return self._program.constant(pack_ladder(values)), values[0]
+            values = rungs.values + TIE * (rungs.values + self._tie_scale)
+            return self._program.constant(pack_thresholds(values)), values[0]
 
-        return self._program.shared(("capitals", id(rungs), self._grain), pack)
+        return self._program.shared(("capitals", id(rungs), self._tie_scale), pack)
 
     def _outcome(self, kind: str) -> Outcome:
         return self._some_and_every[kind == "and"] if kind in ("or", "and") else self._follow(kind)
@@ -80,7 +82,7 @@ class CellOutcomes:
             program.at_end(stopping.fill_slot, start, *outcome.when_certain(), outcome.values)
         elif way == "ladder":
             assert isinstance(outcome, Ranks)
-            heights = draw_ladder_heights(program, loss_of(self._cell.model, name))
+            heights = draw_ladder_heights(program, claim_surplus(self._cell.model, name))
             ended, _, totals = program.each_tile(
                 stopping.climb, *heights, NewRow(), NewRow(), New()
             )
@@ -104,7 +106,7 @@ class CellOutcomes:
             )
 
     def _ranks(
-        self, source: Doubles | Kernel, rungs: Rungs, when: tuple[np.ndarray, ...]
+        self, source: Doubles | Kernel, rungs: ThresholdIndex, when: tuple[np.ndarray, ...]
     ) -> tuple[Outcome, Doubles]:
         """For a line's losses, or for what a kernel makes of all lines'."""
         program, (capitals, lowest) = self._program, self._capitals(rungs)

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ruindist.errors import StudyError, within
-from ruindist.kernels import records, scan
+from ruindist.kernels.paths import scan
 from ruindist.kernels.program import New, NewRow, Program
+from ruindist.kernels.tallies import records
 from ruindist.kernels.tiles import END_OF_TIME, STEPS
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.draws import as_doubles
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
-from ruindist.simulation.courses import draw_course
 from ruindist.simulation.layout import TIE
+from ruindist.simulation.paths import draw_paths
 
 MOST_VALUES = 50_000_000
 
@@ -29,7 +30,7 @@ def replay(
             raise StudyError(
                 f"these paths have more than {MOST_VALUES:,} values; take fewer, or shorter ones"
             )
-        valid, fault = model.valid_numbers(length) if varies(model) else (length, None)
+        valid, fault = model.valid_numbers(length) if depends_on_n(model) else (length, None)
         found = _events(model, seed, paths, horizon, events, valid)
         if valid == events or (found["time"][:, -1] > end).all():
             return found | {"count": (found["time"] <= end).sum(axis=1)}
@@ -44,7 +45,7 @@ def _events(
 ) -> dict[str, np.ndarray]:
     program, first = Program(seed, 16), np.zeros(1, np.int64)
     program.horizon, program.events, program.versions = horizon, events, length
-    course = draw_course(program, model)
+    course = draw_paths(program, model)
     tiles = [course.times, *(as_doubles(program, x) for x in course.flows.claims), *course.losses]
     if state := course.flows.state:
         tiles.append(program.tile(records.as_doubles, state.tile))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ruindist.kernels.tiles import Longs
+from ruindist.core.arrays import Longs
 from ruindist.simulation import exact_sums
 
 _SHORTEST = 16

@@ -13,7 +13,7 @@ import numpy as np
 
 from ruindist.simulation.block import ROTATION, BlockResult
 from ruindist.simulation.job import MOST_PATHS, Job
-from ruindist.simulation.tallies import Found, Tallies
+from ruindist.simulation.tallies import PartialTally, Tallies
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 
@@ -42,7 +42,7 @@ class _Track:
     goal: int
     seconds_per_path: float
     # Blocks that came back ahead of an earlier one, by first path, merged where they touch.
-    early: dict[int, tuple[int, Found]] = field(default_factory=dict)
+    early: dict[int, tuple[int, PartialTally]] = field(default_factory=dict)
 
     @property
     def seconds_left(self) -> float:

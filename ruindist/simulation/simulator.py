@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ruindist.core.arrays import Longs
 from ruindist.errors import within
+from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.program import Program
-from ruindist.kernels.tiles import STEP_MULTIPLE, STEPS, Longs
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.tiles import STEP_MULTIPLE, STEPS
 from ruindist.simulation import exact_sums
 from ruindist.simulation.cell_program import CellProgram
 from ruindist.simulation.gerber_shiu import moment_sums
 from ruindist.simulation.job import MOST_PATHS, Job
 from ruindist.simulation.layout import Layout
 from ruindist.simulation.replicates import stretches
-from ruindist.simulation.tallies import Found
+from ruindist.simulation.tallies import PartialTally
 
 _LANES = 256
 _OUTCOME_BYTES = 2**24
@@ -67,7 +68,7 @@ class Simulator:
     def size(self) -> int:
         return self.program.size
 
-    def run(self, paths: range, on_pause: Callable[[], None]) -> Found:
+    def run(self, paths: range, on_pause: Callable[[], None]) -> PartialTally:
         for counters in self._counters.values():
             for counter in counters:
                 counter[:] = 0
@@ -100,7 +101,7 @@ class Simulator:
                 readings = []
         by_part = np.diff(np.concatenate(so_far), axis=0, prepend=np.int32(0))[..., None]
         replicated = zip((part.start for part in parts), by_part, strict=True)
-        return Found(
+        return PartialTally(
             self._counts(so_far[-1][-1]), sums, tuple(replicated) * bool(self._job.replicates)
         )
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ruindist.kernels import weights
-from ruindist.kernels.tiles import Longs
+from ruindist.core.arrays import Longs
+from ruindist.kernels.tallies import weights
+from ruindist.numerics.confidence_intervals import tango, wilson
 from ruindist.simulation import exact_sums, gerber_shiu
 from ruindist.simulation.importance.estimates import Checks, weighted_estimates
-from ruindist.simulation.intervals import tango, wilson
 from ruindist.simulation.replicates import merged, plus, replicate_length
 from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.settings import Settings
@@ -19,16 +19,16 @@ COUNTS = ("ruined", "only_here", "only_baseline")  # the last two where there is
 
 
 @dataclass(frozen=True)
-class Found:
+class PartialTally:
     """What some paths of some cells add to their tallies."""
 
     counts: np.ndarray
     sums: Longs
     stretches: tuple[tuple[int, np.ndarray], ...] = ()  # each one's first path, and its own tallies
 
-    def __add__(self, other: "Found") -> "Found":
+    def __add__(self, other: "PartialTally") -> "PartialTally":
         counts, sums = self.counts.astype(np.int64), exact_sums.added(self.sums, other.sums)
-        return Found(counts + other.counts, sums, self.stretches + other.stretches)
+        return PartialTally(counts + other.counts, sums, self.stretches + other.stretches)
 
 
 @dataclass
@@ -62,13 +62,13 @@ class Tallies:
         """A copy, for these cells."""
         return Tallies(*(values[cells] for values in vars(self).values()))
 
-    def add(self, cells: list[int], found: Found, paths: int) -> None:
+    def add(self, cells: list[int], found: PartialTally, paths: int) -> None:
         if found.stretches:
             self._add_stretches(cells, found, paths)
-        total = Found(self.counts[cells], self.sums[cells]) + found
+        total = PartialTally(self.counts[cells], self.sums[cells]) + found
         self.counts[cells], self.sums[cells], self.paths[cells] = total.counts, total.sums, paths
 
-    def _add_stretches(self, cells: list[int], found: Found, paths: int) -> None:
+    def _add_stretches(self, cells: list[int], found: PartialTally, paths: int) -> None:
         count = self.replicates.shape[1]
         before, length = (replicate_length(x, count) for x in (int(self.paths[cells[0]]), paths))
         for cell in cells if length > before and self.paths[cells[0]] else ():

@@ -7,12 +7,12 @@ from typing import Literal
 
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
-from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
+from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
-from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
-from ruindist.model.numbering import varies
-from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.study.penalties import Penalty
+from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
+from ruindist.theory.ladder_heights import has_ladder_heights
 
 _SLOW = 1e5  # events a path beyond which ladder heights are preferred
 _FINITE = "give a finite ruin.horizon or ruin.events"
@@ -61,7 +61,7 @@ def watched(kind: str, lines: Sequence[str]) -> tuple[str, ...]:
     return tuple(lines) if kind in ("or", "and") else (kind,)
 
 
-def _stop_for_loss(loss: Loss, chance: float, capital: float) -> Stop:
+def _stop_for_loss(loss: ClaimSurplus, chance: float, capital: float) -> Stop:
     if not isinstance(loss.model.arrivals, NonhomogeneousPoisson) and loss.has_no_claims:
         return Stop("bound", (0.0,))
     premium, claims, frequency = loss.long_run or (math.nan,) * 3
@@ -71,7 +71,7 @@ def _stop_for_loss(loss: Loss, chance: float, capital: float) -> Stop:
     if loss.loading == 0:
         if loss.is_random:
             return Stop("certain", events=math.inf)
-        if loss.is_clockwork:
+        if loss.is_deterministic:
             return Stop("bound", (0.0,))
         return Stop(
             "none", events=math.inf, reason="it has no loading, and its surplus may stay bounded"
@@ -95,7 +95,7 @@ def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
     for line, stop in zip(model.lines, by_line, strict=True):
         if stop.way == "none":
             return replace(stop, reason=f"no line has a bound; as for {line!r}, {stop.reason}")
-    if not are_ruined_at_once([loss_of(model, line) for line in model.lines]):
+    if not are_ruined_at_once([claim_surplus(model, line) for line in model.lines]):
         return Stop(
             "none",
             events=math.inf,
@@ -110,10 +110,12 @@ def find_stops(
     """By following paths."""
     lines = tuple(model.lines)
     names = {name for kind in kinds for name in watched(kind, lines)}
-    if varies(model):
+    if depends_on_n(model):
         raise StudyError(f"no bound on ultimate ruin holds where the model depends on n; {_FINITE}")
     stops = {
-        name: _stop_for_loss(loss_of(model, name), truncation / len(lines), capital * len(lines))
+        name: _stop_for_loss(
+            claim_surplus(model, name), truncation / len(lines), capital * len(lines)
+        )
         for name in (*lines, "sum")
         if name in names or ("sim" in names and name != "sum")
     }
@@ -126,7 +128,7 @@ def needs_ladder_heights(model: Model, kinds: Sequence[str], stops: dict[str, St
     return set(kinds).isdisjoint(KINDS_OF_SEVERAL) and any(
         stops[kind].way != "certain"
         and stops[kind].events > _SLOW
-        and has_ladder_heights(loss_of(model, kind))
+        and has_ladder_heights(claim_surplus(model, kind))
         for kind in kinds
     )
 
@@ -143,7 +145,7 @@ def plan_ultimate(
     for kind in kinds:
         for name in watched(kind, model.lines):
             stop = stops[name]
-            if by_ladder and has_ladder_heights(loss := loss_of(model, name)):
+            if by_ladder and has_ladder_heights(loss := claim_surplus(model, name)):
                 plan.stops[name] = stop = replace(stop, way="ladder", events=1 + 1 / loss.loading)
             if stop.way == "none":
                 raise StudyError(_refusal(model, kind, name, stop), "ruin", "horizon")
@@ -172,7 +174,7 @@ def _refusal(model: Model, kind: str, name: str, stop: Stop) -> str:
     others = [
         x
         for x in (*model.lines, "sum")[: len(model.lines) + (len(model.lines) > 1)]
-        if has_ladder_heights(loss_of(model, x))
+        if has_ladder_heights(claim_surplus(model, x))
     ]
     hint = f", or ask only for ruin.kinds = {others}".replace("'", '"') if others else ""
     subject = "" if name == kind else f"as for {name!r}, "

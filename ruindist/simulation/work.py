@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.failures import naming_failures
 from ruindist.errors import StudyError, within
-from ruindist.model.arrivals import Arrivals
-from ruindist.model.failures import naming_failures
+from ruindist.model.arrivals.base import Arrivals
+from ruindist.model.claim_number import depends_on_n, versions_at
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies, versions_at
 from ruindist.simulation import ultimate
 from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.heavy_penalties import check_moments
@@ -64,7 +64,7 @@ class Plan:
 @functools.lru_cache(maxsize=1024)
 def _expected_events(arrivals: Arrivals, horizon: float) -> float:
     horizon = max(horizon, 1 / limits.MAGNITUDE)
-    if not varies(arrivals):
+    if not depends_on_n(arrivals):
         return math.inf if math.isinf(horizon) else arrivals.expected_events(horizon)
     numbers, time = np.unique(np.round(2 ** np.arange(0, 32, 0.25))), 0.0
     by_number = versions_at(arrivals, numbers[:-1].astype(int))
@@ -189,10 +189,12 @@ def _plan_cell(cell: Cell, thresholds: Thresholds, plan: ultimate.Ultimate | Non
         )
     with within("model", "arrivals", cell=cell.name):
         events = events_per_path(model, thresholds)
-        _check_events(events, limits.NUMBERED_EVENTS if varies(model) else limits.EVENTS_PER_PATH)
+        _check_events(
+            events, limits.NUMBERED_EVENTS if depends_on_n(model) else limits.EVENTS_PER_PATH
+        )
         if not plan:
             model.arrivals.check_reach(max(thresholds.times), max(thresholds.counts))
-    if varies(model) and (fault := model.valid_numbers(likely_events(events, thresholds))[1]):
+    if depends_on_n(model) and (fault := model.valid_numbers(likely_events(events, thresholds))[1]):
         with within("model", cell=cell.name):
             raise fault
     with within(cell=cell.name):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.law import Law
-from ruindist.model.numbering import varies
+from ruindist.model.claim_number import depends_on_n
+from ruindist.model.laws.base import Law
 
 _MOST_OUTSIDE = 0.01
 
@@ -17,7 +17,7 @@ def capital_weights(law: Law, capitals: Sequence[float]) -> tuple[Doubles, Doubl
     and what lies below them all. Ruin falls as capital rises, so the two enclose the truth."""
     if not capitals:
         raise StudyError("needs ruin.capital to be a list of numbers")
-    if varies(law):
+    if depends_on_n(law):
         raise StudyError("cannot depend on n")
     rising = np.sort(capitals)
     with np.errstate(all="ignore"):

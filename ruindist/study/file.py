@@ -4,15 +4,15 @@ import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
-from ruindist.data import options
+from ruindist.core import expressions
+from ruindist.core.spec import brief, is_list
+from ruindist.core.text_files import input_path, read_toml
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model import expressions
-from ruindist.model.empirical import data_folder
+from ruindist.io.claims import options
+from ruindist.model.laws.empirical import data_folder
 from ruindist.model.model import Model
-from ruindist.model.spec import brief, is_list
 from ruindist.study.settings import Settings
 from ruindist.study.study import Capital, Study
-from ruindist.text_files import input_path, read_toml
 
 _TABLES = ("parameters", "model", "cases", "ruin", "penalties", "compare", "run")
 _KEYS: dict[str, Collection[str]] = {

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits, spec
 from ruindist.errors import StudyError, spell_cell, unknown, within
-from ruindist.model import spec
 from ruindist.model.model import Model
 from ruindist.study.penalties import Penalty, read_penalties
 from ruindist.study.thresholds import Coordinates

@@ -4,11 +4,11 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+from ruindist.core import spec
+from ruindist.core.expressions import names_in, substituted
+from ruindist.core.spec import NonNegative, Spec, optional, read_by
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model import spec
-from ruindist.model.expressions import names_in, substituted
 from ruindist.model.model import JOINT_KINDS
-from ruindist.model.spec import NonNegative, Spec, optional, read_by
 
 _AT_RUIN = re.compile(r"[TN]|[UV]\d*")
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.spec import Spec, number, optional, read_by, whole
 from ruindist.errors import StudyError
-from ruindist.model.spec import Spec, number, optional, read_by, whole
 
 DEFAULT_PATHS = 100_000
 FIRST_ROUND = 10_000

@@ -7,10 +7,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.spec import described, names, optional
 from ruindist.errors import StudyError, unknown, within
-from ruindist.model.reading import read_law
-from ruindist.model.spec import described, names, optional
+from ruindist.model.laws.reading import read_law
 from ruindist.study.capital_law import capital_weights
 from ruindist.study.grid import Grid, Label, Models
 from ruindist.study.penalties import Penalty

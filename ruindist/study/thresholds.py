@@ -9,12 +9,11 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits, spec
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import Reader, distinct, is_list, read_list, require_length
 from ruindist.errors import StudyError, unknown, within
-from ruindist.kernels.tiles import Doubles
-from ruindist.model import spec
 from ruindist.model.model import JOINT_KINDS, KINDS_OF_SEVERAL
-from ruindist.model.spec import Reader, distinct, is_list, read_list, require_length
 
 Coordinates = dict[str, tuple[str, np.ndarray]]  # by name: the axis that it lies along, its labels
 

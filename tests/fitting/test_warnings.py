@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 from generated_claims import dated, fitted, warned_of
 
-from ruindist.data.claims import Claims
 from ruindist.fitting.checks import warnings_of
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import chosen_events
 from ruindist.fitting.fit import fit
+from ruindist.io.claims.claims import Claims
 
 
 def by_year(random, rates):

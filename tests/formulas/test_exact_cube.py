@@ -6,8 +6,8 @@ import xarray as xr
 from support import UNIT, assert_refused, classical, command, study_text, two_lines, write
 
 import ruindist as rd
-from ruindist.model.enclosures import Enclosure
-from ruindist.model.expressions import evaluate
+from ruindist.core.expressions import evaluate
+from ruindist.numerics.interval_arithmetic import Interval
 from ruindist.results.variables import AXES, VARIABLES
 
 
@@ -84,9 +84,7 @@ def test_a_sequence_cannot_be_mixed_with_a_shocks_own_claims():
 
 
 def test_interval_arithmetic_admits_that_it_cannot_compare_what_it_cannot_bound():
-    seen = evaluate(
-        "log(t - t + 0.1) > -5", {"t": Enclosure(np.zeros(1), np.ones(1))}, strict=False
-    )
+    seen = evaluate("log(t - t + 0.1) > -5", {"t": Interval(np.zeros(1), np.ones(1))}, strict=False)
     assert (seen.low, seen.high) == (0, 1)
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 from support import UNIT, classical, two_lines
 
 import ruindist as rd
-from ruindist.results.exact_table import _digits, _upwards
+from ruindist.reporting.text.exact_table import _digits, _upwards
 
 
 def test_a_shock_that_never_comes_needs_no_known_total():

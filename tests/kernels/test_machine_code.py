@@ -10,7 +10,8 @@ from support import DATA, command
 from xarray.testing import assert_identical
 
 import ruindist as rd
-from ruindist.kernels import compiler, native
+from ruindist.kernels.compiler import kernel as native
+from ruindist.kernels.compiler import lowering as compiler
 from ruindist.kernels.program import Program
 from ruindist.simulation.cell_program import CellProgram
 from ruindist.simulation.layout import Layout
@@ -85,7 +86,8 @@ def test_kernels_run_with_nowhere_to_cache(tmp_path):
 
 
 def test_a_kernel_refuses_an_array_of_another_type():
-    from ruindist.kernels import tally, tiles
+    from ruindist.kernels import tiles
+    from ruindist.kernels.tallies import tally
 
     with pytest.raises(TypeError, match="int32"):
         tally.clear(np.zeros(1, tiles.BATCH), 16, np.ones(16))

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 from tiles import batch, record
 
-from ruindist.kernels import choices, streams
-from ruindist.kernels.native import Kernel
-from ruindist.kernels.streams import philox
-from ruindist.kernels.tiles import Longs
-from ruindist.kernels.vector import WIDTH, load, store
+from ruindist.core.arrays import Longs
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.vector import WIDTH, load, store
+from ruindist.kernels.random import choices, streams
+from ruindist.kernels.random.streams import philox
 from ruindist.model.draws import draw_outcomes
 
 

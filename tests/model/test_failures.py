@@ -10,8 +10,8 @@ from support import UNIT, classical, study_text, write
 import ruindist as rd
 from ruindist.cli import commands
 from ruindist.extending import InvertedLaw
-from ruindist.model import tables
-from ruindist.model.laws import Gamma, Weibull
+from ruindist.model.laws import quantile_tables as tables
+from ruindist.model.laws.parametric import Gamma, Weibull
 
 
 def raising(function, *arguments):

@@ -9,7 +9,7 @@ import ruindist as rd
 from ruindist.results.cube import build_cube
 from ruindist.simulation.block import BlockResult, simulate_block
 from ruindist.simulation.schedule import Schedule
-from ruindist.simulation.tallies import Found, Tallies
+from ruindist.simulation.tallies import PartialTally, Tallies
 
 GRID = {
     "parameters": {"premium": [1.1, 1.3, 2], "rate": [0.9, 1]},
@@ -69,7 +69,7 @@ def test_blocks_of_any_size_in_any_order_give_the_same_result(baseline):
 def test_a_stuck_block_does_not_pile_up_later_ones():
     study = rd.Study(classical(), capital=1, horizon=10, paths=10**12)
     schedule = Schedule(study, Tallies.empty(study))
-    one = BlockResult(Found(np.ones((1,) * 6, np.int32), schedule.tallies.sums), 1.0)
+    one = BlockResult(PartialTally(np.ones((1,) * 6, np.int32), schedule.tallies.sums), 1.0)
     stuck = schedule.next_block(1, 1)
     for _ in range(1000):
         schedule.record(schedule.next_block(1, 1), one)

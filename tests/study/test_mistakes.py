@@ -9,7 +9,7 @@ from support import UNIT, classical, two_lines, write
 
 import ruindist as rd
 from ruindist.cli import commands
-from ruindist.model.expressions import evaluate
+from ruindist.core.expressions import evaluate
 from ruindist.results.variables import AXES, VARIABLES
 
 STUDY = """

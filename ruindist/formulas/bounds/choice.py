@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ruindist.formulas.answers import Bound, Spans, Values
-from ruindist.formulas.bounds.blends import extreme_bounds, recoupled_bounds
+from ruindist.core.arrays import Doubles
+from ruindist.formulas.answers import Bound, Horizons, Values
+from ruindist.formulas.bounds.combined_lines import extreme_bounds, recoupled_bounds
 from ruindist.formulas.bounds.dependence import has_positive_lines
 from ruindist.formulas.bounds.effort import effort
 from ruindist.formulas.bounds.large_claims import large_claim_bound
@@ -21,22 +22,23 @@ from ruindist.formulas.bounds.premium_ranges import premium_ranges, with_premium
 from ruindist.formulas.bounds.sequences import sequence_bounds
 from ruindist.formulas.bounds.weighted_sums import best_weighted_sum
 from ruindist.formulas.one_line import total_ruin
-from ruindist.formulas.reductions import weighted, weights_of
-from ruindist.kernels.tiles import Doubles
+from ruindist.model.claim_number import depends_on_n
+from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
-from ruindist.model.numbering import varies
-from ruindist.model.sequences import ClaimSequence
+from ruindist.theory.reductions import weighted, weights_of
 
-Known = Callable[[str, Spans], Values]  # a kind's exact values at the same points, remembered
-Finder = Callable[[str, Spans], list[Bound]]
+Known = Callable[[str, Horizons], Values]  # a kind's exact values at the same points, remembered
+Finder = Callable[[str, Horizons], list[Bound]]
 
-_ULTIMATE = Spans()
+_ULTIMATE = Horizons()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
 _FAR_COUNT = 10_000  # of events; more may be out of the formulas' reach
 _COUNTED_EFFORT, _LONGEST_EFFORT = 1.0, 10.0
 
 
-def bounds_on(model: Model, kind: str, points: Doubles, spans: Spans, known: Known) -> list[Bound]:
+def bounds_on(
+    model: Model, kind: str, points: Doubles, spans: Horizons, known: Known
+) -> list[Bound]:
     """Every bound that is proved for this model and that some formula can work out."""
     found = _bounds_of(model, np.asarray(points, float).tobytes(), known).named(kind, spans)
     return [x for x in found if not (np.isnan(x.lower).all() and np.isnan(x.upper).all())]
@@ -53,16 +55,16 @@ class _Bounds:
         self._own = functools.cache(lambda kind, spans: list(self._find_own(kind, spans)))
         self._range = functools.cache(self._find_range)
 
-    def named(self, kind: str, spans: Spans) -> list[Bound]:
+    def named(self, kind: str, spans: Horizons) -> list[Bound]:
         return [*self._at_horizon(kind, spans), *self._from_horizons(kind, spans, self._at_horizon)]
 
     def ultimate(self, kind: str) -> Bound:
         return self._tightest(kind, _ULTIMATE, self.named)
 
-    def _at_horizon(self, kind: str, spans: Spans) -> list[Bound]:
+    def _at_horizon(self, kind: str, spans: Horizons) -> list[Bound]:
         return [*self._own(kind, spans), *self._from_kinds(kind, spans)]
 
-    def _tightest(self, kind: str, spans: Spans, find: Finder, is_lent: bool = False) -> Bound:
+    def _tightest(self, kind: str, spans: Horizons, find: Finder, is_lent: bool = False) -> Bound:
         """From 0 and 1 inwards. `is_lent` says that the study has other spans than these."""
         values = Values.none(spans.shape(len(self._points)), "")
         if not self._is_costly(kind, spans, is_lent):
@@ -72,30 +74,30 @@ class _Bounds:
             lower, upper = np.fmax(lower, bound.lower), np.fmin(upper, bound.upper)
         return Bound(kind, lower, upper)
 
-    def _is_costly(self, kind: str, spans: Spans, is_lent: bool) -> bool:
+    def _is_costly(self, kind: str, spans: Horizons, is_lent: bool) -> bool:
         """Whether its formula would take too long to be tried for the sake of a bound."""
         if kind in KINDS_OF_SEVERAL:
             return is_lent and len(self._model.lines) > 2
         return kind == "sum" and _LONGEST_EFFORT < self._effort(kind, spans) < math.inf
 
-    def _effort(self, kind: str, spans: Spans) -> float:
+    def _effort(self, kind: str, spans: Horizons) -> float:
         weights = weights_of(kind, self._model.lines)
         return effort(self._model, weighted(weights.tolist()), self._points @ weights, spans)
 
-    def _find_range(self, kind: str, spans: Spans) -> Bound:
+    def _find_range(self, kind: str, spans: Horizons) -> Bound:
         """All that is known of a kind without the help of those that lean on it."""
 
-        def find(kind: str, spans: Spans) -> list[Bound]:
+        def find(kind: str, spans: Horizons) -> list[Bound]:
             lent = [] if kind in KINDS_OF_SEVERAL else self._from_horizons(kind, spans, self._own)
             return [*self._own(kind, spans), *lent]
 
         return self._tightest(kind, spans, find)
 
-    def _by_line(self, spans: Spans) -> tuple[Doubles, Doubles]:
+    def _by_line(self, spans: Horizons) -> tuple[Doubles, Doubles]:
         ranges = [self._range(line, spans) for line in self._model.lines]
         return np.array([x.lower for x in ranges]), np.array([x.upper for x in ranges])
 
-    def _find_own(self, kind: str, spans: Spans) -> Iterator[Bound]:
+    def _find_own(self, kind: str, spans: Horizons) -> Iterator[Bound]:
         model, points = self._model, self._points
         if kind in KINDS_OF_SEVERAL:
             yield from self._of_several(kind, spans)
@@ -106,10 +108,10 @@ class _Bounds:
             yield from recoupled_bounds(model, points, spans)
         if isinstance(model.claims, ClaimSequence):
             yield from sequence_bounds(model, points, spans)
-        if spans.is_ultimate and varies(model.premium):
+        if spans.is_ultimate and depends_on_n(model.premium):
             yield from self._from_constant_premiums(kind)
 
-    def _of_several(self, kind: str, spans: Spans) -> Iterator[Bound]:
+    def _of_several(self, kind: str, spans: Horizons) -> Iterator[Bound]:
         model, points = self._model, self._points
         lower, upper = self._by_line(spans)
         yield from marginal_bounds(kind, lower, upper)
@@ -124,7 +126,7 @@ class _Bounds:
         yield Bound("plain sum", **{side: ends[1]})
         yield Bound("weighted sum", **{side: best})
 
-    def _from_kinds(self, kind: str, spans: Spans) -> Iterator[Bound]:
+    def _from_kinds(self, kind: str, spans: Horizons) -> Iterator[Bound]:
         """sim <= and <= or, and sim <= sum <= or."""
         if kind in ("and", "sum"):
             yield Bound("sim below", lower=self._range("sim", spans).lower)
@@ -138,34 +140,34 @@ class _Bounds:
             yield Bound("and below", lower=both.lower)
             yield counting_bound(kind, *self._by_line(spans), both)
 
-    def _from_horizons(self, kind: str, spans: Spans, find: Finder) -> Iterator[Bound]:
+    def _from_horizons(self, kind: str, spans: Horizons, find: Finder) -> Iterator[Bound]:
         shape = spans.shape(len(self._points))
         if not spans.is_ultimate:
             upper = self._tightest(kind, _ULTIMATE, find, is_lent=True).upper
             yield Bound("ultimate ruin", upper=np.broadcast_to(upper, shape))
-        is_far = varies(self._model) if spans.is_ultimate else max(spans.counts) > _FAR_COUNT
+        is_far = depends_on_n(self._model) if spans.is_ultimate else max(spans.counts) > _FAR_COUNT
         if is_far and not spans.is_timed and (early := self._affordable_count):
             lower = self._tightest(kind, early, find, is_lent=True).lower
             is_later = np.greater_equal(spans.counts, early.counts)[:, None]
             yield Bound("early ruin", lower=np.where(is_later, lower, np.nan))
 
     @functools.cached_property
-    def _affordable_count(self) -> Spans | None:
+    def _affordable_count(self) -> Horizons | None:
         model = self._model
         for count in _COUNTS:
-            spans = Spans(counts=(count,))
+            spans = Horizons(counts=(count,))
             costs = [self._effort(line, spans) for line in model.lines[:20]]
             if not (costs := list(filter(math.isfinite, costs))):
                 return None
             # The sum and the extreme claims cost about as much again as the lines, each.
             factor = len(model.lines) * (4 if len(model.lines) > 1 else 1)
             if factor * np.mean(costs) <= _COUNTED_EFFORT:
-                return Spans(counts=(model.valid_numbers(count)[0],))
+                return Horizons(counts=(model.valid_numbers(count)[0],))
         return None
 
     def _from_constant_premiums(self, kind: str) -> Iterator[Bound]:
         """A higher premium ruins no more paths, in any sense."""
-        if varies((self._model.arrivals, self._model.claims)):
+        if depends_on_n((self._model.arrivals, self._model.claims)):
             return
         lowest, highest, is_capped = self._constant_premiums
         yield Bound("lowest premium", upper=lowest.ultimate(kind).upper)
@@ -185,7 +187,7 @@ class _Bounds:
 
 def _one_line_values(model: Model, points: Doubles) -> Known:
     @functools.cache
-    def known(kind: str, spans: Spans) -> Values:
+    def known(kind: str, spans: Horizons) -> Values:
         if kind in KINDS_OF_SEVERAL:
             return Values.none(spans.shape(len(points)), "")
         return total_ruin(model, kind, points, spans)

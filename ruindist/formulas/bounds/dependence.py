@@ -6,19 +6,19 @@ so all are ruined, and all survive, at least as often as if they were independen
 
 import numpy as np
 
-from ruindist.formulas.answers import Spans
-from ruindist.formulas.reductions import has_independent_lines
-from ruindist.model.arrivals import CommonShock, Poisson, Renewal
-from ruindist.model.claims import Regime
-from ruindist.model.copulas import Copula
-from ruindist.model.joint import JointLaw
-from ruindist.model.markov_waits import BVE, BVW
-from ruindist.model.marshall_olkin import MarshallOlkin
+from ruindist.formulas.answers import Horizons
+from ruindist.model.arrivals.base import CommonShock, Poisson, Renewal
+from ruindist.model.arrivals.bivariate import BVE, BVW
+from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
+from ruindist.model.claim_number import depends_on_n
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.dependence.copulas import Copula
+from ruindist.model.dependence.marshall_olkin import MarshallOlkin
+from ruindist.model.dependence.multivariate_phase_type import BeckerRoux, Freund
 from ruindist.model.model import Model
-from ruindist.model.multivariate_phase_type import BeckerRoux, Freund
-from ruindist.model.nonhomogeneous import NonhomogeneousPoisson
-from ruindist.model.numbering import varies
+from ruindist.model.regimes import Regime
 from ruindist.model.states import ByState, ByTransition
+from ruindist.theory.reductions import has_independent_lines
 
 
 def has_positive_claims(regime: Regime) -> bool:
@@ -38,18 +38,18 @@ def has_positive_claims(regime: Regime) -> bool:
     return isinstance(claims, MarshallOlkin)
 
 
-def has_positive_lines(model: Model, spans: Spans) -> bool:
+def has_positive_lines(model: Model, spans: Horizons) -> bool:
     """Whether the lines' ruins within these spans are proved to be positively orthant dependent."""
     if any(isinstance(x, ByState | ByTransition) for x in (model.claims, model.premium)):
         return False
     arrivals, regimes = model.arrivals, model.regimes()
     if isinstance(arrivals, CommonShock):
         pairs = zip(regimes, arrivals.shocks, strict=True)
-        regimes = [regime for regime, shock in pairs if shock.rate or varies(shock.rate)]
+        regimes = [regime for regime, shock in pairs if shock.rate or depends_on_n(shock.rate)]
         # One more event of a stream harms no line, unless it uses up a count or moves n on.
-        is_monotone = len(regimes) <= 1 or not (spans.is_counted or varies(model))
+        is_monotone = len(regimes) <= 1 or not (spans.is_counted or depends_on_n(model))
     elif isinstance(arrivals, NonhomogeneousPoisson):
-        is_monotone = not varies(model.premium)  # the times are associated, but not the waits
+        is_monotone = not depends_on_n(model.premium)  # the times are associated, but not the waits
     else:  # a shorter wait harms every line, and makes no later wait longer
         is_monotone = type(arrivals) in (Poisson, Renewal, BVE, BVW)
     return is_monotone and all(map(has_positive_claims, regimes))

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.errors import StudyError
-from ruindist.formulas.answers import NoFormula, Spans, Values
-from ruindist.formulas.fluid import Fluid, fluid_of
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula, StudyError
+from ruindist.formulas.answers import Horizons, Values
+from ruindist.formulas.fluid.flow import Fluid, fluid_of
 from ruindist.formulas.one_line import one_line_ruin
-from ruindist.formulas.reductions import Reduction
-from ruindist.kernels.tiles import Doubles
+from ruindist.model.claim_number import depends_on_n, versions
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies, versions
+from ruindist.theory.reductions import Reduction
 
 _DISCOUNTS = 150  # at which a transform is taken to invert it
 _LADDER_HEIGHTS = 0.1
 
 
-def effort(model: Model, reduce: Reduction, capitals: Doubles, spans: Spans) -> float:
+def effort(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) -> float:
     """Roughly, in seconds of one core; infinite where no formula can apply."""
-    is_numbered = varies(model)
+    is_numbered = depends_on_n(model)
     try:
         line = reduce(versions(model, 1)[0])
     except (NoFormula, StudyError):
@@ -61,7 +61,7 @@ class Allowance:
     """Solves one-line models for as long as their `effort` is covered."""
 
     model: Model
-    spans: Spans
+    spans: Horizons
     left: float
 
     def solve(self, reduce: Reduction, capitals: Doubles) -> Values | None:

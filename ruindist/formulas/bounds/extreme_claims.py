@@ -13,25 +13,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.bounds.dependence import has_positive_claims
 from ruindist.formulas.bounds.joint_tails import ExtremeClaim, Family
-from ruindist.formulas.phase_forms import PhaseForm, phase_form
-from ruindist.formulas.reductions import has_independent_lines, one_line_model, scaled_law
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.claims import Regime
-from ruindist.model.copulas import Copula
-from ruindist.model.empirical import Empirical, EmpiricalRows
-from ruindist.model.joint import JointLaw
-from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law, cuts
-from ruindist.model.laws import Constant, Exponential
-from ruindist.model.marshall_olkin import MarshallOlkin
-from ruindist.model.mixtures import Mixture
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.dependence.copulas import Copula
+from ruindist.model.dependence.marshall_olkin import MarshallOlkin
+from ruindist.model.dependence.mixtures import JointMixture
+from ruindist.model.dependence.multivariate_phase_type import rewarded_time
+from ruindist.model.dependence.reward_chains import reward_chain
+from ruindist.model.laws.base import Law, cuts
+from ruindist.model.laws.empirical import Empirical, EmpiricalRows
+from ruindist.model.laws.mixtures import Mixture
+from ruindist.model.laws.parametric import Constant, Exponential
+from ruindist.model.laws.phase_type import PhaseType, block_diagonal
 from ruindist.model.model import Model
-from ruindist.model.multivariate_phase_type import rewarded_time
-from ruindist.model.phase_type import PhaseType, block_diagonal
-from ruindist.model.reward_chains import reward_chain
+from ruindist.model.regimes import Regime
+from ruindist.theory.phase_forms import PhaseForm, phase_form
+from ruindist.theory.reductions import has_independent_lines, one_line_model, scaled_law
 
 _MOST_PHASES = 260
 _NOTHING = Constant(value=0)

@@ -8,10 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.inversion import LARGEST, InvertedLaw
-from ruindist.model.law import Law, area_under, panel_areas, panels
+from ruindist.core.arrays import EPSILON, Doubles
+from ruindist.model.laws.base import Law, area_under, panel_areas, panels
+from ruindist.model.laws.inversion import LARGEST, InvertedLaw
 
 Family = Literal["independent", "comonotone", "clayton", "gumbel", "fgm", "unknown"]
 

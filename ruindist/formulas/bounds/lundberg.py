@@ -5,25 +5,25 @@ import math
 
 import numpy as np
 
-from ruindist.errors import StudyError
-from ruindist.formulas.adjustment import lundberg_equation
-from ruindist.formulas.answers import Bound, NoFormula, Spans
-from ruindist.formulas.reductions import weights_of
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import PoissonStreams, Renewal
-from ruindist.model.losses import Loss, loss_of
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula, StudyError
+from ruindist.formulas.answers import Bound, Horizons
+from ruindist.model.arrivals.base import PoissonStreams, Renewal
+from ruindist.model.arrivals.semi_markov import ArrivalsWithStates
+from ruindist.model.claim_number import depends_on_n
+from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
-from ruindist.model.semi_markov import ArrivalsWithStates
-from ruindist.model.sequences import ClaimSequence
+from ruindist.theory.claim_surplus import ClaimSurplus, claim_surplus
+from ruindist.theory.lundberg import lundberg_equation
+from ruindist.theory.reductions import weights_of
 
 Exponent = tuple[float, float]  # theta and C of a bound C exp(-theta * capital)
 _MARGIN = 1e-9  # covers the error of the root and of the factor
 
 
-def lundberg_bound(model: Model, kind: str, points: Doubles, spans: Spans) -> list[Bound]:
+def lundberg_bound(model: Model, kind: str, points: Doubles, spans: Horizons) -> list[Bound]:
     """`points` is [point, line]. The list is empty where no such bound is found."""
-    if varies(model):
+    if depends_on_n(model):
         return []
     if not (exponents := _exponents(model, kind)):
         return []
@@ -35,7 +35,7 @@ def lundberg_bound(model: Model, kind: str, points: Doubles, spans: Spans) -> li
 
 @functools.lru_cache(maxsize=16)  # each group of horizons asks again
 def _exponents(model: Model, kind: str) -> list[Exponent]:
-    return _at_root(model, kind) or _below_root(loss_of(model, kind))
+    return _at_root(model, kind) or _below_root(claim_surplus(model, kind))
 
 
 def _at_root(model: Model, kind: str) -> list[Exponent]:
@@ -48,7 +48,7 @@ def _at_root(model: Model, kind: str) -> list[Exponent]:
     return [(theta, factor * (1 + _MARGIN * (factor > 1)))] if math.isfinite(factor) else []
 
 
-def _below_root(loss: Loss) -> list[Exponent]:
+def _below_root(loss: ClaimSurplus) -> list[Exponent]:
     """From a bound on the transform. The factor may soar near the largest theta, so several serve."""
     try:
         sizes = [part.expectation() for parts in loss.payments for part in parts]
@@ -67,7 +67,7 @@ def _below_root(loss: Loss) -> list[Exponent]:
     return [(theta, factor) for theta, factor in found if math.isfinite(factor)]
 
 
-def _factor(loss: Loss, theta: float) -> float:
+def _factor(loss: ClaimSurplus, theta: float) -> float:
     """`spread` holds from a claim on. Where the first wait is unlike the rest, it counts as 0."""
     if isinstance(loss.model.arrivals, PoissonStreams | Renewal | ArrivalsWithStates):
         return loss.spread(theta)

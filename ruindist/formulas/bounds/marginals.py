@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON, Bound
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import EPSILON, Doubles
+from ruindist.formulas.answers import Bound
 
 
 def marginal_bounds(kind: str, lower: Doubles, upper: Doubles) -> list[Bound]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles
+from ruindist.core.expressions import evaluate
+from ruindist.core.spec import FunctionOfN
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.enclosures import Enclosure
-from ruindist.model.expressions import evaluate
 from ruindist.model.model import Model
-from ruindist.model.spec import InN
 from ruindist.model.states import ByState, flattened
+from ruindist.numerics.interval_arithmetic import Interval
 
 _STARTS = np.unique(np.append(np.arange(1.0, 4096), np.floor(2 ** np.arange(12, 52, 1 / 64))))
 _STOPS = np.append(_STARTS[1:] - 1, np.inf)
@@ -30,11 +30,11 @@ def with_premiums(model: Model, rates: Doubles) -> Model:
 
 
 def _range_of(rate: float) -> tuple[float, float]:
-    if not isinstance(rate, InN):
+    if not isinstance(rate, FunctionOfN):
         return rate, rate
     compares = any(sign in rate.text for sign in "<>=")  # which would hide a NaN
     try:
-        found = evaluate(rate.text, {"n": Enclosure(_STARTS, _STOPS)}, strict=compares)
+        found = evaluate(rate.text, {"n": Interval(_STARTS, _STOPS)}, strict=compares)
     except StudyError:
         return 0.0, np.inf
     low, high = float(np.min(found.low)), float(np.max(found.high))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.enclosures import Enclosure
-from ruindist.model.expressions import evaluate
+from ruindist.core.arrays import Doubles
+from ruindist.core.expressions import evaluate
+from ruindist.numerics.interval_arithmetic import Interval
 
 
 def _between(low: Any, high: Any) -> Any:
-    return Enclosure(np.asarray(low, float), np.asarray(high, float))
+    return Interval(np.asarray(low, float), np.asarray(high, float))
 
 
 @dataclass(frozen=True)

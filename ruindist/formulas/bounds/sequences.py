@@ -8,29 +8,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ruindist.formulas.additive import classes_of
-from ruindist.formulas.answers import Bound, Spans, Values
+from ruindist.core.arrays import Doubles
+from ruindist.core.expressions import evaluate
+from ruindist.core.spec import FunctionOfN
+from ruindist.formulas.answers import Bound, Horizons, Values
 from ruindist.formulas.bounds.ranges import range_from
 from ruindist.formulas.one_line import total_ruin
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.expressions import evaluate
-from ruindist.model.law import Law
-from ruindist.model.laws import Exponential, Gamma
-from ruindist.model.model import Model
-from ruindist.model.numbering import varies, versions_at
-from ruindist.model.sequences import (
+from ruindist.model.claim_number import depends_on_n, versions_at
+from ruindist.model.dependence.sequences import (
     ClaimSequence,
     PhaseTypeSequence,
     StagedSequence,
     SwitchingSequence,
 )
-from ruindist.model.spec import InN
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.parametric import Exponential, Gamma
+from ruindist.model.model import Model
+from ruindist.numerics.markov_chains import classes_of
 
 _ONE_BY_ONE = 500  # claim numbers; the rest are enclosed all at once
 _MOST_PHASES = 100  # beyond which the Erlang bound is slow, and says nothing
 
 
-def sequence_bounds(model: Model, points: Doubles, spans: Spans) -> list[Bound]:
+def sequence_bounds(model: Model, points: Doubles, spans: Horizons) -> list[Bound]:
     """`points` is [point, line]. The list is empty unless the claims are a sequence."""
     if not isinstance(sequence := model.claims, ClaimSequence):
         return []
@@ -44,7 +44,7 @@ def sequence_bounds(model: Model, points: Doubles, spans: Spans) -> list[Bound]:
     return [] if np.isnan([lower, upper]).all() else [Bound("peralta-simon", lower, upper)]
 
 
-def _ruin_with(model: Model, claims: Law, points: Doubles, spans: Spans) -> Values:
+def _ruin_with(model: Model, claims: Law, points: Doubles, spans: Horizons) -> Values:
     keys: dict[str, object] = {"claims": claims, "loading": None}
     if model.loading is not None:
         keys["premium"] = model.premium_rates().item()
@@ -68,7 +68,7 @@ def _extreme_rates(sequence: ClaimSequence, count: float) -> tuple[float, float]
 def _ranges(number: float, count: float) -> tuple[Doubles, Doubles]:
     """The least and greatest value, for each of the first claims and then for all the rest."""
     numbers = np.arange(1.0, max(min(count, _ONE_BY_ONE), 1) + 1)
-    if not isinstance(number, InN):
+    if not isinstance(number, FunctionOfN):
         return (np.full(numbers.size + (count > _ONE_BY_ONE), number),) * 2
     values = evaluate(number.text, {"n": numbers}, strict=False)
     if count <= _ONE_BY_ONE:
@@ -81,10 +81,10 @@ def _rate_ranges(sequence: ClaimSequence, count: float) -> Iterator[tuple[Double
     """Pairs of matrices, between one of which lie the rates within each claim."""
     rates = sequence.blocks()[1]
     moving = sequence.rates if type(sequence) is PhaseTypeSequence else sequence
-    if type(sequence) is SwitchingSequence or not varies(moving):
+    if type(sequence) is SwitchingSequence or not depends_on_n(moving):
         yield rates, rates
     elif type(sequence) is PhaseTypeSequence:
-        places = [(i, j) for i, j in np.ndindex(*rates.shape) if varies(sequence.rates[i][j])]
+        places = [(i, j) for i, j in np.ndindex(*rates.shape) if depends_on_n(sequence.rates[i][j])]
         ranges = np.array([_ranges(sequence.rates[i][j], count) for i, j in places])
         for ends in np.unique(ranges.T, axis=0):
             pair = np.array([rates, rates])

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ruindist.formulas.answers import Spans
+from ruindist.core.arrays import Doubles
+from ruindist.formulas.answers import Horizons
 from ruindist.formulas.bounds.effort import Allowance
-from ruindist.formulas.reductions import weighted
-from ruindist.kernels.tiles import Doubles
 from ruindist.model.model import Model
+from ruindist.theory.reductions import weighted
 
 _EFFORT = 0.5
 _STEPS = 2.0 ** -np.arange(1, 9)
@@ -24,7 +24,7 @@ Weights = tuple[float, ...]  # on each line's amounts over the size of its claim
 
 
 def best_weighted_sum(
-    model: Model, points: Doubles, spans: Spans, by_line: Doubles, total: Doubles, is_upper: bool
+    model: Model, points: Doubles, spans: Horizons, by_line: Doubles, total: Doubles, is_upper: bool
 ) -> Doubles:
     """The least upper or the greatest lower value, given those of each line and of the plain sum."""
     search = _Search(model, points, spans, 1 if is_upper else -1)
@@ -37,7 +37,7 @@ def best_weighted_sum(
 class _Search:
     """For the least of `sign` times the value."""
 
-    def __init__(self, model: Model, points: Doubles, spans: Spans, sign: int) -> None:
+    def __init__(self, model: Model, points: Doubles, spans: Horizons, sign: int) -> None:
         self.sign, self._points = sign, points
         self.best = np.full(spans.shape(len(points)), np.nan)
         self._owners = np.full(self.best.shape, -1)

@@ -12,14 +12,14 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.ladder.series import Tilted
-from ruindist.formulas.phase_forms import IndependentSum
-from ruindist.formulas.reductions import scaled_law
-from ruindist.formulas.survival import Survival, sums_from
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.law import Law
-from ruindist.model.mixtures import Mixture
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.mixtures import Mixture
+from ruindist.theory.phase_forms import IndependentSum
+from ruindist.theory.reductions import scaled_law
+from ruindist.theory.survival import Survival, sums_from
 
 MOST_TERMS = 2_000
 _STEEPEST = 690.0  # tilt across the grid; any more would overflow

@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.ladder.heights import Gridded, Heights
 from ruindist.formulas.ladder.series import norm
-from ruindist.kernels.tiles import Doubles
 
 
 def _nearby(values: Doubles, terms: int) -> Doubles:

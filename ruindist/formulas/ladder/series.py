@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import EPSILON, Doubles
 
 _DAMPING = 7.2  # over a quarter of the circle: balances what wraps round against what is magnified
 

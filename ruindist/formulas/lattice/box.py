@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.exponentials import poisson_weights
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.lattice.walk import Line
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.laws import special
+from ruindist.numerics.matrix_exponential import poisson_weights
+from ruindist.numerics.special_functions import special
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON, UNDERFLOW, NoFormula
+from ruindist.core.arrays import EPSILON, UNDERFLOW, Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.box import Side
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.reach import Horizon, Reach
 from ruindist.formulas.lattice.stepping import Box
 from ruindist.formulas.lattice.tensors import Starts
 from ruindist.formulas.lattice.walk import Walk
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.laws import special
+from ruindist.numerics.special_functions import special
 
 MOST_STATES = 2_000_000  # in a box
 MOST_SUMS = 100_000_000  # states x times

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula, Spans, Values
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
+from ruindist.formulas.answers import Horizons, Values
 from ruindist.formulas.lattice.finite import FiniteRuin
 from ruindist.formulas.lattice.payoffs import Payoff, chance_of, payoff_of
 from ruindist.formulas.lattice.reach import Horizon
 from ruindist.formulas.lattice.ultimate import ultimate_ruin
 from ruindist.formulas.lattice.walk import Walk, walk_of
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.laws import special
 from ruindist.model.model import Model
+from ruindist.numerics.special_functions import special
 from ruindist.study.penalties import Penalty
 
 METHOD = "lattice walk"
@@ -23,7 +24,7 @@ _NEGLIGIBLE = 1e-13  # as a share of the chance of ruin
 
 
 def lattice_ruin(
-    model: Model, kind: str, lines: tuple[str, ...], points: Doubles, spans: Spans
+    model: Model, kind: str, lines: tuple[str, ...], points: Doubles, spans: Horizons
 ) -> Values:
     """Of the kind `or`, `and` or `sim` among these lines; `points` is [point, line of the model]."""
     walk = walk_of(model, lines)
@@ -31,13 +32,13 @@ def lattice_ruin(
     return _answers(walk, chance_of(walk, kind), capitals, spans)
 
 
-def lattice_penalty(model: Model, penalty: Penalty, points: Doubles, spans: Spans) -> Values:
+def lattice_penalty(model: Model, penalty: Penalty, points: Doubles, spans: Horizons) -> Values:
     walk = walk_of(model, model.lines)
     payoff = payoff_of(walk, str(penalty.ruin), str(penalty.value), penalty.discount)
     return _answers(walk, payoff, points, spans)
 
 
-def _answers(walk: Walk, payoff: Payoff, capitals: Doubles, spans: Spans) -> Values:
+def _answers(walk: Walk, payoff: Payoff, capitals: Doubles, spans: Horizons) -> Values:
     means = capitals * [line.density for line in walk.lines]
     horizons = list(itertools.starmap(Horizon, itertools.product(spans.times, spans.counts)))
     found = dict.fromkeys(horizons, Values.of(np.zeros(len(means)), 0.0, METHOD))

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.exponentials import stepped
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.walk import Line, tilted
-from ruindist.kernels.tiles import Doubles
+from ruindist.numerics.matrix_exponential import stepped
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula
+from ruindist.core.arrays import Doubles
+from ruindist.core.expressions import CONSTANTS, evaluate, names_in, tree_of
+from ruindist.core.linear_forms import CONSTANT, LinearForm, combined, constant_of, joined
+from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.tensors import outer
 from ruindist.formulas.lattice.walk import Walk
-from ruindist.formulas.linear_forms import CONSTANT, LinearForm, combined, constant_of, joined
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.expressions import CONSTANTS, evaluate, names_in, tree_of
 
 Pattern = tuple[int, ...]  # by line: 1 if it is below 0
 _COMPARISONS: dict[type, Callable[[int, int], bool]] = {

@@ -11,14 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.answers import EPSILON
+from ruindist.core.arrays import EPSILON, Doubles
 from ruindist.formulas.lattice import sylvester
 from ruindist.formulas.lattice.modes import Axis, Move, Sector
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.tensors import Starts, Term, along, applied, on_one_axis
 from ruindist.formulas.lattice.walk import Walk
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.laws import special
+from ruindist.numerics.special_functions import special
 
 Block = tuple[Sector, ...]  # one for each line
 _ROUNDING = 8 * EPSILON  # of the residual, as a share of the sizes that it is summed from

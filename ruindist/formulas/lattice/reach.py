@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.lattice.walk import Line
-from ruindist.kernels.tiles import Doubles
 
 _TILTS = np.append(0, np.geomspace(1e-6, 40, 120))
 _SPREAD = -np.expm1(-_TILTS)  # E exp(-tilt * start) is exp(-mean * spread)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.formulas.exponentials import poisson_weights
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.lattice.box import Side
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.reach import Horizon
 from ruindist.formulas.lattice.tensors import Starts, Term, applied, on_one_axis
 from ruindist.formulas.lattice.walk import Walk
-from ruindist.kernels.tiles import Doubles
+from ruindist.numerics.matrix_exponential import poisson_weights
 
 _SPARSE = 40  # moves from a state, up to which one sparse matrix beats a dense one for each axis
 

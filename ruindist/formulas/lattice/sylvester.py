@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.formulas.lattice.tensors import Term, along, applied
-from ruindist.kernels.tiles import Doubles
 
 _ROUNDS, _ITERATIONS = 2, 80
 

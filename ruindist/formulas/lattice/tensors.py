@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
 
 _CHUNK = 2**20  # numbers held at once while reading
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.walk import Walk
-from ruindist.kernels.tiles import Doubles
 
 _TRIALS = np.geomspace(2.0**-24, 8, 28)
 _ZOOMS = (4.0, 1.6, 1.15, 1.04)

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from ruindist.formulas.answers import UNDERFLOW, NoFormula
+from ruindist.core.arrays import UNDERFLOW, Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.modes import Axis, axis_of, orders_that_matter
 from ruindist.formulas.lattice.payoffs import Payoff, chance_of
 from ruindist.formulas.lattice.projection import Projection
 from ruindist.formulas.lattice.tilts import slowest_decays, tilts_for
 from ruindist.formulas.lattice.walk import Line, Walk
-from ruindist.kernels.tiles import Doubles
 
 MOST_LINES = 4
 MOST_UNKNOWNS = 400_000

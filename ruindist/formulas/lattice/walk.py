@@ -13,19 +13,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.formulas.answers import NoFormula
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.tensors import outer
-from ruindist.formulas.phase_forms import PhaseForm, phase_form
-from ruindist.formulas.reductions import has_independent_lines
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.arrivals import PoissonStreams
-from ruindist.model.claims import Regime
-from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law
-from ruindist.model.laws import Constant
-from ruindist.model.mixtures import Mixture
+from ruindist.model.arrivals.base import PoissonStreams
+from ruindist.model.claim_number import depends_on_n
+from ruindist.model.dependence.mixtures import JointMixture
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.mixtures import Mixture
+from ruindist.model.laws.parametric import Constant
 from ruindist.model.model import Model
-from ruindist.model.numbering import varies
+from ruindist.model.regimes import Regime
+from ruindist.theory.phase_forms import PhaseForm, phase_form
+from ruindist.theory.reductions import has_independent_lines
 
 MOST_LINES = 6
 MOST_ORDERS = 2**18  # of a claim as a mixed Erlang, down to a tail of _NO_TAIL
@@ -107,7 +107,7 @@ class Walk:
 def walk_of(model: Model, names: Sequence[str]) -> Walk:
     if not isinstance(model.arrivals, PoissonStreams):
         raise NoFormula("the lattice walk needs Poisson or common-shock arrivals")
-    if varies(model):
+    if depends_on_n(model):
         raise NoFormula("the lattice walk needs a model that does not depend on n")
     if len(names) > MOST_LINES:
         raise NoFormula(f"the lattice walk takes at most {MOST_LINES} lines")

@@ -7,7 +7,7 @@ Vandenberghe (2004), sections 11.3 and 11.7.
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
 from ruindist.simulation.importance.chernoff import ChernoffProblem, Point
 
 # How far the exponent is from its optimum at the last weight of the barrier, and at the first.

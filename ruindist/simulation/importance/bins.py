@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.kernels.tilted import BIN, GUIDE, PIECE
+from ruindist.core.arrays import Doubles, Longs
+from ruindist.kernels.paths.tilted import BIN, GUIDE, PIECE
 from ruindist.simulation.importance.pieces import Pieces
 
 _BINS_PER_LOG_AMOUNT = 32
@@ -21,7 +21,7 @@ _BINS_PER_LOG_AMOUNT = 32
 class Bins:
     log_chances: Doubles
     means: Doubles  # [bin, 1], or [row of data, total]
-    table: Doubles  # as `kernels.tilted` reads it
+    table: Doubles  # as `kernels.paths.tilted` reads it
     has_tail: bool = False  # whether the last bin stands for a tail that was not tabulated
 
 
@@ -62,7 +62,7 @@ def _first_pieces(log_chances: Doubles, amounts: Doubles) -> Longs:
 
 
 def guide_table(chances: Doubles) -> Doubles:
-    """A table from which `kernels.tilted` draws a bin by inversion (Chen and Asau 1974)."""
+    """A table from which `kernels.paths.tilted` draws a bin by inversion (Chen and Asau 1974)."""
     cuts = np.cumsum(chances)
     cuts = np.append(0, cuts[: np.searchsorted(cuts, cuts[-1]) + 1] / cuts[-1])
     guide = np.minimum(np.searchsorted(cuts, np.arange(GUIDE + 1) / GUIDE, "right"), cuts.size - 1)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
 from ruindist.simulation.importance.barrier import optimum
 from ruindist.simulation.importance.chernoff import (
     COUNT_MARGIN,

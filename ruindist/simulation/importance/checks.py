@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ruindist.kernels.streams import stream_key
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.large_claims import has_large_claim_bound, ruin_by_one_claim
-from ruindist.model.losses import Loss
+from ruindist.core.arrays import Doubles
+from ruindist.kernels.random.streams import stream_key
 from ruindist.simulation.importance.estimates import CONTRADICTION, Checks
 from ruindist.simulation.importance.tilted_paths import Sampler
+from ruindist.theory.claim_surplus import ClaimSurplus
+from ruindist.theory.large_claims import has_large_claim_bound, ruin_by_one_claim
 
 _PILOT_PATHS = range(100, 2000)
 _PILOT_STEPS = 2e6
@@ -18,7 +18,7 @@ _PILOT_RECORDS = 1e6
 _BOUNDS = 16  # capitals, and horizons, at which the bound from one large claim is worked out
 
 
-def checks_for(sampler: Sampler, alone: Sequence[Loss], ruinous: Doubles) -> Checks:
+def checks_for(sampler: Sampler, alone: Sequence[ClaimSurplus], ruinous: Doubles) -> Checks:
     """`alone` has the totals' losses if the ruin of any one of them counts. `ruinous` has, as
     [threshold, total], a claim that is sure to ruin."""
     least = np.maximum(_pilot_limit(sampler), _large_claim_bound(sampler, alone))
@@ -59,7 +59,7 @@ def _pilot_limit(sampler: Sampler) -> Doubles:
     return (mean - reach) / (1 + CONTRADICTION**2 / paths)
 
 
-def _large_claim_bound(sampler: Sampler, losses: Sequence[Loss]) -> Doubles:
+def _large_claim_bound(sampler: Sampler, losses: Sequence[ClaimSurplus]) -> Doubles:
     found = np.zeros(sampler.shape)
     if np.isfinite(sampler.counts[0]):
         return found

@@ -28,9 +28,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.model.states import reachable
+from ruindist.numerics.markov_chains import reachable
 from ruindist.simulation.importance.graph import Graph
 from ruindist.simulation.importance.scenarios import CountFactor, Scenario
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles, Longs
+from ruindist.core.arrays import Doubles, Longs
+from ruindist.numerics.confidence_intervals import normal_quantile, proportional_score
 from ruindist.simulation import exact_sums
-from ruindist.simulation.intervals import normal_quantile, proportional_score
 
 FEWEST_EFFECTIVE = 100
 UNSEEN_PATHS = 2
@@ -40,7 +40,7 @@ def weighted_estimates(
     is_baseline: np.ndarray,
     confidence: float,
 ) -> dict[str, np.ndarray]:
-    """`sums` is [cell, *thresholds.shape, one of `kernels.weights.MOMENTS`, exact sum]."""
+    """`sums` is [cell, *thresholds.shape, one of `kernels.tallies.weights.MOMENTS`, exact sum]."""
     mean, square, _, *other = np.moveaxis(exact_sums.as_floats(sums), -1, 0) / paths
     mean[mean < _UNDERFLOW] = 0
     is_known = (checks.weight_bound == 0) & (paths > 0)

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.model.arrivals import PoissonStreams, Renewal
-from ruindist.model.claims import Regime
-from ruindist.model.empirical import EmpiricalRows
-from ruindist.model.joint import JointLaw
-from ruindist.model.joint_mixture import JointMixture
-from ruindist.model.law import Law, cuts
-from ruindist.model.laws import Exponential
-from ruindist.model.markov_modulated import MarkovModulated
+from ruindist.model.arrivals.base import PoissonStreams, Renewal
+from ruindist.model.arrivals.markov_modulated import MarkovModulated
+from ruindist.model.arrivals.semi_markov import SemiMarkov
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.dependence.mixtures import JointMixture
+from ruindist.model.dependence.reward_chains import reward_chain
+from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.laws.base import Law, cuts
+from ruindist.model.laws.empirical import EmpiricalRows
+from ruindist.model.laws.parametric import Exponential
 from ruindist.model.model import Model
-from ruindist.model.reward_chains import reward_chain
-from ruindist.model.semi_markov import SemiMarkov
-from ruindist.model.sequences import ClaimSequence
+from ruindist.model.regimes import Regime
 from ruindist.model.states import ByTransition, flattened
 from ruindist.simulation.importance.bins import Bins, bins_of, bins_of_rows
 from ruindist.simulation.importance.pieces import pieces_of

@@ -10,17 +10,17 @@ import math
 
 import numpy as np
 
-from ruindist.model.law import Law
-from ruindist.model.losses import Loss
+from ruindist.model.laws.base import Law
 from ruindist.simulation.importance.bins import bins_of
 from ruindist.simulation.importance.graph import FIRST_CLAIM_STREAM, Graph, Node
 from ruindist.simulation.importance.pieces import DEEPEST, pieces_of
-from ruindist.simulation.ladder_heights import Height, ladder_streams
+from ruindist.theory.claim_surplus import ClaimSurplus
+from ruindist.theory.ladder_heights import Height, ladder_streams
 
 _DEPTH_STEP = 40.0  # tables end at multiples of this cumulative hazard, so that they can be reused
 
 
-def ladder_graph(loss: Loss, capital: float) -> Graph:
+def ladder_graph(loss: ClaimSurplus, capital: float) -> Graph:
     """A height is an event. The edges out of node 0 leave room for there being no further one."""
     direction, nodes, edges = np.array([[1.0, 0, 0]]), [Node(None, np.zeros((1, 3)), 0)], []
     for rate, laws in ladder_streams(loss):

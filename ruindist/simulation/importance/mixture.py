@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles
 from ruindist.simulation.importance.branching import Partitioner
 from ruindist.simulation.importance.chernoff import NEGLIGIBLE, Goal, Tilt
 from ruindist.simulation.importance.graph import Graph

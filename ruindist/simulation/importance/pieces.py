@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.errors import NumericalError
-from ruindist.kernels.tiles import Doubles
-from ruindist.model.chunks import in_chunks
-from ruindist.model.inversion import LARGEST
-from ruindist.model.law import Law, paid_chances
-from ruindist.model.tables import BAD_QUANTILES, TOO_ROUGH
+from ruindist.model.laws.base import Law, paid_chances
+from ruindist.model.laws.inversion import LARGEST
+from ruindist.model.laws.quantile_tables import BAD_QUANTILES, TOO_ROUGH
+from ruindist.numerics.chunks import in_chunks
 
 DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
 _TOLERANCE = 1e-7

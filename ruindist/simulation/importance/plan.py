@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.kernels.tiles import Doubles
-from ruindist.kernels.tilted import AT_ONCE, EVERY, SOME
-from ruindist.model.losses import Loss, are_ruined_at_once, loss_of
+from ruindist.kernels.paths.tilted import AT_ONCE, EVERY, SOME
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
-from ruindist.model.numbering import varies
 from ruindist.simulation.importance.checks import checks_for
 from ruindist.simulation.importance.chernoff import Goal
 from ruindist.simulation.importance.estimates import Checks
@@ -21,8 +20,9 @@ from ruindist.simulation.importance.graph import Graph, graph_of
 from ruindist.simulation.importance.ladders import ladder_graph
 from ruindist.simulation.importance.mixture import choose_mixture, ruinous_claims
 from ruindist.simulation.importance.tilted_paths import Sampler
-from ruindist.simulation.ladder_heights import has_ladder_heights
 from ruindist.simulation.layout import TIE, Layout
+from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
+from ruindist.theory.ladder_heights import has_ladder_heights
 
 _KINDS = {"and": EVERY, "sim": AT_ONCE}
 _LONG_PATH = 1e4  # steps, from which ladder heights are tried in place of claims
@@ -45,7 +45,7 @@ class Part:
 
 
 def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
-    if varies(model):
+    if depends_on_n(model):
         raise StudyError(_refusal("a model that depends on n", "its tilt would have to as well"))
     thresholds = layout.thresholds
     first = int(min(thresholds.times) == 0)
@@ -71,7 +71,9 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
     thresholds = layout.thresholds
     times = np.sort(thresholds.times)[horizons]
     is_ultimate = thresholds.is_ultimate and times[0] == np.inf
-    losses = [loss_of(model, x) for x in (model.lines if kind in KINDS_OF_SEVERAL else [kind])]
+    losses = [
+        claim_surplus(model, x) for x in (model.lines if kind in KINDS_OF_SEVERAL else [kind])
+    ]
     paying = [loss for loss in losses if _has_claims(loss)]
     if not (times[0] and paying) or (kind != "or" and paying != losses):
         return Part(kind, horizons)
@@ -98,17 +100,17 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
     return Part(kind, horizons, sampler, checks)
 
 
-def _has_claims(loss: Loss) -> bool:
+def _has_claims(loss: ClaimSurplus) -> bool:
     """In a state that can be reached."""
     if loss.has_no_claims or not loss.model.arrivals.state_count:
         return not loss.has_no_claims
     return bool(graph_of(loss.model, (loss.lines,)).typical_steps[0])
 
 
-def _capitals(model: Model, losses: list[Loss], points: Doubles) -> Doubles:
+def _capitals(model: Model, losses: list[ClaimSurplus], points: Doubles) -> Doubles:
     columns = ([model.positions[line] for line in loss.lines] for loss in losses)
     capitals = np.column_stack([points[:, each].sum(axis=1) for each in columns])
-    return capitals + TIE * (capitals + model.grain())
+    return capitals + TIE * (capitals + model.tie_scale())
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class _Question:
     """The ruin of some totals' losses. Its methods return a sampler, with the totals' premium rates
     in the process that it samples."""
 
-    losses: list[Loss]
+    losses: list[ClaimSurplus]
     kind: int
     capitals: Doubles
     times: Doubles

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.kernels.tiles import Doubles
+from ruindist.core.arrays import Doubles
 
 RARITY = -1
 

@@ -1,4 +1,4 @@
-"""Turn a mixture of tilts into the tables of `kernels.tilted`, and draw its paths."""
+"""Turn a mixture of tilts into the tables of `kernels.paths.tilted`, and draw its paths."""
 
 import hashlib
 from collections.abc import Callable
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist import limits
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.kernels import tilted
-from ruindist.kernels.tiles import Doubles, Longs
-from ruindist.kernels.vector import WIDTH
+from ruindist.kernels.compiler.vector import WIDTH
+from ruindist.kernels.paths import tilted
 from ruindist.simulation.importance.bins import guide_table
 from ruindist.simulation.importance.chernoff import Tilt
 from ruindist.simulation.importance.graph import Graph

@@ -1,0 +1,105 @@
+"""Write a file, on this machine or at a URL, whole or not at all.
+
+Every output but a result's store goes through `drafting`, which never replaces a user's own file
+without permission.
+"""
+
+import contextlib
+import difflib
+import tempfile
+import uuid
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+from ruindist.core.locations import Location, local_name, open_url
+from ruindist.errors import RuindistError
+
+SIGNATURE = "Made by ruindist, which may replace this file"
+
+
+def require_suffix(location: Location, suffixes: Collection[str]) -> str:
+    """The file's suffix in lower case, which must be one of these."""
+    if (suffix := Path(location).suffix.lower()) not in suffixes:
+        hint = "".join(
+            f"; did you mean {x!r}?" for x in difflib.get_close_matches(suffix, suffixes, 1)
+        )
+        raise RuindistError(
+            f"cannot write {location}: its name must end in {' or '.join(suffixes)}{hint}"
+        )
+    return suffix
+
+
+def drafting(
+    location: Location, overwrite: bool, *, is_signed: bool = False
+) -> contextlib.AbstractContextManager[Path]:
+    """Give a local path to write to, with the same suffix, which becomes the file if no error occurs.
+
+    Args:
+        location: A path or an fsspec URL.
+        overwrite: Whether an existing file may be replaced. If not, it is refused on entry.
+        is_signed: Whether files of this kind contain `SIGNATURE`. One that does is replaced even
+            without `overwrite`, since it can be made again.
+    """
+
+    def require_replaceable(is_folder: bool, read: Callable[[], bytes]) -> None:
+        if is_folder:
+            raise RuindistError(f"cannot write {location}: it is a folder")
+        if not (overwrite or (is_signed and SIGNATURE.encode() in read())):
+            raise RuindistError(
+                f"{location} exists; choose another name, or replace it with --overwrite "
+                "(overwrite=True)"
+            )
+
+    if str(location).endswith("/"):
+        require_replaceable(True, bytes)
+    if (name := local_name(location)) is None:
+        return _remote_draft(str(location), overwrite, require_replaceable)
+    return _local_draft(Path(name), require_replaceable)
+
+
+_Check = Callable[[bool, Callable[[], bytes]], None]
+
+
+@contextlib.contextmanager
+def _local_draft(target: Path, require_replaceable: _Check) -> Iterator[Path]:
+    # A rename is atomic only within one file system, so the draft lies beside the file.
+    draft = target.parent / f".{uuid.uuid4().hex[:12]}{target.suffix}"
+    with _explained(target, OSError):
+        if target.exists():
+            require_replaceable(
+                target.is_dir(), lambda: target.read_bytes() if target.is_file() else b""
+            )
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft.touch()
+            yield draft
+            draft.replace(target)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+@contextlib.contextmanager
+def _remote_draft(url: str, overwrite: bool, require_replaceable: _Check) -> Iterator[Path]:
+    """An object store shows an upload only once it is complete."""
+    files, path = open_url(url)
+    with _explained(url, Exception):  # each file system raises errors of its own
+        if exists := files.exists(path):
+            require_replaceable(files.isdir(path), lambda: files.cat_file(path))
+    with _explained(url, OSError), tempfile.TemporaryDirectory() as folder:
+        yield (draft := Path(folder, f"draft{Path(path).suffix}"))
+        with _explained(url, Exception):
+            # "create" fails if someone else has written the file in the meantime.
+            mode = "overwrite" if exists or overwrite else "create"
+            files.pipe_file(path, draft.read_bytes(), mode=mode)
+
+
+@contextlib.contextmanager
+def _explained(location: Location, faults: type[Exception]) -> Iterator[None]:
+    try:
+        yield
+    except RuindistError:
+        raise
+    except faults as error:
+        cause = getattr(error, "strerror", None) or error
+        raise RuindistError(f"cannot write {location}: {cause}") from error

@@ -1,0 +1,63 @@
+"""Bounds that are the ruin of one line made from all the lines."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
+from ruindist.formulas.answers import Bound, Horizons
+from ruindist.formulas.bounds.dependence import has_positive_claims
+from ruindist.formulas.bounds.effort import Allowance
+from ruindist.formulas.bounds.extreme_claims import Extreme
+from ruindist.model.arrivals.base import PoissonStreams
+from ruindist.model.claim_number import depends_on_n, versions
+from ruindist.model.dependence.copulas import Copula
+from ruindist.model.laws.base import Law
+from ruindist.model.model import Model
+from ruindist.model.regimes import Regime
+from ruindist.theory.reductions import Reduction, one_line_model, weighted_law
+
+_EFFORT = 3.0  # for each bound
+
+
+def extreme_bounds(
+    model: Model, points: Doubles, spans: Horizons, is_least: bool
+) -> Iterator[Bound]:
+    """Below `sim`, or above `or`. Amounts are taken as they are, and then in each line's own
+    premium, which wastes none of it and suits lines of different sizes."""
+    name = "least claim" if is_least else "largest claim"
+    choices = {name: np.ones(len(model.lines))}
+    premiums = versions(model, 1)[0].premium_rates().mean(axis=0)
+    if 0 < premiums.min() < premiums.max():
+        choices[f"{name} per premium"] = premiums.min() / premiums
+    for label, weights in choices.items():
+        reduce = Extreme(is_least, tuple(weights.tolist()))
+        if found := Allowance(model, spans, _EFFORT).solve(reduce, reduce.capitals(points)):
+            yield Bound(label, lower=found.lower) if is_least else Bound(label, upper=found.upper)
+
+
+def recoupled_bounds(model: Model, points: Doubles, spans: Horizons) -> Iterator[Bound]:
+    """On the `sum`, whose ultimate ruin under Poisson streams rises with dependence (Zhou 5.1.4)."""
+    if not (spans.is_ultimate and isinstance(model.arrivals, PoissonStreams)) or depends_on_n(
+        model
+    ):
+        return
+    allowance, capitals = Allowance(model, spans, 2 * _EFFORT), points.sum(axis=1)
+    if found := allowance.solve(_recoupled(is_comonotone=False), capitals):
+        yield Bound("independent claims", lower=found.lower)
+    if found := allowance.solve(_recoupled(is_comonotone=True), capitals):
+        yield Bound("comonotone claims", upper=found.upper)
+
+
+def _recoupled(is_comonotone: bool) -> Reduction:
+    def total(regime: Regime) -> Law:
+        if not (is_comonotone or has_positive_claims(regime)):
+            raise NoFormula("the claims are not known to be positively dependent")
+        laws = regime.marginals()
+        each = tuple(laws.values())
+        claims = Copula(family="comonotone", marginals=each) if is_comonotone else each
+        lines = {line: regime.lines[line] for line in laws}
+        return weighted_law(Regime(claims, lines, regime.hit), dict.fromkeys(laws, 1.0))
+
+    return lambda model: one_line_model(model, total, model.premium_rates().sum(axis=1))

@@ -1,0 +1,1 @@
+"""One line with phase-type waits and claims, as a fluid flow."""

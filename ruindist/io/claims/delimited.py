@@ -1,0 +1,98 @@
+"""Tables in text files."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ruindist.core.text_files import FALLBACK_ENCODING, decode
+from ruindist.errors import StudyError
+from ruindist.io.claims.header import SEARCHED_ROWS, Row, filled, is_wording
+from ruindist.io.claims.notes import Notes
+from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.table import Table, build_table
+
+_DELIMITERS = "\t;|,"  # a tie goes to the one that is rarer within a cell
+_ONE_COLUMN = "\x1f"
+_SNIFFED_CHARACTERS = 2**18
+
+
+def read_delimited(path: Path, raw: bytes, options: Options, notes: Notes) -> Table:
+    text, encoding = decode(raw, path, options.encoding, f"or give {option('encoding')}")
+    if "\0" in text:
+        raise StudyError(f"{path} is not a table; save it as CSV or xlsx")
+    if re.match(r"\s*(<[?!a-zA-Z][^,;\t\n]*>\s*[<\n]|[\[{]\s*[\[{\"])", text):
+        raise StudyError(f"{path} holds HTML, XML or JSON; save it as CSV or xlsx")
+    if encoding == FALLBACK_ENCODING and not options.encoding:
+        _doubt_encoding(path, text, notes)
+    declared = re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text)
+    delimiter = declared[1] if declared and declared[1] != '"' else _delimiter(text)
+    text = text[declared.end() - 1 :] if declared else text
+    return build_table(str(path), _rows(path, text, delimiter), delimiter, options, notes)
+
+
+def _doubt_encoding(path: Path, text: str, notes: Notes) -> None:
+    """Western words have few accents in a row. Other scripts, misread, have nothing else."""
+    if garbled := re.search(r"[^\x00-\x7f\xa0]{4,}", text[:_SNIFFED_CHARACTERS]):
+        raise StudyError(
+            f"{path} is not in UTF-8, and Windows-1252 gives {garbled[0][:20]!r}; name its"
+            f" code page, such as {option('encoding', 'cp1251')}, or save it as UTF-8"
+        )
+    notes.facts.append(f"Read as Windows-1252; if names look wrong, give {option('encoding')}.")
+
+
+def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")  # StringIO takes 4 bytes a letter
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    start = 1
+    try:
+        for row in reader:
+            if reader.line_num > start + 1:
+                _refuse_swallowed_rows(row, delimiter)
+            yield start, row
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise StudyError(
+            f"{path}, line {start}: a quotation mark is out of place ({error})"
+        ) from None
+
+
+def _refuse_swallowed_rows(row: Row, delimiter: str) -> None:
+    """Two stray marks, such as ditto marks, make one cell of all the rows between them."""
+    for cell in row:
+        inner = cell.split("\n")[1:-1]
+        if inner and all(
+            x.count(delimiter) == len(row) - 1 > 0 and re.search(r"\d", x) for x in inner
+        ):
+            raise csv.Error("it encloses whole rows")
+
+
+def _delimiter(text: str) -> str:
+    lines = text[:_SNIFFED_CHARACTERS].lstrip("\n").split("\n")[:SEARCHED_ROWS]
+    scores = {mark: _score(lines, mark) for mark in _DELIMITERS}
+    best = max(scores, key=scores.__getitem__)
+    return best if any(scores[best]) else _ONE_COLUMN
+
+
+def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
+    """How many rows have as many fields as a possible header, and how many are split at all."""
+    try:
+        rows = [
+            x for x in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if filled(x)
+        ]
+    except csv.Error:
+        return 0, 0
+    split = (index for index, row in enumerate(rows) if len(row) > 1)
+    headers = [
+        index for index in itertools.islice(split, 30) if not index or is_wording(rows[index])
+    ]
+    scores = [(0, 0)]
+    for index in headers:
+        width, below = len(rows[index]), [len(row) for row in rows[index + 1 :]]
+        reached = sum(count > 1 for count in below)
+        is_header = is_wording(rows[index]) or width in below
+        if is_header and 3 * reached >= len(below):
+            scores.append((below.count(width) + 1, reached))
+    return max(scores)

@@ -1,0 +1,126 @@
+"""The steps from a file to its claims."""
+
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ruindist.core.text_files import input_path, read_bytes
+from ruindist.errors import StudyError
+from ruindist.io.claims import events
+from ruindist.io.claims.claims import Claims
+from ruindist.io.claims.delimited import read_delimited
+from ruindist.io.claims.layout import Layout, find_layout
+from ruindist.io.claims.notes import Notes
+from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.rows import Rows
+from ruindist.io.claims.sheets import WORKBOOK_MARKS, read_frame, read_workbook
+from ruindist.io.claims.table import Table
+from ruindist.io.claims.values import read_amounts, read_dates
+from ruindist.io.claims.vocabulary import folded
+
+
+def read(source: Any, options: Options, needs_dates: bool) -> Claims:
+    """If dates are not needed, they only help to tell claims from totals and are not returned."""
+    notes = Notes()
+    table = _table(source, options, notes)
+    layout = find_layout(table, options, needs_dates, notes)
+    needs_dates |= layout.event in layout.date
+    dates, precision = (
+        read_dates(table, layout, options, needs_dates, notes) if layout.date else (None, "day")
+    )
+    rows = Rows(table, layout, read_amounts(table, layout, options, notes), dates, notes)
+    rows.drop_furniture()
+    rows.drop_totals()
+    rows.refuse_ragged()
+    names, lines = (
+        (_column_lines(table, layout, options), None)
+        if layout.line is None
+        else events.line_codes(rows, layout.line, options)
+    )
+    if dates is not None:
+        _settle_dates(rows, options, needs_dates)
+    rows.settle_amounts(options)
+    codes = events.event_codes(rows, dates, options)
+    if not len(codes):
+        raise table.error("it has no claims under its header")
+    amounts = events.joined(rows, codes, lines, len(names))
+    if dates is not None and needs_dates:
+        dates = events.first_dates(codes, dates[rows.kept])
+        order = np.argsort(dates, kind="stable")
+        dates, amounts = dates[order], amounts[order]
+    else:
+        dates = None
+    if nil := int((~amounts.any(axis=1)).sum()):
+        notes.facts.append(f"Events with no amount above 0 are kept: {nil:,}.")
+    account = (_account(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
+    return Claims(
+        names,
+        dates,
+        amounts,
+        account,
+        tuple(notes.cautions),
+        precision,
+        _settled(table, layout, options, names),
+        None if isinstance(source, pd.DataFrame) else input_path(source).absolute(),
+    )
+
+
+def _table(source: Any, options: Options, notes: Notes) -> Table:
+    if isinstance(source, pd.DataFrame):
+        return read_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        raise StudyError(
+            f"claims come from a file's path or a pandas DataFrame, not from {type(source).__name__}"
+        )
+    raw = read_bytes(path := input_path(source))
+    if raw.startswith(WORKBOOK_MARKS):
+        return read_workbook(path, raw, options, notes)
+    if options.sheet is not None:
+        raise StudyError(f"{path} is not a workbook, so {option('sheet')} does not apply")
+    return read_delimited(path, raw, options, notes)
+
+
+def _column_lines(table: Table, layout: Layout, options: Options) -> tuple[str, ...]:
+    names = tuple(map(table.label, layout.amounts))
+    if not options.lines and len(set(map(folded, names))) < len(names):
+        raise table.error(
+            f"two of the columns {table.labels(layout.amounts)} have the same name; rename one"
+        )
+    return options.lines or ((options.amount,) if options.amount else names)
+
+
+def _settle_dates(rows: Rows, options: Options, needed: bool) -> None:
+    place, is_undated = rows.layout.date[0], rows.kept & ~rows.is_dated
+    if needed or options.bad_rows == "skip":
+        hint = f"; see also {option('date')} and {option('date_order')}"
+        rows.refuse(is_undated, place, "a date", options, hint)
+    elif is_undated.any():
+        where = rows.table.places(np.flatnonzero(is_undated))
+        rows.notes.cautions.append(f"Read {where} as claims, though they have no valid date.")
+
+
+def _account(table: Table, layout: Layout, count: int, rows: int) -> str:
+    parts = [f"amounts from {table.labels(layout.amounts)}"]
+    if layout.line is not None:
+        parts.append(f"lines from {table.label(layout.line)!r}")
+    parts.append(f"dates from {table.labels(layout.date)}" if layout.date else "no dates")
+    text = f"Read {count:,} events from {rows:,} rows: {'; '.join(parts)}."
+    if layout.event is not None:
+        return f"{text} Rows with the same {table.label(layout.event)!r} are one event."
+    return text + f" Each row is one event; {option('event')} joins rows." * (
+        layout.line is not None
+    )
+
+
+def _settled(
+    table: Table, layout: Layout, options: Options, names: tuple[str, ...]
+) -> dict[str, Any]:
+    settled = options.given() | {"lines": list(names)}
+    if layout.date:
+        settled["date"] = table.label(layout.date[0])
+    if layout.line is None:
+        settled.pop("amount", None)
+        return settled
+    return settled | {"line": table.label(layout.line), "amount": table.label(layout.amounts[0])}

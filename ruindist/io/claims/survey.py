@@ -1,0 +1,75 @@
+"""What each column holds, judged by its header and a sample of its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.io.claims import vocabulary
+from ruindist.io.claims.amounts import Amounts
+from ruindist.io.claims.cells import Cells, packed
+from ruindist.io.claims.dates import Dates
+from ruindist.io.claims.table import Table
+
+_SAMPLED_ROWS = 3000
+
+
+@dataclass(eq=False)
+class Column:
+    place: int
+    name: str
+    words: frozenset[str]
+    kind: str  # date, number, text or empty
+    cells: list[str]
+    numbers: np.ndarray
+    dates: np.ndarray
+    decimal: str | None
+
+    @property
+    def known(self) -> np.ndarray:
+        return self.numbers[np.isfinite(self.numbers)]
+
+    def is_whole_within(self, low: float, high: float) -> bool:
+        """But for a few cells, such as a total."""
+        known = self.known
+        fits = (known >= low) & (known <= high) & (known % 1 == 0)
+        return len(known) > 0 and fits.mean() >= 0.9
+
+
+def survey(table: Table) -> list[Column]:
+    rows = np.arange(len(table))
+    if len(rows) > _SAMPLED_ROWS:  # not evenly spaced, which a periodic file would defeat
+        rows = np.sort(np.random.default_rng(0).choice(len(rows), _SAMPLED_ROWS, replace=False))
+    return [_column(table, place, rows) for place in range(len(table.names))]
+
+
+def _column(table: Table, place: int, rows: np.ndarray) -> Column:
+    cells, words = table.columns[place].texts(rows), vocabulary.words(table.names[place])
+    sample = Cells(packed(cells))
+    amounts, dates = Amounts(sample), Dates(sample)
+    numbers = amounts.values(amounts.own_decimal() or ".")
+    days = next(iter(dates.readings().values()))
+    texts = [cell.lower() for cell in cells]
+    name = table.names[place].lower()
+    present = sum(bool(x) and x != name and x not in vocabulary.MISSING for x in texts)
+    numeric, dated = int((~np.isnan(numbers)).sum()), int((~np.isnat(days)).sum())
+    kind = "number" if 2 * numeric >= present else "text"
+    is_spelled = 2 * dated >= present and (kind == "text" or 2 * numeric < dated)
+    is_coded = dated >= 0.8 * numeric > 0 and _are_numbers_dates(words, dates)
+    if not present:  # but a line that is rarely hit may have escaped the sample
+        kind = (
+            "empty" if table.columns[place].equal("").all() or len(rows) == len(table) else "number"
+        )
+    elif is_spelled or is_coded:
+        kind = "date"
+    label = table.label(place)
+    return Column(place, label, words, kind, cells, numbers, days, amounts.own_decimal())
+
+
+def _are_numbers_dates(words: frozenset[str], dates: Dates) -> bool:
+    """Amounts are hardly ever all valid as YYYYMMDD; other bare numbers need the header's word."""
+    timing = vocabulary.DATE | vocabulary.YEAR | vocabulary.MONTH
+    if words & timing - {"reported", "occurrence"} and not {"to", "date"} <= words:
+        return not words & {"amount", "cost", "id", "no", "number"}
+    if dates.precision == "day" and not dates.has_serials:
+        return not words & (vocabulary.AMOUNT | vocabulary.NOT_AMOUNT)
+    return bool(words) and words <= (timing | vocabulary.START) - vocabulary.AMOUNT

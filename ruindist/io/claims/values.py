@@ -1,0 +1,110 @@
+"""The dates and amounts of whole columns, with their conventions settled."""
+
+import numpy as np
+
+from ruindist.io.claims.amounts import Amounts
+from ruindist.io.claims.dates import NO_DATE, Dates, from_parts
+from ruindist.io.claims.layout import Layout
+from ruindist.io.claims.notes import Notes, quoted
+from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.table import Table
+
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
+
+
+def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -> np.ndarray:
+    """As [row, column], with NaN for what is not a number."""
+    columns = {place: Amounts(table.columns[place]) for place in layout.amounts}
+    marks = {x.own_decimal() for x in columns.values()} - {None}
+    marks = marks or {x.decimal for x in layout.columns if x.kind == "number"} - {None}
+    shared = marks.pop() if len(marks) == 1 else None
+    values = np.empty((len(table), len(columns)))
+    currencies: dict[str, tuple[int, int]] = {}
+    commas = []
+    for index, (place, column) in enumerate(columns.items()):
+        mark = (
+            options.decimal or column.own_decimal() or shared or _usual_mark(table, place, column)
+        )
+        if not options.decimal:
+            _refuse_mixed_marks(table, place, column, mark)
+        values[:, index] = column.values(mark)
+        commas += [place] * (mark == ",")
+        for sign, row in column.currencies(mark).items():
+            currencies.setdefault(_SAME_CURRENCY.get(sign, sign.strip(".")), (row, place))
+    if len(currencies) > 1:
+        cause = f"the amounts are in several currencies ({quoted(currencies)}); convert them to one"
+        raise table.error(cause, *max(currencies.values()))
+    if commas:
+        notes.facts.append(f"The comma is the decimal mark in {table.labels(commas)}.")
+    return values
+
+
+def _usual_mark(table: Table, place: int, column: Amounts) -> str:
+    """For a file in which no cell shows which it is."""
+    if (row := column.unclear) is None:
+        return "."
+    if "," not in table.cell(row, place) and table.delimiter != ";" and not column.looks_grouped:
+        return "."
+    raise _unclear_mark(table, row, place)
+
+
+def _refuse_mixed_marks(table: Table, place: int, column: Amounts, mark: str) -> None:
+    """One mistyped 1,5 must not turn a column of 1.234 into thousands."""
+    others = table.columns[place].content.count(b"." if mark == "," else b",")
+    if column.unclear is not None and column.votes[mark] == 1 and 2 * others > len(table) > 20:
+        raise _unclear_mark(table, column.unclear, place)
+
+
+def _unclear_mark(table: Table, row: int, place: int) -> Exception:
+    return table.error(
+        f"{table.cell(row, place)!r} is ambiguous: it may have a thousands separator or a decimal"
+        f" mark; give {option('decimal', '.')} or {option('decimal', ',')}",
+        row,
+        place,
+    )
+
+
+def read_dates(
+    table: Table, layout: Layout, options: Options, needed: bool, notes: Notes
+) -> tuple[np.ndarray, str]:
+    """With NaT for what is not a date; and their precision."""
+    if len(layout.date) > 1:
+        dates, precision = _from_columns(table, layout.date)
+    else:
+        dates, precision = _from_column(table, layout.date[0], options, needed, notes)
+    if precision != "day" and needed:
+        notes.cautions.append(f"The dates give only the {precision}; each is set to its first day.")
+    return dates, precision
+
+
+def _from_columns(table: Table, places: list[int]) -> tuple[np.ndarray, str]:
+    parts = np.array([Amounts(table.columns[place]).values(".") for place in places])
+    is_whole = ((parts == parts.round()) & (abs(parts) < 10_000)).all(axis=0)
+    year, month, *day = np.where(is_whole, parts, 0).astype(int)
+    dates = from_parts(year, month, day[0] if day else 1)
+    return np.where(is_whole, dates, NO_DATE), "day" if day else "month"
+
+
+def _from_column(
+    table: Table, place: int, options: Options, needed: bool, notes: Notes
+) -> tuple[np.ndarray, str]:
+    column, given = Dates(table.columns[place]), options.date_order
+    (order, dates), *others = (
+        {given: column.values(given)} if given else column.readings()
+    ).items()
+    if others and needed:
+        rival, other = others[0]
+        row = int(np.argmax(dates.view(np.int64) != other.view(np.int64)))
+        raise table.error(
+            f"{table.cell(row, place)!r} is ambiguous: the dates may have the {_ORDERS[order]} or the"
+            f" {_ORDERS[rival]}; give {option('date_order', order)} or {option('date_order', rival)}",
+            row,
+            place,
+        )
+    remarks = [f"with the {_ORDERS[order]}"] * column.is_open
+    remarks += ["as Excel's serial numbers (from 1900)"] * column.has_serials
+    remarks += ["with two-digit years from 1950 to 2049"] * column.has_short_years
+    if remarks and needed:
+        notes.facts.append(f"Dates are read {' and '.join(remarks)}.")
+    return dates, column.precision

@@ -1,0 +1,44 @@
+"""A result as tidy tables: a row for each combination of labels, and a column for each variable."""
+
+from typing import TYPE_CHECKING, Any
+from urllib.parse import unquote
+
+from ruindist.core.spec import brief
+from ruindist.errors import StudyError, unknown
+from ruindist.results.variables import VARIABLES
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+_TALLIES = {"replicate", "moment", "digit"}  # axes that only the program reads
+
+
+def table_names(cube: Any) -> dict[str, list[str]]:
+    """Variables of the same axes share a table, which is named after the main one."""
+    if not getattr(cube, "data_vars", None):
+        raise StudyError(
+            f"must be a result, such as rd.simulate returns, not {brief(cube)}", "cube"
+        )
+    order = {name: place for place, name in enumerate(VARIABLES)} if "study" in cube.attrs else {}
+    groups: dict[Any, list[str]] = {}
+    for name in sorted(cube.data_vars, key=lambda name: order.get(name, len(order))):
+        if not _TALLIES.intersection(axes := cube[name].dims):
+            groups.setdefault(frozenset(axes), []).append(name)
+    return {names[0]: names for names in groups.values()}
+
+
+def to_table(cube: "xarray.Dataset", table: str | None = None) -> "pandas.DataFrame":
+    """The main table, or that of the variable `table`, such as "gerber_shiu".
+
+    Unlike `cube.to_dataframe()`, it repeats no row for the axes that other variables have.
+    """
+    tables = table_names(cube)
+    names = next((x for x in tables.values() if table is None or table in x), None)
+    if names is None:
+        raise StudyError(unknown("table", table, tables), "table")
+    part, axes = cube[names], cube[names[0]].dims
+    frame = (part if axes else part.expand_dims("row")).to_dataframe(axes or None).reset_index()
+    labels = sorted(part.coords, key=lambda x: [axes.index(axis) for axis in part[x].dims])
+    lines = {x: unquote(x) for x in map(str, labels) if x.startswith("capital_")}
+    return frame[[*labels, *names]].rename(columns=lines)

@@ -1,0 +1,1 @@
+"""Compile kernels to machine code with Numba, and cache it."""

@@ -1,0 +1,1 @@
+"""Kernels that advance paths, and stop them."""

@@ -1,0 +1,113 @@
+"""Clocks and net losses (claims less premium), summed in double precision."""
+
+from typing import Any
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles, Longs, Reals
+from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.vector import (
+    QUARTER,
+    WIDTH,
+    Vector,
+    doubles,
+    doubles_at,
+    fma,
+    lane_bits,
+    load,
+    load_quarter,
+    maximum,
+    minimum,
+    store,
+    traced,
+    where,
+)
+from ruindist.kernels.tiles import Batch
+
+
+@Kernel
+def event_times(batch: Batch, waits: Doubles, scale: float, clock: Doubles, out: Doubles) -> None:
+    time = load(clock, batch.lane)
+    for at in range(0, batch.size, WIDTH):
+        time += load(waits, at) * scale
+        store(out, at, time)
+    store(clock, batch.lane, time)
+
+
+@Kernel
+def net_losses(
+    batch: Batch,
+    claims: Reals,
+    claim_scale: float,
+    income: Doubles,
+    income_scale: float,
+    latest: Doubles,
+    out: Doubles,
+) -> None:
+    """A line's net loss just after each event; past the tile's end, each lane's largest."""
+    loss, peak = load(latest, batch.lane), doubles(-np.inf)
+    for at in range(0, batch.size, WIDTH):
+        loss += fma(doubles(load(claims, at)), claim_scale, load(income, at) * -income_scale)
+        peak = maximum(peak, loss)
+        store(out, at, loss)
+    store(out, batch.size, peak)
+    store(latest, batch.lane, loss)
+
+
+@traced
+def _merged(is_total: Any, first: Vector, second: Vector) -> Vector:
+    return where(is_total > 0, first + second, minimum(first, second))
+
+
+@helper
+def _combine(
+    batch: Batch, is_total: int, lines: int, losses: Longs, barrier: Doubles, out: Doubles
+) -> None:
+    """Only in lanes whose lines' peaks leave room to pass the barrier; elsewhere, just that bound."""
+    size = batch.size
+    first, second = doubles_at(losses[0]), doubles_at(losses[1])
+    for lane in range(0, WIDTH, QUARTER):
+        peak = load_quarter(first, size + lane)
+        for line in range(1, lines):
+            peak = _merged(is_total, peak, load_quarter(doubles_at(losses[line]), size + lane))
+        record = load_quarter(barrier, batch.lane + lane)
+        if lane_bits(peak > record):
+            peak = record
+            for at in range(lane, size, WIDTH):
+                loss = _merged(is_total, load_quarter(first, at), load_quarter(second, at))
+                for line in range(2, lines):
+                    loss = _merged(is_total, loss, load_quarter(doubles_at(losses[line]), at))
+                peak = maximum(peak, loss)
+                store(out, at, loss)
+        store(out, size + lane, peak)
+
+
+@Kernel
+def total_loss(batch: Batch, lines: int, losses: Longs, barrier: Doubles, out: Doubles) -> None:
+    _combine(batch, 1, lines, losses, barrier, out)
+
+
+@Kernel
+def least_loss(batch: Batch, lines: int, losses: Longs, barrier: Doubles, out: Doubles) -> None:
+    _combine(batch, 0, lines, losses, barrier, out)
+
+
+@Kernel
+def retire(
+    batch: Batch,
+    cell: int,
+    clock: Doubles,
+    horizon: float,
+    events: float,
+    count: int,
+    barriers: Longs,
+    wanted: Longs,
+) -> None:
+    """Strike the cell off the paths that are past its horizon, or ruined in every way it asks."""
+    lowest = doubles(np.inf)
+    if batch.done + batch.size // WIDTH < events:
+        for index in range(count):
+            lowest = minimum(lowest, load(doubles_at(barriers[index]), batch.lane))
+    running = (lowest < np.inf) & (load(clock, batch.lane) <= horizon)
+    cells = load(wanted, batch.lane)
+    store(wanted, batch.lane, where(running, cells, cells & ~cell))

@@ -1,0 +1,110 @@
+"""When to stop a path that has no horizon, and ultimate ruin by other means."""
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles, Ints, Longs
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.vector import (
+    WIDTH,
+    doubles,
+    doubles_at,
+    lane_bits,
+    load,
+    longs,
+    minimum,
+    store,
+    where,
+)
+from ruindist.kernels.tallies.passages import live_lanes
+from ruindist.kernels.tiles import Batch
+
+
+@Kernel
+def sum_rows(batch: Batch, count: int, rows: Longs, out: Doubles) -> None:
+    total = doubles(0)
+    for index in range(count):
+        total += load(doubles_at(rows[index]), batch.lane)
+    store(out, batch.lane, total)
+
+
+@Kernel
+def within_reach(
+    batch: Batch, count: int, losses: Longs, barriers: Longs, distances: Doubles, out: Doubles
+) -> None:
+    """0 where every loss is nearer to its barrier than its distance, else infinity."""
+    verdict = doubles(0)
+    for index in range(count):
+        gap = load(doubles_at(barriers[index]), batch.lane) - load(
+            doubles_at(losses[index]), batch.lane
+        )
+        verdict = where(gap < distances[index], verdict, np.inf)
+    store(out, batch.lane, verdict)
+
+
+@Kernel
+def retire_ultimate(
+    batch: Batch,
+    cell: int,
+    clock: Doubles,
+    reasons: int,
+    firsts: Longs,
+    seconds: Longs,
+    deadlines: Doubles,
+    count: int,
+    barriers: Longs,
+    wanted: Longs,
+) -> None:
+    """A path goes on while, for some reason, both its rows are finite and its deadline is not past.
+
+    Once it stops, its barriers are raised: other cells may still need its lane, and what it would
+    find meanwhile would depend on them.
+    """
+    lane, lowest = batch.lane, doubles(np.inf)
+    for index in range(reasons):
+        both = load(doubles_at(firsts[index]), lane) + load(doubles_at(seconds[index]), lane)
+        lowest = where(load(clock, lane) <= deadlines[index], minimum(lowest, both), lowest)
+    cells = load(wanted, lane)
+    running = (lowest < np.inf) & ((cells & cell) > 0)
+    store(wanted, lane, where(running, cells, cells & ~cell))
+    for index in range(count):
+        barrier = doubles_at(barriers[index])
+        store(barrier, lane, where(running, load(barrier, lane), np.inf))
+
+
+@Kernel
+def climb(
+    batch: Batch, heights: Doubles, going: Doubles, ended: Doubles, total: Doubles, out: Doubles
+) -> None:
+    """Add up ladder heights until the first whose `going` is 0; `ended` is then infinite."""
+    level, over = load(total, batch.lane), load(ended, batch.lane)
+    for at in range(0, batch.size, WIDTH):
+        over = where(load(going, at) > 0, over, np.inf)
+        level += where(over > 0, 0, load(heights, at))
+        store(out, at, level)
+    store(out, batch.size, level)
+    store(total, batch.lane, level)
+    store(ended, batch.lane, over)
+
+
+@Kernel
+def fill_slot(batch: Batch, start: int, rows: int, words: int, value: int, outcomes: Ints) -> None:
+    for row in range(rows):
+        for at in range(batch.paths * words):
+            outcomes[start + row * batch.lanes + at] = value
+
+
+@Kernel
+def copy_slot(batch: Batch, start: int, source: Ints, outcomes: Ints) -> None:
+    for at in range(start, start + batch.paths):
+        outcomes[at] = source[at]
+
+
+@Kernel
+def flag_overrun(
+    batch: Batch, cell: int, wanted: Longs, times: Doubles, horizon: float, events: int, flag: Longs
+) -> None:
+    """Set the flag if a path is still within the horizon after so many events."""
+    at = (events - 1 - batch.done) * WIDTH
+    if 0 <= at < batch.size:
+        running = (load(times, at) <= horizon) & ((load(wanted, batch.lane) & longs(cell)) > 0)
+        flag[0] |= lane_bits(running) & live_lanes(batch)

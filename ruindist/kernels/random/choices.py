@@ -1,0 +1,263 @@
+"""Discrete draws, and amounts that depend on them. A larger uniform never picks an earlier one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruindist.core.arrays import Doubles, Floats, Ints, Longs, Reals
+from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.vector import (
+    WIDTH,
+    Vector,
+    doubles,
+    equal,
+    gather,
+    ints,
+    lane_bits,
+    load,
+    longs,
+    maximum,
+    minimum,
+    store,
+    where,
+)
+from ruindist.kernels.random.streams import OUT_OF_TURN, fraction, low_half, more_bits, philox
+from ruindist.kernels.tiles import Batch
+
+# Up to this many outcomes, trying each in all lanes is quicker than looking each lane's up.
+FEW = 6
+
+
+def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
+    """Where each outcome ends among the signed 32-bit integers: whole parts, and fractions.
+
+    A word decides unless it equals a whole part; then further bits do. So a chance of 1e-12 is as
+    true as a large one, wherever it is listed.
+    """
+    sums = np.cumsum(weights, axis=-1, dtype=float)
+    ends = sums / sums[..., -1:] * 2.0**32
+    wholes = np.minimum(np.floor(ends), 2.0**32 - 1)
+    return (wholes - 2**31).astype(np.int32), ends - wholes
+
+
+@helper
+def version(batch: Batch, at: int, versions: int) -> int:
+    """Which of a table's versions, one for each n from 1, serves this step. The last serves on."""
+    return min(batch.done + (at >> 4), versions - 1)
+
+
+@Kernel
+def number_outcomes(batch: Batch, outcomes: Ints, count: int, versions: int, out: Ints) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, load(outcomes, at) + count * version(batch, at, versions))
+
+
+@Kernel
+def any_row(batch: Batch, words: Ints, count: int, out: Ints) -> None:
+    """Equally likely outcomes, to within count / 2 ** 32 of their chance."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, ints((doubles(load(words, at)) + (2.0**31 + 0.5)) * (count * 2.0**-32)))
+
+
+@helper
+def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
+    """The outcome, unless the word is tied; and -1 where it is."""
+    outcome, ties = ints(0), ints(0)
+    for index in range(start, start + count - 1):
+        outcome -= ints(word > wholes[index])
+        ties |= ints(equal(word, wholes[index]))
+    return outcome, ties
+
+
+@helper
+def searched_place(word: Vector, wholes: Ints, place: Vector, count: int) -> Vector:
+    """The first of `count` rising ends, from each lane's own place on, that its word is not above."""
+    while count > 1:
+        half = count >> 1
+        place = where(word > gather(wholes, place + (half - 1)), place + half, place)
+        count -= half
+    return place
+
+
+@helper
+def _searched_outcome(
+    word: Vector, wholes: Ints, start: Vector, count: int
+) -> tuple[Vector, Vector]:
+    place = searched_place(word, wholes, start, count)
+    return place - start, ints(equal(word, gather(wholes, place)))
+
+
+@helper
+def _untied(word: Vector, more: Vector, wholes: Ints, fractions: Doubles, place: Vector) -> Vector:
+    """Move on past each end that the word's further bits put it beyond."""
+    while True:
+        beyond = equal(word, gather(wholes, place)) & (fraction(more) > gather(fractions, place))
+        if not lane_bits(beyond):
+            return place
+        place -= ints(beyond)
+
+
+@helper
+def _outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
+    if count > 4 * FEW:
+        return _searched_outcome(word, wholes, ints(start), count)
+    return _listed_outcome(word, wholes, start, count)
+
+
+@helper
+def _choose_without_ties(size: int, words: Ints, count: int, wholes: Ints, out: Ints) -> int:
+    """Whether there were ties after all."""
+    ties = ints(0)
+    for at in range(0, size, WIDTH):
+        outcome, more_ties = _listed_outcome(load(words, at), wholes, 0, count)
+        ties |= more_ties
+        store(out, at, outcome)
+    return lane_bits(ties < 0)
+
+
+@Kernel
+def choose(
+    batch: Batch,
+    key: int,
+    path: Longs,
+    words: Ints,
+    count: int,
+    versions: int,
+    wholes: Ints,
+    fractions: Doubles,
+    out: Ints,
+) -> None:
+    if versions == 1 and 2 <= count <= 3:  # a constant count unrolls the loop over outcomes
+        if count == 2:
+            ties = _choose_without_ties(batch.size, words, 2, wholes, out)
+        else:
+            ties = _choose_without_ties(batch.size, words, 3, wholes, out)
+        if not ties:
+            return
+    for at in range(0, batch.size, WIDTH):
+        word, start = load(words, at), version(batch, at, versions) * count
+        outcome, tied = _outcome(word, wholes, start, count)
+        if lane_bits(tied < 0):
+            outcome = (
+                _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome + start)
+                - start
+            )
+        store(out, at, outcome)
+
+
+@Kernel
+def first_states(
+    batch: Batch, key: int, path: Longs, count: int, wholes: Ints, fractions: Doubles, state: Longs
+) -> None:
+    for lane in range(0, batch.paths, WIDTH):
+        bits, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
+        outcome, _ties = _outcome(low_half(bits), wholes, 0, count)
+        store(state, lane, longs(_untied(low_half(bits), bits, wholes, fractions, outcome)))
+
+
+@helper
+def _next_state(
+    word: Vector, wholes: Ints, start: int, count: int, current: Vector
+) -> tuple[Vector, Vector]:
+    entered, ties = _listed_outcome(word, wholes, start, count)
+    for origin in range(1, count):
+        outcome, more_ties = _listed_outcome(word, wholes, start + origin * count, count)
+        entered, ties = where(equal(current, origin), outcome, entered), ties | more_ties
+    return entered, ties
+
+
+@Kernel
+def markov_chain(
+    batch: Batch,
+    key: int,
+    path: Longs,
+    words: Ints,
+    count: int,
+    versions: int,
+    wholes: Ints,
+    fractions: Doubles,
+    state: Longs,
+    left: Ints,
+    transition: Ints,
+) -> None:
+    """For each event, the state that it leaves, and that state * count + the one it enters."""
+    current = ints(load(state, batch.lane))
+    for at in range(0, batch.size, WIDTH):
+        start = version(batch, at, versions) * count * count
+        word, row = load(words, at), current * count + start
+        if count == 2:  # as in `choose`
+            entered, ties = _next_state(word, wholes, start, 2, current)
+        elif count <= FEW:
+            entered, ties = _next_state(word, wholes, start, count, current)
+        else:
+            entered, ties = _searched_outcome(word, wholes, row, count)
+        if lane_bits(ties < 0):
+            entered = (
+                _untied(word, more_bits(batch, key, path, at), wholes, fractions, row + entered)
+                - row
+            )
+        store(left, at, current)
+        store(transition, at, row + entered - start)
+        current = entered
+    store(state, batch.lane, longs(current))
+
+
+@Kernel
+def keep(batch: Batch, outcomes: Ints, kept: int, values: Floats, out: Floats) -> None:
+    """Each value if bit 31 - outcome of `kept` is set, else 0."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, where((ints(kept) << load(outcomes, at)) < 0, load(values, at), 0))
+
+
+@Kernel
+def relabel(batch: Batch, outcomes: Ints, count: int, labels: Ints, out: Ints) -> None:
+    for at in range(0, batch.size, WIDTH):
+        outcome = load(outcomes, at)
+        if count > 2 * FEW:
+            label = gather(labels, outcome)
+        else:
+            label = ints(labels[0])
+            for index in range(1, count):
+                label = where(equal(outcome, index), ints(labels[index]), label)
+        store(out, at, label)
+
+
+@helper
+def _entry(table: Doubles, count: int, outcome: Vector) -> Vector:
+    if count > FEW:
+        return gather(table, outcome)
+    entry, wide = doubles(table[0]), longs(outcome)
+    for index in range(1, count):
+        entry = where(equal(wide, index), doubles(table[index]), entry)
+    return entry
+
+
+@Kernel
+def scale_by(
+    batch: Batch, outcomes: Ints, count: int, factors: Doubles, values: Reals, out: Doubles
+) -> None:
+    """Each value times the factor of its event's outcome."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, doubles(load(values, at)) * _entry(factors, count, load(outcomes, at)))
+
+
+@Kernel
+def layer_by(
+    batch: Batch,
+    outcomes: Ints,
+    count: int,
+    deductibles: Doubles,
+    limits: Doubles,
+    values: Reals,
+    scale: float,
+    out: Doubles,
+) -> None:
+    for at in range(0, batch.size, WIDTH):
+        outcome = load(outcomes, at)
+        excess = doubles(load(values, at)) * scale - _entry(deductibles, count, outcome)
+        store(out, at, minimum(maximum(excess, 0), _entry(limits, count, outcome)))
+
+
+@Kernel
+def add(batch: Batch, first: Doubles, second: Doubles, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, load(first, at) + load(second, at))

@@ -1,0 +1,162 @@
+"""Arithmetic on whole tiles in double precision, rounded alike on every CPU; copulas are built of it."""
+
+import math
+from typing import Any
+
+from ruindist.core.arrays import Doubles, Floats, Longs, Reals
+from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.vector import (
+    F64,
+    I64,
+    WIDTH,
+    Vector,
+    doubles,
+    doubles_at,
+    floats,
+    fma,
+    load,
+    magnitude,
+    maximum,
+    minimum,
+    reinterpret,
+    square_root,
+    store,
+    traced,
+    where,
+)
+from ruindist.kernels.tiles import Batch
+
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves a number's whole part in the low bits
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_LOG_2 = 0.6931471805599453
+
+
+def _polynomial(coefficients: list[float], x: Vector) -> Vector:
+    value: Any = coefficients[-1]
+    for coefficient in coefficients[-2::-1]:
+        value = fma(value, x, coefficient)
+    return value
+
+
+@traced
+def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
+    """To a relative error of 1e-10, for x held within 700 of 0."""
+    x = minimum(maximum(x, -700), 700)
+    rounded = fma(x, 1 / _LOG_2, _ROUNDER)
+    rest = fma(rounded - _ROUNDER, -_LOG_2, x)
+    small = rest * _polynomial([1 / math.factorial(k) for k in range(1, 10)], rest)
+    power = reinterpret((reinterpret(rounded, I64) + 1023) << 52, F64)
+    return fma(power, small, power), fma(power, small, power - 1)
+
+
+@traced
+def _log(x: Vector) -> Vector:
+    """To a relative error of 1e-10, for x above 0."""
+    bits = reinterpret(x, I64) + (0x3FF0000000000000 - _ROOT_HALF_BITS)
+    exponent = reinterpret((bits >> 52) | 0x4330000000000000, F64) - (2.0**52 + 1023)
+    mantissa = reinterpret((bits & (2**52 - 1)) + _ROOT_HALF_BITS, F64)
+    ratio = (mantissa - 1) / (mantissa + 1)
+    return fma(
+        exponent, _LOG_2, ratio * _polynomial([2 / k for k in range(1, 13, 2)], ratio * ratio)
+    )
+
+
+@traced
+def _log1p(x: Vector) -> Vector:
+    rounded = 1 + x
+    return _log(rounded) + (x - (rounded - 1)) / rounded
+
+
+@traced
+def _as_tails(negative: Vector, chance: Vector) -> Vector:
+    held = minimum(maximum(floats(chance), 2.0**-65), 0.5)
+    return where(negative, -held, held)
+
+
+@Kernel
+def weighted_sum(
+    batch: Batch, count: int, tiles: Longs, weights: Doubles, constant: float, out: Doubles
+) -> None:
+    for at in range(0, batch.size, WIDTH):
+        total = doubles(constant)
+        for index in range(count):
+            total = fma(load(doubles_at(tiles[index]), at), weights[index], total)
+        store(out, at, total)
+
+
+@Kernel
+def product(batch: Batch, first: Doubles, second: Doubles, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, load(first, at) * load(second, at))
+
+
+@Kernel
+def logarithms(batch: Batch, values: Reals, scale: float, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, _log(doubles(load(values, at)) * scale))
+
+
+@Kernel
+def antilogarithms(batch: Batch, values: Doubles, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, exp_and_expm1(load(values, at))[0])
+
+
+@Kernel
+def softplus(batch: Batch, values: Doubles, out: Doubles) -> None:
+    """log(1 + exp(x))."""
+    for at in range(0, batch.size, WIDTH):
+        x = load(values, at)
+        store(out, at, maximum(x, 0) + _log1p(exp_and_expm1(-magnitude(x))[0]))
+
+
+@Kernel
+def magnitudes(batch: Batch, values: Doubles, out: Doubles) -> None:
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, magnitude(load(values, at)))
+
+
+@Kernel
+def mirrored(batch: Batch, tails: Floats, out: Floats) -> None:
+    """1 - U for U."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, -load(tails, at))
+
+
+@Kernel
+def tails_below(batch: Batch, hazards: Doubles, scale: float, out: Floats) -> None:
+    """The tails of U = exp(-hazard * scale)."""
+    for at in range(0, batch.size, WIDTH):
+        chance, less_one = exp_and_expm1(load(hazards, at) * -scale)
+        store(out, at, _as_tails(chance < 0.5, minimum(chance, -less_one)))
+
+
+@Kernel
+def tails_beside(batch: Batch, hazards: Doubles, signs: Doubles, out: Floats) -> None:
+    """Tails of size exp(-hazard), on the side that the sign says."""
+    for at in range(0, batch.size, WIDTH):
+        store(out, at, _as_tails(load(signs, at) < 0, exp_and_expm1(-load(hazards, at))[0]))
+
+
+@Kernel
+def fgm_partner(batch: Batch, theta: float, given: Floats, fresh: Floats, out: Floats) -> None:
+    """V given U under the Farlie-Gumbel-Morgenstern copula: the root of v + a v (1 - v) = W."""
+    for at in range(0, batch.size, WIDTH):
+        first, level = doubles(load(given, at)), doubles(load(fresh, at))
+        lean = theta * (2 * first + where(first < 0, doubles(1), -1))
+        lean, chance = where(level < 0, lean, -lean), magnitude(level)  # seen from W's own end
+        root = 2 * chance / (1 + lean + square_root((1 + lean) * (1 + lean) - 4 * lean * chance))
+        store(out, at, _as_tails((level < 0) ^ (root > 0.5), minimum(root, 1 - root)))
+
+
+@Kernel
+def clayton_partner(
+    batch: Batch, power: float, given: Doubles, fresh: Doubles, out: Doubles
+) -> None:
+    """-log V given -log U and -log W, under Clayton's copula with theta = -power in (-1, 0)."""
+    for at in range(0, batch.size, WIDTH):
+        size, size_less_one = exp_and_expm1(load(given, at) * -power)
+        rest, rest_less_one = exp_and_expm1(load(fresh, at) * (-power / (1 - power)))
+        less_one = size * rest_less_one
+        logarithm = where(less_one > -0.5, _log1p(less_one), _log(size * rest - size_less_one))
+        store(out, at, logarithm * (-1 / power))

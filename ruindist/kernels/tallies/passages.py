@@ -1,0 +1,295 @@
+"""Note when a path first passes each capital.
+
+Passages are rare, so vector code only flags them, a quarter of the lanes at a time, and scalar code
+files them under a *slot*: the first (horizon, event count) pair that the event falls within. No
+threshold costs anything for an event that passes none.
+"""
+
+import functools
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles, Ints, Longs
+from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.vector import (
+    F64,
+    I64,
+    QUARTER,
+    WIDTH,
+    Vector,
+    doubles_at,
+    ints,
+    ints_at,
+    lane_bits,
+    load,
+    load_quarter,
+    lowest_bit,
+    maximum,
+    quarter_of,
+    read,
+    reinterpret,
+    store,
+    traced,
+    where,
+)
+from ruindist.kernels.tallies.threshold_index import Ladder, open_ladder, rank, rung, rung_count
+from ruindist.kernels.tiles import STEP_MULTIPLE, Batch
+
+_STRIDE = STEP_MULTIPLE * WIDTH
+
+
+@helper
+def live_lanes(batch: Batch) -> int:
+    return (1 << min(batch.live - batch.lane, WIDTH)) - 1
+
+
+@helper
+def _next_quarter(flagged: int) -> tuple[int, int, int]:
+    """Its first lane, its flagged lanes repeated for four steps, and the flags that are left."""
+    quarter = lowest_bit(flagged) & -QUARTER
+    wanted = ((flagged >> quarter) & 0xF) * 0x1111
+    return quarter, wanted, flagged & (-1 << (quarter + QUARTER))
+
+
+@helper
+def _with_flags(early: int, late: int, flags: int, at: int) -> tuple[int, int]:
+    """Two words hold a quarter's flags for a whole tile; put in those that start at `at`."""
+    shift = (at >> 4) * QUARTER
+    return (early | flags << shift, late) if shift < 64 else (early, late | flags << (shift - 64))
+
+
+@helper
+def _next_hit(early: int, late: int, quarter: int) -> tuple[int, int, int]:
+    """Where in the tile the first flag's event is, and the flags that are left. It has no branch."""
+    is_late = int(early == 0)
+    bit = lowest_bit(early | (late & -is_late)) + 64 * is_late
+    return quarter + (bit >> 2) * WIDTH + (bit & 3), early & (early - 1), late & (late - is_late)
+
+
+@helper
+def _slot(horizons: Ladder, counts: Ladder, times: Doubles, done: int, at: int) -> int:
+    """Events beyond every horizon share one spare slot at the end."""
+    rows, columns, event = rung_count(horizons), rung_count(counts), done + (at >> 4) + 1
+    row = rank(horizons, times[at]) if rows > 1 else int(times[at] > rung(horizons, 0))
+    if rung(counts, 0) == np.inf:
+        return row
+    column = rank(counts, event)
+    return row * columns + column if (row < rows) & (column < columns) else rows * columns
+
+
+def _steps(losses: Any, at: Any) -> list[Vector]:
+    return [read(losses, at, QUARTER, step * WIDTH) for step in range(STEP_MULTIPLE)]
+
+
+def _flags(conditions: Iterable[Vector]) -> Any:
+    shifted = (lane_bits(holds) << (step * QUARTER) for step, holds in enumerate(conditions))
+    return functools.reduce(operator.or_, shifted)
+
+
+@traced
+def _new_records(losses: Any, at: Any, record: Vector) -> tuple[Any, Vector]:
+    conditions = []
+    for loss in _steps(losses, at):
+        conditions.append(loss > record)
+        record = maximum(record, loss)
+    return _flags(conditions), record
+
+
+@Kernel
+def note_passages(
+    batch: Batch,
+    path: Longs,
+    times: Doubles,
+    packed_horizons: Doubles,
+    packed_counts: Doubles,
+    losses: Doubles,
+    packed_capitals: Doubles,
+    barrier: Doubles,
+    passed: Ints,
+) -> None:
+    """Keep in `passed[slot, path]` how many capitals are passed, and in `barrier` the next."""
+    size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
+    flagged = lane_bits(load(losses, size) > load(barrier, lane)) & live_lanes(batch)
+    if not flagged:
+        return
+    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
+    capitals = open_ladder(packed_capitals)
+    while flagged:
+        quarter, wanted, flagged = _next_quarter(flagged)
+        record = load_quarter(barrier, lane + quarter)
+        early = late = 0
+        for at in range(quarter, size, _STRIDE):
+            flags, record = _new_records(losses, at, record)
+            early, late = _with_flags(early, late, flags & wanted, at)
+        while early | late:
+            at, early, late = _next_hit(early, late, quarter)
+            own, count = lane + (at & (WIDTH - 1)), rank(capitals, losses[at])
+            passed[_slot(horizons, counts, times, done, at) * lanes + path[own] - base] = count
+            barrier[own] = rung(capitals, count)
+
+
+@traced
+def _above(losses: Any, at: Any, level: Any) -> Any:
+    return _flags(loss > level for loss in _steps(losses, at))
+
+
+@traced
+def _both_above(ones: Any, others: Any, at: Any, floor: Vector, other_floor: Vector) -> Any:
+    pairs = zip(_steps(ones, at), _steps(others, at), strict=True)
+    return _flags((one > floor) & (other > other_floor) for one, other in pairs)
+
+
+@traced
+def _just_below(positive: Vector) -> Vector:
+    return reinterpret(reinterpret(positive, I64) - 1, F64)
+
+
+@helper
+def _where_the_other_peaks(
+    ones: Doubles, others: Doubles, quarter: int, size: int
+) -> tuple[Vector, Vector]:
+    """Just below each line's loss at the other's peak, and not below 0. The other's peak leaves
+    nothing for an event to add unless it is above that."""
+    peak, other_peak = load_quarter(ones, size + quarter), load_quarter(others, size + quarter)
+    floor = other_floor = quarter_of(1e-300)
+    for at in range(quarter, size, WIDTH):
+        one, other = load_quarter(ones, at), load_quarter(others, at)
+        floor = maximum(floor, where(other >= other_peak, one, 0))
+        other_floor = maximum(other_floor, where(one >= peak, other, 0))
+    return _just_below(floor), _just_below(other_floor)
+
+
+@Kernel
+def note_stairs(
+    batch: Batch,
+    path: Longs,
+    times: Doubles,
+    packed_horizons: Doubles,
+    packed_counts: Doubles,
+    ones: Doubles,
+    others: Doubles,
+    packed_rows: Doubles,
+    packed_columns: Doubles,
+    barrier: Doubles,
+    stairs: Ints,
+) -> None:
+    """Two lines at once: `stairs[slot, k, path]` has the most capitals that the second was past
+    while the first was past just k + 1. `barrier` turns infinite once both are past all."""
+    size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
+    rows, columns = open_ladder(packed_rows), open_ladder(packed_columns)
+    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
+    floor, other_floor = rung(rows, 0), rung(columns, 0)
+    first_end = rung(horizons, 0) if done + size // WIDTH <= rung(counts, 0) else -1.0
+    open_ = (load(ones, size) > floor) & (load(others, size) > other_floor)
+    flagged = lane_bits(open_ & (load(barrier, lane) < np.inf)) & live_lanes(batch)
+    while flagged:
+        quarter, wanted, flagged = _next_quarter(flagged)
+        # A later event can stand in for an earlier one only where both are in the first slot.
+        is_first = load_quarter(times, size - WIDTH + quarter) <= first_end
+        one, other = _where_the_other_peaks(ones, others, quarter, size)
+        one, other = (
+            maximum(where(is_first, one, 0), floor),
+            maximum(where(is_first, other, 0), other_floor),
+        )
+        early = late = 0
+        for at in range(quarter, size, _STRIDE):
+            early, late = _with_flags(
+                early, late, _both_above(ones, others, at, one, other) & wanted, at
+            )
+        while early | late:
+            at, early, late = _next_hit(early, late, quarter)
+            own, row, column = (
+                lane + (at & (WIDTH - 1)),
+                rank(rows, ones[at]),
+                rank(columns, others[at]),
+            )
+            stair = _slot(horizons, counts, times, done, at) * rung_count(rows) + row - 1
+            place = stair * lanes + path[own] - base
+            stairs[place] = max(stairs[place], column)
+            if row + column == rung_count(rows) + rung_count(columns):
+                barrier[own] = np.inf
+
+
+@Kernel
+def note_points(
+    batch: Batch,
+    path: Longs,
+    times: Doubles,
+    packed_horizons: Doubles,
+    packed_counts: Doubles,
+    lines: int,
+    losses: Longs,
+    capitals: Longs,
+    tables: Longs,
+    corners: Longs,
+    words: int,
+    best: Doubles,
+    ranks: Longs,
+    ruined: Ints,
+) -> None:
+    """Any lines at once: set in `ruined[slot, path]` a bit for each point that all are past.
+
+    `corners` holds each line's next capital at the path's `best` event so far; only an event that
+    passes one of them can add a point. `best` turns infinite once all points are ruined.
+    """
+    size, lane = batch.size, batch.lane
+    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
+    flagged, beyond = live_lanes(batch) & lane_bits(load(best, lane) < np.inf), 0
+    for line in range(lines):
+        peak = load(doubles_at(losses[line]), size)
+        flagged &= lane_bits(peak > rung(_ladder_at(capitals, line), 0))
+        beyond |= lane_bits(peak > load(doubles_at(corners[line]), lane))
+    flagged &= beyond
+    while flagged:
+        quarter, wanted, flagged = _next_quarter(flagged)
+        early = late = 0
+        for at in range(quarter, size, _STRIDE):
+            flags = _candidates(lines, losses, capitals, corners, lane + quarter, at)
+            early, late = _with_flags(early, late, flags & wanted, at)
+        while early | late:
+            at, early, late = _next_hit(early, late, quarter)
+            own = lane + (at & (WIDTH - 1))
+            for line in range(lines):
+                ranks[line] = rank(_ladder_at(capitals, line), doubles_at(losses[line])[at])
+            _keep_if_best(lines, capitals, ranks, own, corners, best)
+            slot = _slot(horizons, counts, times, batch.done, at)
+            start = (slot * batch.lanes + path[own] - batch.first) * words
+            for word in range(0, words, WIDTH):
+                points = ints(-1)
+                for line in range(lines):
+                    points &= load(ints_at(tables[line]), ranks[line] * words + word)
+                store(ruined, start + word, load(ruined, start + word) | points)
+
+
+@helper
+def _ladder_at(addresses: Longs, line: int) -> Ladder:
+    return open_ladder(doubles_at(addresses[line]))
+
+
+@helper
+def _candidates(
+    lines: int, losses: Longs, capitals: Longs, corners: Longs, lane: int, at: int
+) -> int:
+    all_above, some_beyond = -1, 0
+    for line in range(lines):
+        tile = doubles_at(losses[line])
+        all_above &= _above(tile, at, rung(_ladder_at(capitals, line), 0))
+        some_beyond |= _above(tile, at, load_quarter(doubles_at(corners[line]), lane))
+    return all_above & some_beyond
+
+
+@helper
+def _keep_if_best(
+    lines: int, capitals: Longs, ranks: Longs, own: int, corners: Longs, best: Doubles
+) -> None:
+    score = most = 0
+    for line in range(lines):
+        score += ranks[line]
+        most += rung_count(_ladder_at(capitals, line))
+    if score > best[own]:
+        best[own] = score if score < most else np.inf
+        for line in range(lines):
+            doubles_at(corners[line])[own] = rung(_ladder_at(capitals, line), ranks[line])

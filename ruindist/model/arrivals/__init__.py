@@ -1,0 +1,1 @@
+"""Schemes for the times of claim events."""

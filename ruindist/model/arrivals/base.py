@@ -1,0 +1,201 @@
+"""When claim events happen: the base of all schemes, and those with independent waits."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import NonNegative, Spec, read_by
+from ruindist.errors import StudyError, within
+from ruindist.kernels.program import Program
+from ruindist.kernels.tiles import NEVER
+from ruindist.model.dependence.base import Lines, Shocks, check_claims, check_shock_lines
+from ruindist.model.draws import (
+    Amounts,
+    Outcomes,
+    draw,
+    draw_outcomes,
+    exponentials,
+    numbered,
+    one_outcome,
+    scaled,
+)
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.reading import read_law
+from ruindist.model.states import ByState, ByTransition, entries, lundberg_prefactor, weighted_sum
+
+# Event n takes its wait from the first stream, and its shock or next state from the second.
+WAIT_STREAM, CHOICE_STREAM = "wait", "choice"
+
+
+@dataclass(frozen=True)
+class Events:
+    """A tile of claim events."""
+
+    waits: Amounts
+    shock: Outcomes | None = None
+    state: Outcomes | None = None
+    transition: Outcomes | None = None
+
+    def outcomes_for(self, program: Program, value: Any) -> Outcomes:
+        """What picks among the entries of a value that may depend on the state."""
+        if isinstance(value, ByState | ByTransition):
+            chosen = self.state if isinstance(value, ByState) else self.transition
+            assert chosen is not None
+            return chosen
+        return one_outcome(program)
+
+
+class Arrivals(Spec):
+    """A scheme of claim events."""
+
+    @property
+    def state_count(self) -> int:
+        return 0
+
+    @property
+    def steps_per_event(self) -> float:
+        """The work of an event, if it is more than one draw."""
+        return 1.0
+
+    def check(self, lines: Lines) -> None:
+        """Raise a StudyError unless it suits these lines."""
+
+    def frequencies(self) -> Doubles:
+        """Events per unit time in the long run: in all, by shock, or by transition as a matrix.
+
+        Raises a StudyError, saying why, where there is no such figure.
+        """
+        raise StudyError("these arrivals have no long-run rate")
+
+    def time_shares(self) -> Doubles:
+        """The share of time spent in each state in the long run."""
+        return np.ones(1)
+
+    def expected_events(self, horizon: float) -> float:
+        """Roughly, to estimate work."""
+        return horizon * float(self.frequencies().sum())
+
+    def check_reach(self, horizon: float, events: float) -> None:
+        """Raise a StudyError unless paths can be followed that far."""
+
+    def has_random_waits(self) -> bool:
+        return True
+
+    def wait_transform(self, drain: float) -> float:
+        """At least E exp(-drain * wait), where waits are independent and alike; else infinite."""
+        return math.inf
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        """What a Lundberg bound of exponent theta must be multiplied by; infinite if none holds.
+
+        `drains` is theta times the premium, in all or by state, and `gains` is E exp(theta * claim):
+        in all, by shock, by state as a column, or by transition.
+        """
+        return lundberg_prefactor(gains.reshape(1, 1) * self.wait_transform(drains.item()))
+
+    def draw(self, program: Program) -> Events:
+        raise NotImplementedError
+
+
+def exponential_waits(program: Program, rates: tuple[float, ...]) -> Amounts:
+    """For the first event of any of some Poisson streams."""
+    unit = exponentials(program, program.tails(WAIT_STREAM), np.float64)
+    outcomes, by_number = numbered(program, one_outcome(program), [rates])
+    return scaled(
+        program,
+        unit,
+        outcomes,
+        [1 / total if (total := math.fsum(x)) else NEVER for x in by_number],
+    )
+
+
+class PoissonStreams(Arrivals):
+    """Arrivals whose `frequencies` are those of independent Poisson streams."""
+
+    def wait_transform(self, drain: float) -> float:
+        rate = float(self.frequencies().sum())
+        return rate and rate / (rate + drain)
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        rates = self.frequencies()
+        total = rates.sum() + drains.item()
+        return lundberg_prefactor(
+            np.array([[weighted_sum(rates, list(gains.ravel())) / total if total else 0]])
+        )
+
+
+class Poisson(PoissonStreams):
+    """Events of one `rate`, each of which brings a claim to every line."""
+
+    type: ClassVar[str] = "poisson"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("rate",)
+    rate: NonNegative
+
+    def frequencies(self) -> Doubles:
+        return np.array([self.rate])
+
+    def draw(self, program: Program) -> Events:
+        return Events(exponential_waits(program, (self.rate,)))
+
+
+class CommonShock(PoissonStreams):
+    """Independent Poisson streams, each of which hits its own set of lines."""
+
+    type: ClassVar[str] = "common_shock"
+    shocks: Shocks
+
+    def check(self, lines: Lines) -> None:
+        check_shock_lines(self.shocks, lines)
+        for index, shock in enumerate(self.shocks):
+            if shock.claims is not None:
+                with within("shocks", index, "claims"):
+                    check_claims(shock.claims, {line: lines[line] for line in shock.lines})
+
+    def frequencies(self) -> Doubles:
+        return np.array([shock.rate for shock in self.shocks])
+
+    def draw(self, program: Program) -> Events:
+        rates = tuple(shock.rate for shock in self.shocks)
+        return Events(
+            exponential_waits(program, rates), draw_outcomes(program, CHOICE_STREAM, rates)
+        )
+
+
+def check_wait(wait: Any) -> None:
+    for place, law in entries(wait):
+        if law.is_layered:
+            raise StudyError("a wait has no deductible, limit or share", "wait", *place)
+
+
+class Renewal(Arrivals):
+    """Independent waits of one law."""
+
+    type: ClassVar[str] = "renewal"
+    wait: Annotated[Law, read_by(read_law)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_wait(self.wait)
+        return self
+
+    def frequencies(self) -> Doubles:
+        if not 0 < (mean := self.wait.expectation()) < math.inf:
+            raise StudyError(f"the mean wait is {'infinite' if mean else 0}")
+        return np.array([1 / mean])
+
+    def expected_events(self, horizon: float) -> float:
+        mean = self.wait.paid.rough_mean_below(horizon)
+        return horizon / mean if mean else math.inf
+
+    def has_random_waits(self) -> bool:
+        return not self.wait.paid.is_constant()
+
+    def wait_transform(self, drain: float) -> float:
+        return self.wait.paid.mgf(-drain)
+
+    def draw(self, program: Program) -> Events:
+        return Events(draw(program, WAIT_STREAM, self.wait))

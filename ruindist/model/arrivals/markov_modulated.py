@@ -1,0 +1,150 @@
+"""Poisson claims in a random environment."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import SUM_TOLERANCE, Matrix, non_negative, read_by
+from ruindist.errors import StudyError, within
+from ruindist.kernels.program import New, NewRow, Program
+from ruindist.kernels.random import inverse, streams, time_changes
+from ruindist.kernels.tiles import NEVER
+from ruindist.model.arrivals.base import Events, exponential_waits
+from ruindist.model.arrivals.semi_markov import ArrivalsWithStates
+from ruindist.model.draws import Amounts, Outcomes, first_states
+from ruindist.model.laws.phase_type import checked_moves
+from ruindist.model.states import ByState, check_states, flattened, lundberg_prefactor, varying
+from ruindist.numerics.markov_chains import reachable, stationary_laws
+
+_MOST_CHANGES = 1e6  # of state, between two claims
+
+
+class MarkovModulated(ArrivalsWithStates):
+    """The state moves by `generator`, between claims as well, and sets their `rate`."""
+
+    type: ClassVar[str] = "markov_modulated"
+    generator: Matrix
+    rate: Annotated[float | ByState[float], read_by(varying(non_negative, by_transition=False))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        moves, shortfall = checked_moves(self.generator, self.state_count, "states", "generator")
+        for state in np.flatnonzero(np.abs(shortfall) > SUM_TOLERANCE * moves.sum(axis=1)).tolist():
+            raise StudyError(
+                f"must sum to 0, but sums to {-shortfall[state]:g}", "generator", state
+            )
+        with within("rate"):
+            check_states(self.rate, self.state_count)
+        if self.steps_per_event > _MOST_CHANGES:
+            raise StudyError(
+                f"the state would change more than {_MOST_CHANGES:.0e} times between claims",
+                "generator",
+            )
+        return self
+
+    @property
+    def rates(self) -> Doubles:
+        return np.broadcast_to(flattened(self.rate), self.state_count).astype(float)
+
+    @property
+    def moves(self) -> Doubles:
+        return np.array(self.generator) * (1 - np.eye(self.state_count))
+
+    @property
+    def _fertile(self) -> np.ndarray:
+        """The states from which another claim can come."""
+        return np.asarray(reachable(self.moves)[:, self.rates > 0].any(axis=1))
+
+    def _long_runs(self) -> Sequence[Doubles]:
+        return stationary_laws(self.moves, self.initial_law)
+
+    @property
+    def steps_per_event(self) -> float:
+        leaving = self.moves.sum(axis=1)
+        ratios = [
+            law @ leaving / (law @ self.rates) for law in self._long_runs() if law @ self.rates
+        ]
+        return 1 + 4 * float(max(ratios, default=0))
+
+    def time_shares(self) -> Doubles:
+        return self.only_stationary_law(self.moves)
+
+    def frequencies(self) -> Doubles:
+        return np.diag(self.time_shares() * self.rates)
+
+    def expected_events(self, horizon: float) -> float:
+        leaving = self.moves.sum(axis=1) + 1 / horizon
+        at_first = (self.rates / leaving)[self.reached(self.moves)].max()
+        return float(max(at_first, *(horizon * law @ self.rates for law in self._long_runs())))
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        moves, used = self.moves, self._fertile & self.reached(self.moves)
+        if not used.any():
+            return 1.0
+        worth = self.rates * np.where(self.rates > 0, gains.ravel(), 0)
+        if not np.isfinite(worth[used]).all():
+            return math.inf
+        until_claim = np.diag(moves.sum(axis=1) + self.rates + drains) - moves
+        return lundberg_prefactor(
+            np.linalg.inv(until_claim[np.ix_(used, used)]).clip(min=0) * worth[used]
+        )
+
+    def draw(self, program: Program) -> Events:
+        return self.draw_with_incomes(program, np.zeros((self.state_count, 1)))[0]
+
+    def draw_with_incomes(
+        self, program: Program, premiums: Doubles
+    ) -> tuple[Events, list[Amounts]]:
+        """With each line's premium, given as [state, line], over the states between claims."""
+        runs = [self._run(program, by_state) for by_state in premiums.T]
+        waits, _, states = runs[0]
+        return Events(Amounts(waits), state=Outcomes(states, self.state_count)), [
+            Amounts(run[1]) for run in runs
+        ]
+
+    def _run(self, program: Program, premiums: Doubles) -> Sequence[np.ndarray]:
+        leaving, rates = self.moves.sum(axis=1) * self._fertile, self.rates
+        with np.errstate(divide="ignore"):
+            table = [
+                rates,
+                np.minimum(1 / rates, NEVER),
+                inverse.EXPONENTIAL_SCALE / leaving,
+                premiums,
+            ]
+        sums = (self.moves + np.diag(leaving == 0)).cumsum(axis=1)
+        tables = (
+            self.state_count,
+            program.constant(np.column_stack(table)),
+            program.constant(sums / sums[:, -1:]),
+        )
+        owner = (self, premiums.tobytes())
+        generator = program.at_start(
+            streams.seed_paths,
+            program.key("environment"),
+            program.path,
+            *[NewRow(0, np.int64, owner)] * 3,
+        )
+        rows = (
+            first_states(program, "first state", self.initial_law, owner),
+            NewRow(0, np.int64),
+            NewRow(-1),
+            NewRow(),
+            NewRow(),
+            NewRow(),
+            NewRow(),
+        )
+        units = exponential_waits(program, (1,)).tile
+        return program.each_tile(
+            time_changes.modulated_waits,
+            units,
+            *tables,
+            *generator,
+            *rows,
+            New(),
+            New(),
+            New(np.int32),
+        )[-3:]

@@ -1,0 +1,156 @@
+"""Almaraz-Luengo's arrivals: a Markov chain moves at every claim, and sets the waits."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.core import limits, spec
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import (
+    Names,
+    list_of,
+    probabilities,
+    read_by,
+    require_length,
+    require_square,
+)
+from ruindist.errors import StudyError, unknown, within
+from ruindist.kernels.program import New, Program
+from ruindist.kernels.random import choices
+from ruindist.model.arrivals.base import CHOICE_STREAM, WAIT_STREAM, Arrivals, Events, check_wait
+from ruindist.model.draws import (
+    Outcomes,
+    choosing,
+    constant,
+    draw_by_outcome,
+    first_states,
+)
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.reading import read_law
+from ruindist.model.states import (
+    ByState,
+    ByTransition,
+    check_states,
+    flattened,
+    lundberg_prefactor,
+    shares_of,
+    varying,
+    weighted_sum,
+)
+from ruindist.numerics.markov_chains import reachable, stationary_laws
+
+
+def _read_initial(value: Any, parameters: Any) -> Any:
+    return probabilities(value, parameters) if spec.is_list(value) else spec.name(value)
+
+
+class ArrivalsWithStates(Arrivals):
+    states: Names
+    initial: Annotated[str | Sequence[float], read_by(_read_initial)]
+
+    @model_validator(mode="after")
+    def _check_states(self) -> Self:
+        if self.state_count > limits.STATES:
+            raise StudyError(f"there may be at most {limits.STATES:,}", "states")
+        if not isinstance(self.initial, str):
+            require_length(self.initial, self.state_count, "states", "initial")
+        elif self.initial not in self.states:
+            raise StudyError(unknown("state", self.initial, self.states), "initial")
+        return self
+
+    @property
+    def state_count(self) -> int:
+        return len(self.states)
+
+    @property
+    def initial_law(self) -> Doubles:
+        if isinstance(self.initial, str):
+            return np.array([state == self.initial for state in self.states], float)
+        return np.array(self.initial)
+
+    def only_stationary_law(self, moves: Doubles) -> Doubles:
+        law, *others = stationary_laws(moves, self.initial_law)
+        if others:
+            raise StudyError(
+                "the chain can end in several closed sets of states, each with its own mean"
+            )
+        return law
+
+    def reached(self, moves: Doubles) -> np.ndarray:
+        return np.asarray(reachable(moves)[self.initial_law > 0].any(axis=0))
+
+
+class SemiMarkov(ArrivalsWithStates):
+    """The state moves by `transition` at each claim; `wait` is the law of the time before it."""
+
+    type: ClassVar[str] = "semi_markov"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("transition",)
+    transition: Annotated[Sequence[Sequence[float]], read_by(list_of(probabilities))]
+    wait: Annotated[Law | ByState[Law] | ByTransition[Law], read_by(varying(read_law))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_square(self.transition, self.state_count, "states", "transition")
+        check_wait(self.wait)
+        with within("wait"):
+            check_states(self.wait, self.state_count)
+        return self
+
+    def frequencies(self) -> Doubles:
+        moves = np.array(self.transition)
+        flows = self.only_stationary_law(moves)[:, None] * moves
+        means = [law.expectation() for law in flattened(self.wait)]
+        mean = weighted_sum(shares_of(self.wait, flows), means)
+        if not 0 < mean < math.inf:
+            raise StudyError(f"the mean wait is {'infinite' if mean else 0}")
+        return flows / mean
+
+    def time_shares(self) -> Doubles:
+        flows = self.frequencies()
+        means = np.array([law.expectation() for law in flattened(self.wait)])
+        means = np.where(flows > 0, means.reshape(min(means.size, len(flows)), -1), 0)
+        return (flows * means).sum(axis=1)
+
+    def expected_events(self, horizon: float) -> float:
+        moves, waits = np.array(self.transition), flattened(self.wait)
+        means = {law: law.paid.rough_mean_below(horizon) for law in set(waits)}
+        shortest = min(
+            weighted_sum(shares_of(self.wait, law[:, None] * moves), [means[w] for w in waits])
+            for law in stationary_laws(moves, self.initial_law)
+        )
+        return horizon / shortest if shortest else math.inf
+
+    def has_random_waits(self) -> bool:
+        return not any(law.paid.is_constant() for law in flattened(self.wait))
+
+    def spread(self, drains: Doubles, gains: Doubles) -> float:
+        moves, count = np.array(self.transition), self.state_count
+        waits = np.empty(len(flattened(self.wait)), object)
+        waits[:] = [law.paid for law in flattened(self.wait)]
+        pairs = np.broadcast(waits.reshape(min(waits.size, count), -1), drains.reshape(-1, 1))
+        kept = np.reshape([wait.mgf(-drain) for wait, drain in pairs], pairs.shape)
+        used = self.reached(moves)
+        return lundberg_prefactor(
+            (moves * kept * np.where(moves > 0, gains, 0))[np.ix_(used, used)]
+        )
+
+    def draw(self, program: Program) -> Events:
+        count, moves = self.state_count, choosing(program, CHOICE_STREAM, tuple(self.transition))
+        chain = (
+            *moves,
+            first_states(
+                program, "first state", self.initial_law, self.transition, program.versions
+            ),
+        )
+        left, moved = program.each_tile(choices.markov_chain, *chain, New(np.int32), New(np.int32))
+        states: dict[str, Any] = {
+            "state": Outcomes(left, count),
+            "transition": Outcomes(moved, count * count),
+        }
+        outcomes = Events(constant(program, 0), **states).outcomes_for(program, self.wait)
+        return Events(
+            draw_by_outcome(program, WAIT_STREAM, outcomes, flattened(self.wait)), **states
+        )

@@ -1,0 +1,1 @@
+"""Joint laws of the claims of several lines, and sequences of dependent claims."""

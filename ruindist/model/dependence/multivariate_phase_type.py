@@ -1,0 +1,198 @@
+"""Kulkarni's multivariate phase-type laws, and the classes within them that have names."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.core import limits
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import (
+    Matrix,
+    Probabilities,
+    is_list,
+    list_of,
+    non_negative,
+    positive,
+    read_by,
+    read_list,
+    require_length,
+    whole,
+)
+from ruindist.errors import StudyError
+from ruindist.kernels.program import Program
+from ruindist.model.dependence.base import JointLaw, Lines
+from ruindist.model.dependence.phase_walks import Chain, draw_chain
+from ruindist.model.draws import Amounts
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.mixtures import Mixture
+from ruindist.model.laws.parametric import Constant
+from ruindist.model.laws.phase_type import PhaseType, checked_exits
+
+_Rates = Annotated[Sequence[float], read_by(list_of(positive))]
+
+
+def chain_of(initial: Sequence[float], rates: Doubles, rewards: Doubles) -> Chain:
+    return Chain(
+        np.array(initial, float), rates, checked_exits(rates.tolist(), len(rates))[:, None], rewards
+    )
+
+
+def rewarded_time(initial: Doubles, rates: Doubles, rewards: Doubles) -> Law:
+    """The law of one reward: the chain, watched only in the phases that earn it."""
+    on, off = rewards > 0, rewards == 0
+    entry = np.linalg.solve(-rates[np.ix_(off, off)], rates[np.ix_(off, on)]).clip(min=0)
+    start = initial[on] + initial[off] @ entry
+    if not start.sum():
+        return Constant(value=0)
+    watched = (rates[np.ix_(on, on)] + rates[np.ix_(on, off)] @ entry) / rewards[on, None]
+    law = PhaseType(initial=start / start.sum(), rates=watched)
+    none = 1 - start.sum()
+    return Mixture(weights=[none, 1 - none], laws=[Constant(value=0), law]) if none > 1e-12 else law
+
+
+class RewardedChain(JointLaw):
+    """Each line's claim is what a chain earns for it before exiting."""
+
+    lines_key: ClassVar[str]  # the key that sets how many lines there are
+
+    def chain(self) -> Chain:
+        raise NotImplementedError
+
+    def check(self, lines: Lines) -> None:
+        require_length(self.chain().rewards[0].tolist(), len(lines), "lines", self.lines_key)
+
+    def line_laws(self, lines: Lines) -> list[Law]:
+        chain = self.chain()
+        return [rewarded_time(chain.initial, chain.rates, column) for column in chain.rewards.T]
+
+    def mgf(self, lines: Lines, weights: Sequence[float]) -> float:
+        if self != self.gross:
+            return super().mgf(lines, weights)
+        chain = self.chain()
+        tilted = chain.rates + np.diag(chain.rewards @ weights)
+        if np.linalg.eigvals(tilted).real.max() >= 0:
+            return np.inf
+        return float(chain.initial @ np.linalg.solve(-tilted, chain.exits[:, 0]))
+
+    def draw(self, program: Program, lines: Lines) -> list[Amounts]:
+        return draw_chain(program, lines, [self.chain()], is_sequence=False)
+
+
+class MultivariatePhaseType(RewardedChain):
+    """`rewards[phase][line]` is the rate at which a line's claim grows in a phase."""
+
+    type: ClassVar[str] = "multivariate_phase_type"
+    lines_key: ClassVar[str] = "rewards"
+    initial: Probabilities
+    rates: Matrix
+    rewards: Annotated[Sequence[Sequence[float]], read_by(list_of(list_of(non_negative)))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        checked_exits(self.rates, len(self.initial))
+        require_length(self.rewards, len(self.initial), "phases", "rewards")
+        for phase, row in enumerate(self.rewards):
+            require_length(row, len(self.rewards[0]), "lines", "rewards", phase)
+        return self
+
+    def chain(self) -> Chain:
+        return chain_of(self.initial, np.array(self.rates), np.array(self.rewards))
+
+
+def _read_phases(value: object, parameters: object) -> tuple[int, ...]:
+    return () if is_list(value) and not np.size(value) else read_list(value, parameters, whole(0))  # type: ignore[arg-type]
+
+
+class Assaf(RewardedChain):
+    """A line's claim is the time until the chain enters that line's set in `ended`, or exits.
+
+    The sets list phases from 0, and the chain cannot leave one except by exiting.
+    """
+
+    type: ClassVar[str] = "assaf"
+    lines_key: ClassVar[str] = "ended"
+    initial: Probabilities
+    rates: Matrix
+    ended: Annotated[Sequence[Sequence[int]], read_by(list_of(_read_phases))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        count = len(self.initial)
+        checked_exits(self.rates, count)
+        for line, ended in enumerate(self.ended):
+            if max(ended, default=0) >= count:
+                raise StudyError(f"the phases are numbered from 0 to {count - 1}", "ended", line)
+            for origin, target in itertools.product(ended, set(range(count)).difference(ended)):
+                if self.rates[origin][target] > 0:
+                    raise StudyError(
+                        f"the chain can leave this set, from phase {origin} to {target}",
+                        "ended",
+                        line,
+                    )
+        return self
+
+    def chain(self) -> Chain:
+        rewards = [
+            [phase not in ended for ended in self.ended] for phase in range(len(self.initial))
+        ]
+        return chain_of(self.initial, np.array(self.rates), np.array(rewards, float))
+
+
+def _wearing_out(lives: Sequence[int], rates: Doubles, key: str) -> Chain:
+    """Line j ends at its `lives[j]`-th shock; these come at `rates[lines ended so far, j]`."""
+    if np.prod(np.add(lives, 1.0)) - 1 > limits.PHASES:
+        raise StudyError(f"this needs more than {limits.PHASES:,} phases", key)
+    states = list(itertools.product(*(range(life + 1) for life in lives)))
+    number, moves = (
+        {state: k for k, state in enumerate(states)},
+        np.zeros((len(states), len(states))),
+    )
+    running = np.less(states, lives)
+    for state, alive in zip(states, running, strict=True):
+        for line in np.flatnonzero(alive):
+            after = tuple(count + (k == line) for k, count in enumerate(state))
+            moves[number[state], number[after]] = rates[(~alive).sum(), line]
+    generator = moves - np.diag(moves.sum(axis=1))
+    return chain_of(
+        np.eye(len(states) - 1)[0].tolist(), generator[:-1, :-1], running[:-1].astype(float)
+    )
+
+
+class Freund(RewardedChain):
+    """Lifetimes under shared load: line j ends at the rate `rates[k][j]` once k others have."""
+
+    type: ClassVar[str] = "freund"
+    lines_key: ClassVar[str] = "rates"
+    rates: Annotated[Sequence[Sequence[float]], read_by(list_of(list_of(positive)))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for ended, row in enumerate(self.rates):
+            require_length(row, len(self.rates), "lines", "rates", ended)
+        return self
+
+    def chain(self) -> Chain:
+        return _wearing_out([1] * len(self.rates), np.array(self.rates), "rates")
+
+
+class BeckerRoux(RewardedChain):
+    """Two lifetimes that last so many `shocks`, which come at `rates`, then at `later_rates` for
+    the one that is left."""
+
+    type: ClassVar[str] = "becker_roux"
+    lines_key: ClassVar[str] = "shocks"
+    shocks: Annotated[Sequence[int], read_by(list_of(whole(1)))]
+    rates: _Rates
+    later_rates: _Rates
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in ("shocks", "rates", "later_rates"):
+            require_length(getattr(self, key), 2, "lines", key)
+        return self
+
+    def chain(self) -> Chain:
+        return _wearing_out(self.shocks, np.array([self.rates, self.later_rates]), "shocks")

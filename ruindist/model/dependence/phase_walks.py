@@ -1,0 +1,97 @@
+"""Set `kernels.random.phases` to walk a chain."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.kernels.program import New, NewRow, Program
+from ruindist.kernels.random import inverse, phases
+from ruindist.model.dependence.base import Lines, claim_stream
+from ruindist.model.draws import (
+    Amounts,
+    cuts,
+    draw_outcomes,
+    exponentials,
+    first_states,
+    one_outcome,
+)
+
+_MOST_LAYERS = 64
+_RARE = 0.005  # the share of claims that may need jumps beyond the tiles
+
+
+@dataclass(frozen=True)
+class Chain:
+    initial: Doubles
+    rates: Doubles  # the sub-generator
+    exits: Doubles  # [phase, the next claim's first phase]; one column unless it is a sequence
+    rewards: Doubles  # [phase, line]
+
+
+def draw_chain(
+    program: Program, lines: Lines, by_number: Sequence[Chain], is_sequence: bool
+) -> list[Amounts]:
+    first, stream = by_number[0], claim_stream(*lines.values())
+    count = len(first.initial)
+    flows = np.array(
+        [np.hstack([c.rates - np.diag(c.rates.diagonal()), c.exits]) for c in by_number]
+    )
+    totals = flows.sum(axis=2, keepdims=True)
+    width = int((flows > 0).any(axis=0).sum(axis=1).max())
+    targets = np.argsort(~(flows > 0).any(axis=0), axis=1, kind="stable")[:, :width]
+    targets = np.broadcast_to(targets, (len(flows), count, width))
+    wholes, _ = cuts(program, np.take_along_axis(flows, targets, axis=2))
+    earnings = np.array([c.rewards for c in by_number]) / totals * inverse.EXPONENTIAL_SCALE
+    tables = (
+        *(len(flows), count, width, wholes),
+        *(
+            program.constant(targets, np.int32),
+            len(lines),
+            program.constant(np.moveaxis(earnings, 2, 0)),
+        ),
+    )
+    layers = range(_layers(first.initial, (flows / totals)[0, :, :count]))
+    stays = [exponentials(program, program.tails(f"{stream} stay {k}")).tile for k in layers]
+    words = [program.words(f"{stream} jump {k}") for k in layers]
+    draws = (
+        program.key(f"{stream} walk"),
+        program.path,
+        len(layers),
+        program.addresses(stays),
+        program.addresses(words),
+    )
+
+    owner = (
+        stream,
+        is_sequence,
+        first.initial.tobytes(),
+        *(id(x) for x in tables if isinstance(x, np.ndarray)),
+    )
+    claims = program.shared(("claims", owner), lambda: [program.allocate(New()) for _ in lines])
+    if is_sequence:
+        starts, phase = (
+            one_outcome(program),
+            first_states(program, "first phase", first.initial, owner),
+        )
+    else:
+        starts = draw_outcomes(program, f"{stream} start", first.initial.tolist())
+        phase = program.shared(("phase", owner), lambda: program.allocate(NewRow(0, np.int64)))
+    program.each_tile(
+        phases.walk_phases,
+        *draws,
+        *tables,
+        is_sequence,
+        starts.tile,
+        phase,
+        program.addresses(claims),
+    )
+    return [Amounts(tile) for tile in claims]
+
+
+def _layers(initial: Doubles, moves: Doubles) -> int:
+    count, law = 1, initial @ moves
+    while law.sum() > _RARE and count < _MOST_LAYERS:
+        count, law = count + 1, law @ moves
+    return count

@@ -1,0 +1,181 @@
+"""Peralta and Simon's dependent claims of one line: each starts where the one before left off."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ruindist.core.arrays import Doubles
+from ruindist.core.spec import (
+    SUM_TOLERANCE,
+    Matrix,
+    Positive,
+    Probabilities,
+    list_of,
+    non_negative,
+    number,
+    probabilities,
+    read_by,
+    require_length,
+    require_square,
+)
+from ruindist.errors import StudyError
+from ruindist.kernels.program import Program
+from ruindist.model.claim_number import depends_on_n, versions
+from ruindist.model.dependence.base import JointLaw, Lines
+from ruindist.model.dependence.phase_walks import Chain, draw_chain
+from ruindist.model.draws import Amounts
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.phase_type import PhaseType, block_diagonal, checked_exits
+from ruindist.model.laws.reading import read_law
+from ruindist.numerics.markov_chains import stationary_laws
+
+Blocks = tuple[
+    Doubles, Doubles, Doubles
+]  # the first phase's law, and the rates within and out of a claim
+_Chance = Annotated[float, read_by(number(0, 1))]
+
+
+def _read_phase_type(value: Any, parameters: Any) -> Law:
+    law = read_law(value, parameters)
+    if depends_on_n(law) or law.paid.phase_type() is None:
+        raise StudyError(
+            "must be of phase type (such as exponential or Erlang), and not depend on n"
+        )
+    return law
+
+
+class ClaimSequence(JointLaw):
+    is_sequence: ClassVar[bool] = True
+
+    def blocks(self) -> Blocks:
+        raise NotImplementedError
+
+    def check(self, lines: Lines) -> None:
+        if len(lines) != 1:
+            raise StudyError(f"a sequence is for one line, not {len(lines)}")
+
+    def line_laws(self, lines: Lines) -> list[Law]:
+        """That of a claim in the long run."""
+        initial, rates, _ = self.blocks()
+        law, *others = stationary_laws(self.successions(0), initial)
+        if others:
+            raise StudyError(
+                "the sequence can end in several closed sets of phases, each with its own mean"
+            )
+        return [PhaseType(initial=law, rates=rates)]
+
+    def successions(self, theta: float) -> Doubles:
+        """E[exp(theta * claim); the next starts in phase j], for one that starts in phase i."""
+        _, rates, exits = self.blocks()
+        tilted = rates + theta * np.eye(len(rates))
+        if np.linalg.eigvals(tilted).real.max() >= 0:
+            return np.full(rates.shape, np.inf)
+        moves = np.linalg.solve(-tilted, exits)
+        return np.where(moves > 1e-15, moves, 0)
+
+    def draw(self, program: Program, lines: Lines) -> list[Amounts]:
+        blocks = [law.blocks() for law in versions(self, program.versions)]
+        chains = [Chain(a, b, c, np.ones((len(a), 1))) for a, b, c in blocks]
+        return draw_chain(program, lines, chains, is_sequence=True)
+
+
+class PhaseTypeSequence(ClaimSequence):
+    """Claim n moves by `rates`; a move by `exits` ends it and starts claim n + 1."""
+
+    type: ClassVar[str] = "phase_type_sequence"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("rates", "exits")
+    initial: Probabilities
+    rates: Matrix
+    exits: Annotated[Sequence[Sequence[float]], read_by(list_of(list_of(non_negative)))]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        needed = checked_exits(self.rates, len(self.initial))
+        require_square(self.exits, len(self.initial), "phases", "exits")
+        for phase, row in enumerate(self.exits):
+            if abs(sum(row) - needed[phase]) > -SUM_TOLERANCE * self.rates[phase][phase]:
+                raise StudyError(
+                    f"must sum to {needed[phase]:g}, the rate that leaves rates[{phase}], but "
+                    f"sums to {sum(row):g}",
+                    "exits",
+                    phase,
+                )
+        return self
+
+    def blocks(self) -> Blocks:
+        return np.array(self.initial), np.array(self.rates), np.array(self.exits)
+
+
+def _linked(laws: Sequence[Law], first: Sequence[float], follows: Doubles) -> Blocks:
+    """Claims whose laws follow each other as a Markov chain."""
+    forms = [form for law in laws if (form := law.paid.phase_type())]
+    starts = block_diagonal(*(form[0][None] for form in forms))
+    rates = block_diagonal(*(form[1] for form in forms))
+    leaving = checked_exits(rates.tolist(), len(rates))
+    owner = np.repeat(np.arange(len(forms)), [len(form[0]) for form in forms])
+    return first @ starts, rates, leaving[:, None] * (follows @ starts)[owner]
+
+
+class IndependentSequence(ClaimSequence):
+    """Their example 1: claim n has `laws[n - 1]`, and the last law serves from then on."""
+
+    type: ClassVar[str] = "independent_sequence"
+    laws: Annotated[Sequence[Law], read_by(list_of(_read_phase_type))]
+
+    def blocks(self) -> Blocks:
+        follows = np.eye(len(self.laws), k=1)
+        follows[-1, -1] = 1
+        return _linked(self.laws, np.eye(len(self.laws))[0].tolist(), follows)
+
+
+class SwitchingSequence(ClaimSequence):
+    """Their example 2: each claim is `regular` or `severe`, and the next tends to be like it."""
+
+    type: ClassVar[str] = "switching_sequence"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("stay_regular", "stay_severe")
+    regular: Annotated[Law, read_by(_read_phase_type)]
+    severe: Annotated[Law, read_by(_read_phase_type)]
+    first_regular: _Chance
+    stay_regular: _Chance  # from claim n to claim n + 1
+    stay_severe: _Chance
+
+    def blocks(self) -> Blocks:
+        r, p = self.stay_regular, self.stay_severe
+        first = [self.first_regular, 1 - self.first_regular]
+        return _linked([self.regular, self.severe], first, np.array([[r, 1 - r], [1 - p, p]]))
+
+
+class StagedSequence(ClaimSequence):
+    """Their example 3: a claim passes through stages of one `rate`, going on with chance `advance`.
+
+    If it ends in a stage before the last, the next starts by that row of `restart`; if in the last,
+    by `last_restart`. No claim but the first starts in the last stage.
+    """
+
+    type: ClassVar[str] = "staged_sequence"
+    keys_in_n: ClassVar[tuple[str, ...]] = ("rate", "advance", "restart", "last_restart")
+    initial: Probabilities
+    rate: Positive
+    advance: _Chance
+    restart: Annotated[Sequence[Sequence[float]], read_by(list_of(probabilities))]
+    last_restart: Probabilities
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_square(self.restart, len(self.initial) - 1, "stages before the last", "restart")
+        require_length(
+            self.last_restart, len(self.initial) - 1, "stages before the last", "last_restart"
+        )
+        return self
+
+    def blocks(self) -> Blocks:
+        count = len(self.initial)
+        exits = np.vstack([(1 - self.advance) * np.array(self.restart), self.last_restart])
+        rates = self.advance * np.eye(count, k=1) - np.eye(count)
+        return (
+            np.array(self.initial),
+            self.rate * rates,
+            self.rate * np.pad(exits, ((0, 0), (0, 1))),
+        )

@@ -1,0 +1,1 @@
+"""Laws of one amount: a claim or a wait."""

@@ -1,0 +1,66 @@
+"""Quantiles of laws that have only a distribution function."""
+
+import functools
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.model.laws.base import Law, sorted_atoms
+from ruindist.numerics.chunks import in_chunks
+
+SMALLEST, LARGEST = 1e-200, 1e200  # amounts are held within these, so that sums stay finite
+_GRID = np.append(0, np.geomspace(SMALLEST, LARGEST, 1500))
+
+
+class InvertedLaw(Law):
+    """Finds `ppf` and `isf` from `cdf`, `sf` and `atoms`."""
+
+    def ppf(self, p: Doubles) -> Doubles:
+        return _least_reaching(self, False, np.log(p))
+
+    def isf(self, p: Doubles) -> Doubles:
+        return _least_reaching(self, True, -np.log(p))
+
+    def has_quick_quantiles(self) -> bool:
+        return False
+
+
+def level_at(law: Law, is_upper: bool, x: Doubles) -> Doubles:
+    """-log sf or log cdf. Both rise with x, and keep the precision of their own tail."""
+    logarithm = np.log(np.clip(law.sf(x) if is_upper else law.cdf(x), 1e-300, 1))
+    return -logarithm if is_upper else logarithm
+
+
+@functools.lru_cache(maxsize=4)
+def coarse_levels(law: Law, is_upper: bool) -> tuple[Doubles, Doubles]:
+    """Points that bracket every quantile and isolate every atom, and the level at each."""
+    atoms = sorted_atoms(law)
+    grid = np.unique(np.concatenate([_GRID, atoms, np.nextafter(atoms, 0)]))
+    with np.errstate(all="ignore"):
+        levels = in_chunks(functools.partial(level_at, law, is_upper), grid)
+    return grid, np.maximum.accumulate(levels)
+
+
+def _least_reaching(law: Law, is_upper: bool, levels: Doubles) -> Doubles:
+    """The least x at which `level_at` reaches each level."""
+    from scipy.optimize.elementwise import find_root
+
+    grid, known = coarse_levels(law, is_upper)
+    with np.errstate(all="ignore"):
+        place = np.searchsorted(known, levels)
+        low, high = (
+            grid[np.clip(place - 1, 0, grid.size - 1)],
+            grid[np.minimum(place, grid.size - 1)],
+        )
+        open_ = (high > np.nextafter(low, np.inf)) & (
+            low > 0
+        )  # elsewhere it is at an atom or an end
+        if open_.any():
+            found = find_root(
+                lambda x, level: level_at(law, is_upper, x) - level,
+                (low[open_], high[open_]),
+                args=(levels[open_],),
+                tolerances={"xatol": 0, "xrtol": 1e-13, "fatol": 0},
+            )
+            high[open_] = np.where(found.success, found.x, high[open_])
+    return high

@@ -1,1 +1,0 @@
-"""Whether a theorem guarantees that one model is ruined no later than another."""

@@ -1,0 +1,250 @@
+"""A study's model, grid and question in words, from its description."""
+
+import functools
+import itertools
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from ruindist.errors import spell_cell, spell_place
+from ruindist.reporting.html.laws import (
+    Item,
+    capped,
+    filled,
+    is_joint,
+    law,
+    listed,
+    own_type,
+    spelt,
+)
+from ruindist.reporting.text.table import printable
+from ruindist.study.stored import cell_labels
+from ruindist.study.study import cell_table, changes
+
+Description = Mapping[str, Any]
+
+_MOST_CASES = 12
+_MOST_CHANGES = 12
+_WAITS = (
+    "events follow a Markov chain of waits: each two in a row have Marshall and Olkin's bivariate "
+    "{law} law, with the own rates {{rate1}} and {{rate2}} and the common rate {{rate12}}"
+)
+_ARRIVALS = {
+    "poisson": "events come as a Poisson process of rate {rate}",
+    "nonhomogeneous_poisson": "events come as a Poisson process whose rate at the time t is {rate}, "
+    "at most {max_rate}",
+    "bve": _WAITS.format(law="exponential"),
+    "bvw": _WAITS.format(law="Weibull"),
+}
+_KINDS = {
+    "or": "At least one line has been ruined.",
+    "and": "Every line has been ruined, not necessarily at the same time.",
+    "sim": "At some instant, every line is below 0 at once.",
+    "sum": "The lines' total surplus has been below 0, as if they pooled their capital.",
+}
+
+
+def lines_in(description: Description) -> list[str]:
+    return description["model"].get("lines", ["total"])
+
+
+def models(description: Description) -> list[tuple[str, list[Item]]]:
+    """A heading and the statements for each case, at the first values of the parameters."""
+    cells, cases = cell_labels(description), description["axes"].get("case", [""])
+    step, found = len(cells) // len(cases), []
+    for first in range(0, step * min(len(cases), _MOST_CASES), step):
+        table = cell_table(description, first)
+        items = [*_model(table["model"]), *_penalties(table["penalties"])]
+        items += _effects(description, first, table)
+        found.append((printable(spell_cell(cells[first])), items))
+    if (more := len(cases) - _MOST_CASES) > 0:
+        found.append(("", [Item(f"{more:,} more cases are not described here.")]))
+    return found
+
+
+def _model(model: Description) -> list[Item]:
+    lines, states = model.get("lines", ["total"]), model["arrivals"].get("states", [])
+
+    def claims(table: Any, hit: Sequence[str] = lines) -> Item:
+        item = law(table, hit)
+        is_repeated = len(hit) > 1 and is_joint(table) is False
+        return Item(item.text + ", drawn for each line independently" * is_repeated, item.parts)
+
+    def by_line(value: Any) -> Item:
+        if not isinstance(value, list):
+            return Item(spelt(value) + " for each line" * (len(lines) > 1))
+        pairs = zip(value, lines, strict=False)
+        return Item(listed([f"{spelt(own)} for {printable(line)}" for own, line in pairs]))
+
+    items = [Item(f"Lines: {listed(lines)}")] * (len(lines) > 1)
+    items.append(_arrivals(model["arrivals"], claims).after("Arrivals"))
+    if "claims" in model:
+        items.append(_by_state(model["claims"], states, claims).after("Claims"))
+    if "premium" in model:
+        items.append(_by_state(model["premium"], states, by_line).after("Premium per unit time"))
+    else:
+        words = "Premium: the expected claims per unit time, times 1 plus a loading of"
+        items.append(Item(f"{words} {by_line(model['loading']).text}"))
+    if any(map(_has_n, _leaves(model))):
+        items.append(Item("n is the number of the claim event that is being approached, from 1."))
+    return items
+
+
+def _leaves(value: Any) -> list[Any]:
+    if isinstance(value, Mapping):
+        value = [
+            own
+            for key, own in value.items()
+            if key not in ("type", "lines", "states", "initial", "values")
+        ]
+    return [x for own in value for x in _leaves(own)] if isinstance(value, list) else [value]
+
+
+def _has_n(value: Any) -> bool:
+    return isinstance(value, str) and bool(re.search(r"\bn\b", value))
+
+
+def _by_state(value: Any, states: Sequence[str], words: Callable[[Any], Item]) -> Item:
+    names = list(map(printable, states))
+    if isinstance(value, Mapping) and "by_state" in value:
+        pairs = zip(names or itertools.count(), value["by_state"], strict=False)
+        return Item("by state", capped([words(own).after(f"in {x}") for x, own in pairs]))
+    if isinstance(value, Mapping) and "by_transition" in value:
+        rows = value["by_transition"]
+        names = names or list(map(str, range(len(rows))))
+        parts = [
+            words(own).after(f"from {start} to {end}")
+            for start, row in zip(names, rows, strict=True)
+            for end, own in zip(names, row, strict=True)
+        ]
+        return Item("by transition", capped(parts))
+    return words(value)
+
+
+def _arrivals(table: Description, claims: Callable[..., Item]) -> Item:
+    keys = dict(table)
+    match name := keys.pop("type", "unnamed"):
+        case "common_shock":
+            shocks = [
+                Item(
+                    f"on {listed(shock['lines'])}: rate {spelt(shock['rate'])}",
+                    [claims(shock["claims"], shock["lines"]).after("its own claims")]
+                    if "claims" in shock
+                    else [],
+                )
+                for shock in keys["shocks"]
+            ]
+            words = (
+                "independent Poisson streams of events, each with a claim on the lines that it hits"
+            )
+            return Item(words, capped(shocks))
+        case "renewal":
+            return law(keys["wait"], []).after("a renewal process, with independent waits")
+        case "semi_markov" | "markov_modulated":
+            return _with_states(keys)
+    return Item(filled(_ARRIVALS[name], keys) if name in _ARRIVALS else own_type(name, keys))
+
+
+def _with_states(keys: Description) -> Item:
+    states, initial = keys["states"], keys["initial"]
+    start = (
+        f"by the probabilities {spelt(initial)}" if isinstance(initial, list) else f"in {initial}"
+    )
+    chain = f"the states {listed(states)}, which starts {printable(start)}"
+    if "generator" in keys:
+        rates = _by_state(keys["rate"], states, lambda rate: Item(spelt(rate))).after(
+            "Rate of events"
+        )
+        moves = Item(f"Generator: {spelt(keys['generator'])}")
+        return Item(f"a Poisson process modulated by a Markov chain on {chain}", [moves, rates])
+    waits = _by_state(keys["wait"], states, lambda wait: law(wait, [])).after("Waits")
+    moves = Item(f"Transition probabilities: {spelt(keys['transition'])}")
+    words = f"a semi-Markov process on {chain} and moves at each claim"
+    return Item(f"{words}; what depends on the state goes by the one being left", [moves, waits])
+
+
+def _penalties(penalties: Description) -> list[Item]:
+    parts = [
+        Item(
+            f"{printable(name)}: the mean of {spelt(own.get('value', 1))} at ruin of the kind "
+            f"“{printable(own['ruin'])}” within the horizon, discounted at the rate "
+            f"{spelt(own.get('discount', 0))}, and of 0 without ruin"
+        )
+        for name, own in penalties.items()
+    ]
+    words = (
+        "Penalties, in which T is the time of ruin, N its claim number, U1, U2, ... the lines' "
+        "surpluses then and V1, V2, ... those just before"
+    )
+    return [Item(words, capped(parts))] if parts else []
+
+
+def _effects(description: Description, first: int, table: Description) -> list[Item]:
+    """What each parameter changes as it alone moves from its first value."""
+    axes = {axis: own for axis, own in description["axes"].items() if axis != "case"}
+    items, stride = [], math.prod(map(len, axes.values()))
+    for axis, values in axes.items():
+        stride //= len(values)
+        cells = [first + k * stride for k in range(min(len(values), _MOST_CHANGES))]
+        tables = [cell_table(description, cell) for cell in cells]
+        places = {tuple(place) for other in tables for place, _ in changes(table, other)}
+        parts = [
+            Item(f"{printable(spell_place(place))}: {'; '.join(_at(x, place) for x in tables)}")
+            for place in sorted(places, key=str)
+        ]
+        shown = ", ".join(map(spelt, values[:_MOST_CHANGES]))
+        more = f" (the first of {len(values):,} values)" * (len(values) > _MOST_CHANGES)
+        if parts:
+            items.append(Item(f"With {axis} = {shown} in turn{more}:", capped(parts)))
+    return items
+
+
+def _at(table: Any, place: Sequence[Any]) -> str:
+    try:
+        return spelt(functools.reduce(operator.getitem, place, table))
+    except (KeyError, IndexError, TypeError):
+        return "none"
+
+
+def question(description: Description) -> list[Item]:
+    ruin, items = description["ruin"], []
+    if isinstance(capital := ruin["capital"], Mapping):
+        parts = [Item(f"{printable(line)}: {_values(own)}") for line, own in capital.items()]
+        items.append(Item("Initial capital: every combination of", parts))
+    else:
+        lead = ", in the lines' order" if isinstance(capital[0], list) else " of each line"
+        lead *= len(lines_in(description)) > 1
+        items.append(Item(f"Initial capital{lead}: {_values(capital)}"))
+    if description.get("capital_law"):
+        items.append(
+            law(description["capital_law"], []).after("Also averaged over a random capital")
+        )
+    if "horizon" in ruin:
+        ever = " (∞ is ruin at any time)" * ("inf" in ruin["horizon"] and "events" not in ruin)
+        items.append(Item(f"Ruin within the time: {_values(ruin['horizon'])}{ever}"))
+    if "events" in ruin:
+        items.append(Item(f"Ruin within the number of claim events: {_values(ruin['events'])}"))
+    for axis, values in description["axes"].items():
+        lead = "Cases" if axis == "case" else f"Parameter {axis}"
+        items.append(Item(f"{lead}: {_values(values)}"))
+    if baseline := description["baseline"]:
+        items.append(Item(f"Baseline for differences: {printable(spell_cell(baseline))}"))
+    return items
+
+
+def _values(values: Sequence[Any]) -> str:
+    if len(values) <= 16:
+        return ", ".join(map(spelt, values))
+    return f"{', '.join(map(spelt, values[:6]))}, ..., {spelt(values[-1])} ({len(values):,} values)"
+
+
+def kinds(description: Description) -> list[tuple[str, str]]:
+    """Each kind of ruin in the result, and what it means."""
+    asked = description["ruin"]["kinds"]
+    if len(lines_in(description)) == 1:
+        return [(printable(asked[0]), "The surplus has been below 0.")]
+    own = [kind for kind in asked if kind not in _KINDS]
+    alone = [(listed(own, ", "), "That line has been ruined, whatever became of the others.")]
+    return [(kind, _KINDS[kind]) for kind in asked if kind in _KINDS] + alone * bool(own)

@@ -1,0 +1,112 @@
+"""Put a report together. Its heavy libraries load only when one is written."""
+
+import base64
+import contextlib
+import io
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ruindist.core.output_files import SIGNATURE, drafting, require_suffix
+from ruindist.errors import StudyError
+from ruindist.reporting.plots import api
+from ruindist.reporting.plots.estimates import SPANS, grid_axes, is_capital, varied
+from ruindist.reporting.text.table import PARTIAL
+from ruindist.results.selection import require_result
+from ruindist.study.stored import description_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+_MOST_CONTRASTED = 50_000  # estimates, without a baseline
+
+
+def report(
+    cube: "Dataset",
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result as one page of HTML that needs no other file, network or script: the model in
+    words, tables, plots and how to reproduce it. An earlier report is replaced; any other file only
+    with `overwrite`. `path` may be an fsspec URL."""
+    require_suffix(path, (".html", ".htm"))
+    require_result(cube)
+    with drafting(path, overwrite, is_signed=True) as draft:
+        page = _rendered(cube.compute(), Path(path).name, title)
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def warnings_of(cube: "Dataset") -> list[str]:
+    found = cube.attrs.get("warnings", "").splitlines()
+    if cube.attrs.get("status") == "partial":
+        found.insert(0, PARTIAL)
+    elif "converged" in cube and (short := int((~cube["converged"]).sum())):
+        found.append(
+            f"{short:,} of {cube['converged'].size:,} estimates fell short of the precision."
+        )
+    if "error" in cube and (unknown := int(cube["probability"].isnull().sum())):
+        size = cube["probability"].size
+        found.append(
+            f"No formula gives {unknown:,} of {size:,} probabilities; they have bounds only."
+        )
+    return found
+
+
+def _warnings_of_fit(cube: "Dataset") -> list[str]:
+    """A fit leaves them as comments in the study file, where a page's reader would miss them."""
+    text = "\n".join(cube.attrs.get("study_file", "").splitlines()).replace("\n#   ", " ")
+    return [f"From the fit: {x}" for x in re.findall(r"^# WARNING\. (.+)", text, re.MULTILINE)]
+
+
+def _rendered(cube: "Dataset", name: str, title: str | None) -> str:
+    import jinja2
+
+    from ruindist.reporting.html import model_words, tables
+    from ruindist.reporting.html.reproducing import recipe
+
+    description, cube = description_of(cube.attrs), tables.with_all_axes(cube)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("ruindist.reporting.html", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    sections, notes = tables.sections(cube)
+    return environment.get_template("page.html").render(
+        signature=SIGNATURE,
+        title=title or "Ruin probabilities",
+        warnings=[*warnings_of(cube), *_warnings_of_fit(cube)],
+        advice=cube.attrs.get("advice", "").splitlines(),
+        models=model_words.models(description),
+        question=model_words.question(description),
+        kinds=model_words.kinds(description),
+        figures=[(_inline(figure), figure.get_label()) for figure in _figures(cube)],
+        sections=sections,
+        notes=notes,
+        recipe=recipe(cube, description, ["-o", name, *(["--title", title] if title else [])]),
+    )
+
+
+def _figures(cube: "Dataset") -> Iterator["Figure"]:
+    like = cube["probability"]
+    capitals, grid = list(filter(is_capital, varied(like))), grid_axes(like)
+    yield api.plot_ruin(cube)
+    if set(SPANS).intersection(varied(like)) and (capitals or grid):  # or else that was the first
+        yield api.plot_horizon(cube)
+    if grid and ("difference" in cube or like.size <= _MOST_CONTRASTED):
+        with contextlib.suppress(StudyError):  # a run may have kept no replicates
+            yield api.plot_difference(cube)
+    if len(capitals) > 1 and min(like.sizes[axis] for axis in capitals[:2]) > 2:
+        yield api.plot_contours(cube)
+
+
+def _inline(figure: "Figure") -> str:
+    """As an image, an SVG can run and load nothing, and the browser's fonts draw its text."""
+    figure.savefig(file := io.BytesIO(), format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"

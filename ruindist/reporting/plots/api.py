@@ -1,0 +1,170 @@
+"""The plots that Python users call. matplotlib loads only when one is drawn.
+
+Each returns a Figure. `where` keeps only some coordinates, each one value or a list, and `ax` takes a
+single panel in place of a new figure. What does not fit is left out, and the figure says so.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ruindist.errors import StudyError, unknown, within
+from ruindist.model.model import Model
+from ruindist.reporting.plots import estimates
+from ruindist.reporting.plots.estimates import (
+    SPANS,
+    grid_axes,
+    is_capital,
+    is_numeric,
+    narrowed,
+    varied,
+)
+from ruindist.reporting.plots.replaying import replayed
+from ruindist.results.selection import require_result
+from ruindist.study.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from xarray import Dataset
+
+Where = Mapping[str, Any] | None
+
+
+def plot_ruin(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    where: Where = None,
+    log: bool = True,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability of ruin against capital, or `along` another axis, with its intervals.
+
+    Where there is only one capital, it is drawn against the first axis that has several values.
+    """
+    from ruindist.reporting.plots.curves import draw_curves
+
+    found = narrowed(estimates.probabilities(cube), where)
+    capitals = sorted(filter(is_capital, varied(found)), key=lambda axis: -found.sizes[axis])
+    spans = [axis for axis in SPANS if axis in varied(found)]
+    grid = _numbers_first(found, grid_axes(found))
+    found, along = _with_axis(found, along, [*capitals, *grid, *spans, "ruin"])
+    return draw_curves(found, along, ax, log=log)
+
+
+def plot_horizon(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    where: Where = None,
+    log: bool = True,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability of ruin against `horizon` or `events`; by default whichever has more values.
+    An infinite horizon is a dashed level."""
+    sizes = narrowed(require_result(cube)["probability"], where).sizes
+    along = along or max(SPANS, key=lambda axis: sizes.get(axis, -(axis not in cube.coords)))
+    return plot_ruin(cube, along=along, where=where, log=log, ax=ax)
+
+
+def plot_difference(
+    cube: "Dataset",
+    *,
+    along: str | None = None,
+    baseline: Mapping[str, Any] | None = None,
+    where: Where = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """The probability less that of a baseline, with paired intervals, against a parameter or else
+    the capital or the cases.
+
+    The baseline is by default the study's, or else the first value of the parameter or case.
+    """
+    from ruindist.reporting.plots.curves import draw_curves
+
+    like = narrowed(require_result(cube)["probability"], where)
+    own = estimates.baseline_of(cube) if "difference" in cube else {}
+    compared = [axis for axis in baseline or own if axis in varied(like)]
+    choices = [*_numbers_first(like, compared), *_numbers_first(like, grid_axes(like))]
+    if not (baseline or own):
+        if not (axes := [along] if along else choices or grid_axes(cube["probability"])):
+            raise StudyError(
+                "the result has no cases or listed parameters to compare; name what to compare with, "
+                "such as --baseline capital=10 (baseline=)"
+            )
+        with within("along"):
+            axis = estimates.coordinate(cube, axes[0])
+        baseline = {axis: np.ravel(cube[axis].values).tolist()[0]}
+    found = narrowed(estimates.differences(cube, baseline), where)
+    capitals = list(filter(is_capital, varied(like)))
+    if not any(is_numeric(like, axis) for axis in choices):  # curves say more than a few points
+        choices = [axis for axis in capitals if like.sizes[axis] > 3] + choices
+    found, along = _with_axis(found, along, [*choices, *capitals, "ruin"])
+    return draw_curves(found, along, ax, baseline=dict(baseline or own))
+
+
+def plot_contours(
+    cube: "Dataset", *, target: float = 0.005, where: Where = None, ax: "Axes | None" = None
+) -> "Figure":
+    """The probability of ruin over a table of two lines' capitals, with the contour of `target`.
+    Of more lines, the first two that have several capitals are drawn."""
+    from ruindist.decisions.capital import read_targets
+    from ruindist.reporting.plots.contours import draw_contours
+
+    found = narrowed(estimates.probabilities(cube), where)
+    if len(axes := [axis for axis in varied(found) if axis.startswith("capital_")]) < 2:
+        raise StudyError(
+            "contours need a table of capitals by line, with several for each of two lines, such as "
+            "capital = { motor = [0, 10, 20], fire = [0, 20, 40] }"
+        )
+    return draw_contours(found, axes[0], axes[1], read_targets(target)[0], ax)
+
+
+def plot_allocation(
+    allocation: "Dataset", *, where: Where = None, log: bool = True, ax: "Axes | None" = None
+) -> "Figure":
+    """Ruin against each line's share of the total, from what `allocate` returned."""
+    from ruindist.reporting.plots.allocation import draw_allocation
+
+    if "tried_along" not in getattr(allocation, "data_vars", ()):
+        raise StudyError("must be what rd.allocate returns", "allocation")
+    return draw_allocation(narrowed(_with_axes(allocation, ["line"]), where), log, ax)
+
+
+def plot_paths(
+    source: "Dataset | Study",
+    *,
+    paths: int = 20,
+    where: Where = None,
+    ax: "Axes | None" = None,
+) -> "Figure":
+    """Each line's surplus along what `sample_paths` returned, or along the first `paths` paths of a
+    study or a result. Those are of the first cell and capital and the longest finite horizon, unless
+    `where` has others; it may also name a `line`."""
+    from ruindist.reporting.plots.paths import draw_paths
+
+    if not isinstance(source, Study) and "surplus" in getattr(source, "data_vars", ()):
+        return draw_paths(narrowed(_with_axes(source, ["path", "line"]), where), "", [], ax)
+    if isinstance(source, Model):
+        raise StudyError("a Model has no capital or horizon; plot rd.sample_paths(model, ...)")
+    return draw_paths(*replayed(source, paths, where), ax)
+
+
+def _numbers_first(found: Any, axes: Sequence[str]) -> list[str]:
+    """The axis of numbers with the most values makes the best curve."""
+    return sorted(axes, key=lambda axis: (not is_numeric(found, axis), -found.sizes[axis]))
+
+
+def _with_axes(found: "Dataset", axes: list[str]) -> "Dataset":
+    """Brings back those on which one label was selected."""
+    return found.expand_dims([axis for axis in axes if axis not in found.dims])
+
+
+def _with_axis(found: "Dataset", along: str | None, choices: list[str]) -> tuple["Dataset", str]:
+    with within("along"):
+        along = estimates.coordinate(found, along) if along else choices[0]
+        if along in found.coords and found[along].dims not in ((), (along,)):
+            raise StudyError(unknown("axis", along, found.dims))
+    return _with_axes(found, [along]), along

@@ -1,0 +1,60 @@
+"""Choose one cell, capital and horizon of a study or result, and replay its first paths."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ruindist.core import spec
+from ruindist.errors import within
+from ruindist.reporting.plots.estimates import SPANS, is_capital, narrowed
+from ruindist.reporting.plots.layout import fixed_coordinates
+from ruindist.results.sample_paths import sample_paths
+from ruindist.results.selection import require_result
+from ruindist.study.stored import stored_study
+from ruindist.study.study import Study
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+MOST_PATHS = 200
+_ENDLESS = 200  # events of a path with no finite horizon
+
+
+def replayed(
+    source: "Dataset | Study", paths: int, where: Mapping[str, Any] | None
+) -> tuple["Dataset", str, list[str]]:
+    """The paths, their coordinates in words, and notes."""
+    import xarray
+
+    with within("paths"):
+        count = spec.whole(1, MOST_PATHS)(paths, {})
+    study = source if isinstance(source, Study) else stored_study(require_result(source).attrs)
+    axes = study.grid.coordinates() | study.thresholds.coordinates()
+    left = xarray.Dataset(coords=axes)
+    if not isinstance(source, Study):  # it may be a selection
+        left = narrowed(
+            left, {str(x): np.ravel(source[x].values) for x in left.dims if x in source.coords}
+        )
+    lines = {}
+    if isinstance(where, Mapping) and "line" in where and "line" not in axes:
+        lines, where = {"line": where["line"]}, {k: x for k, x in where.items() if k != "line"}
+    left = narrowed(left, where)
+    places = dict.fromkeys(left.dims, 0)
+    for axis in set(SPANS).intersection(axes):
+        places[axis] = int(np.argmax(np.nan_to_num(left[axis].values, posinf=-1)))
+    at = left.isel(places)
+    spans = {x: at[x].item() for x in SPANS if x in axes and at[x].item() < math.inf}
+    notes = [] if spans else [f"Paths are cut at {_ENDLESS} claim events."]
+    if max(left.sizes.values()) > 1:
+        notes.append("The study has other coordinates too; choose them with --where (where=).")
+    capitals = [at[name].item() for name in axes if is_capital(name) and name != "point"]
+    found = sample_paths(
+        study,
+        np.arange(count),
+        cell={axis: at[axis].item() for axis in study.grid.axes},
+        capital=capitals if len(capitals) > 1 else capitals[0],
+        **spans or {"events": _ENDLESS},
+    )
+    return narrowed(found, lines), fixed_coordinates(at), notes

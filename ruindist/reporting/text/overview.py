@@ -1,0 +1,106 @@
+"""A study in brief, before it is run."""
+
+import math
+from typing import Any
+
+from ruindist.errors import StudyError
+from ruindist.model.model import Model
+from ruindist.reporting.text.table import aligned, printable
+from ruindist.simulation.work import plan_of
+from ruindist.study.study import Study
+from ruindist.theory.order_theorems import check_order
+
+_ROWS = 50
+_WAYS = {
+    "bound": "paths stop at a Lundberg bound",
+    "ladder": "by Pollaczek and Khinchine's ladder heights",
+    "certain": "certain where there is no positive loading",
+}
+
+
+def describe_study(study: Study) -> str:
+    """Raises a StudyError where a run would."""
+    plans = plan_of(study).cells
+    cells, thresholds, settings = study.grid.cells, study.thresholds, study.settings
+    axes = " x ".join(f"{len(labels)} {axis}" for axis, labels in study.grid.axes.items())
+    events = [plan.events for plan in plans]
+    seconds = settings.most_paths * sum(plan.seconds_per_path for plan in plans)
+    header = [*study.grid.axes, "events a path", *(f"loading of {line}" for line in study.lines)]
+    rows: list[list[Any]] = [
+        [*cell.labels.values(), f"{count:,.0f}", *_loadings(cell.model)]
+        for cell, count in zip(cells[:_ROWS], events, strict=False)
+    ]
+    most = "at most " * settings.is_sequential
+    lines = [
+        "The study is valid.",
+        f"Grid: {_counted(len(cells), 'cell')}{f' ({axes})' * bool(axes)}, "
+        f"with {_counted(thresholds.size, 'estimate')} a cell.",
+        f"Work: {most}{settings.most_paths:,} paths a cell, about {settings.most_paths * sum(events):.2g} "
+        f"claim events in all, roughly {_duration(seconds)} on one core.",
+        "",
+        aligned([list(map(printable, row)) for row in (header, *rows)]),
+    ]
+    if len(cells) > _ROWS:
+        lines.append(f"... and {len(cells) - _ROWS:,} more cells")
+    if ways := {
+        stop.way for plan in plans if plan.ultimate for stop in plan.ultimate.stops.values()
+    }:
+        lines.insert(
+            3, f"Ultimate ruin: {'; '.join(text for way, text in _WAYS.items() if way in ways)}."
+        )
+    if settings.is_weighted:
+        lines.insert(
+            3,
+            "Importance sampling: each kind of ruin has its own paths; their steps count as events.",
+        )
+    return "\n".join([*lines, *plan_of(study).warnings, *_orders(study)])
+
+
+def _orders(study: Study) -> list[str]:
+    """Whether a theorem orders each cell and its baseline."""
+    cells, thresholds, lines = study.grid.cells, study.thresholds, []
+    reach = {"horizon": max(thresholds.times), "events": max(thresholds.counts)}
+    for cell in cells[:_ROWS]:
+        if cell.baseline is None or (baseline := cells[cell.baseline]) is cell:
+            continue
+        names, models = (printable(cell.name), "the baseline"), (cell.model, baseline.model)
+        orders = [check_order(one, other, **reach) for one, other in (models, models[::-1])]
+        claims = [f"{one} is ruined no later than {other}" for one, other in (names, names[::-1])]
+        if held := [
+            f"{claim}: {order}." for claim, order in zip(claims, orders, strict=True) if order
+        ]:
+            lines.append(held[0])
+            continue
+        lines.append(f"No theorem orders {names[0]} and the baseline.")
+        for claim, order in zip(claims, orders, strict=True):
+            lines += [
+                f"  To show that {claim}:",
+                *(f"    {printable(x)}" for x in str(order).splitlines()),
+            ]
+    return ["", "Order:", *lines] if lines else []
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _loadings(model: Model) -> list[str]:
+    try:
+        pairs = zip(model.loadings(), model.claim_rates(), strict=True)
+    except StudyError as error:
+        return [f"none: {error.cause}", *[""] * (len(model.lines) - 1)]
+    return [
+        "no claims"
+        if not claims
+        else "infinite mean"
+        if math.isinf(claims)
+        else f"{round(loading, 12) + 0:.4g}"
+        for loading, claims in pairs
+    ]
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return _counted(math.ceil(seconds), "second")

@@ -1,0 +1,1 @@
+"""The risk theory that simulation and the formulas share."""

@@ -1,0 +1,150 @@
+"""Pollaczek and Khinchine: under Poisson arrivals, the highest net loss that there will ever be is a
+sum of ladder heights, of which each is followed by another with chance claims / premium."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NumericalError
+from ruindist.kernels.program import Program
+from ruindist.kernels.random import choices, elementary
+from ruindist.model.arrivals.base import PoissonStreams
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.draws import (
+    Amounts,
+    as_doubles,
+    constant,
+    draw,
+    draw_by_outcome,
+    draw_outcomes,
+    scaled,
+)
+from ruindist.model.laws.base import Law, panel_areas, panels
+from ruindist.model.laws.inversion import LARGEST, InvertedLaw
+from ruindist.model.laws.parametric import Constant, Uniform
+from ruindist.theory.claim_surplus import ClaimSurplus
+
+
+@functools.lru_cache(maxsize=64)
+def _areas(law: Law) -> tuple[Doubles, Doubles]:
+    """Points across the layer, and the integral of the survival function beyond each."""
+    edges = panels(law, law.deductible, min(law.deductible + law.limit, LARGEST))
+    parts = panel_areas(law, edges[:-1], edges[1:])
+    areas = np.append(np.cumsum(parts[::-1])[::-1], 0)
+    # The mean tells how much of a tail near 1 / x lies out of sight. Where the tail was seen to die
+    # out, the same difference is only the mean's own error, and must not become an infinite height.
+    beyond = law.paid.expectation() / law.share - areas[0]
+    if beyond < -1e-4 * areas[0]:
+        raise NumericalError(
+            "this law's mean is less than the area under its survival function, so its ladder "
+            "heights are not known; give a finite ruin.horizon, or a limit"
+        )
+    outlasts = math.isinf(law.limit) and (parts[parts > 0][-1:] > 1e-25 * areas[0]).all()
+    return edges, areas + (beyond if outlasts and beyond > 1e-9 * areas[0] else 0)
+
+
+def _excess(law: Law, x: Doubles) -> Doubles:
+    """E max(payment - x, 0)."""
+    edges, areas = _areas(law)
+    amount = np.minimum(x / law.share + law.deductible, edges[-1])
+    after = np.searchsorted(edges, amount)
+    return law.share * (areas[after] + panel_areas(law, amount, edges[after]))
+
+
+class _Derived(InvertedLaw):
+    laws: tuple[Law, ...]
+
+    def resolution(self) -> float:
+        return max(1e-15, *(1e5 * law.resolution() for law in self.laws))  # integrating adds it up
+
+    def cdf(self, x: Doubles) -> Doubles:
+        return np.maximum(1 - self.sf(x), 0)
+
+
+class Height(_Derived):
+    """The next ladder height, or 0 if there is none. Larger claims give a larger one on every path."""
+
+    rates: tuple[float, ...]  # of each law's claims, over the premium
+
+    def sf(self, x: Doubles) -> Doubles:
+        return np.sum(
+            [rate * _excess(law, x) for law, rate in zip(self.laws, self.rates, strict=True)],
+            axis=0,
+        )
+
+    def atoms(self) -> tuple[float, ...]:
+        return (0.0,)
+
+
+class _SizeBiased(_Derived):
+    @property
+    def law(self) -> Law:
+        return self.laws[0]
+
+    def sf(self, x: Doubles) -> Doubles:
+        return (
+            (x * self.law.paid.sf(x) + _excess(self.law, x))
+            / _areas(self.law)[1][0]
+            / self.law.share
+        )
+
+    def atoms(self) -> tuple[float, ...]:
+        return tuple(filter(None, self.law.paid.atoms()))
+
+
+def ladder_streams(loss: ClaimSurplus) -> list[tuple[float, list[Law]]]:
+    """Each Poisson stream's rate over the premium, and the laws of what it costs."""
+    rates = loss.model.arrivals.frequencies() / loss.premiums.item()
+    laws = ([part.law for part in parts if part.expectation()] for parts in loss.payments)
+    return [(rate, each) for rate, each in zip(rates.tolist(), laws, strict=True) if rate and each]
+
+
+def has_ladder_heights(loss: ClaimSurplus) -> bool:
+    if not (isinstance(loss.model.arrivals, PoissonStreams) and loss.loading > 0):
+        return False
+    regimes = zip(loss.model.regimes(), loss.payments, strict=True)
+    return not any(
+        isinstance(r.claims, JointLaw) and (len(parts) > 1 or r.claims.is_sequence)
+        for r, parts in regimes
+    )
+
+
+def draw_ladder_heights(program: Program, loss: ClaimSurplus) -> tuple[Doubles, Doubles]:
+    """The heights, and a tile that is 0 where there is no further one."""
+    streams = ladder_streams(loss)
+    if all(len(laws) == 1 for _, laws in streams):
+        law = Height(
+            laws=tuple(laws[0] for _, laws in streams), rates=tuple(rate for rate, _ in streams)
+        )
+        heights = draw(program, "ladder height", law).tile
+        return heights, heights
+    return _heights_of_sums(program, streams)
+
+
+def _heights_of_sums(
+    program: Program, streams: Sequence[tuple[float, list[Law]]]
+) -> tuple[Doubles, Doubles]:
+    """A uniform share of a size-biased claim; and to size-bias a sum is to do so to one of its terms."""
+    terms = [(rate, laws, k) for rate, laws in streams for k in range(len(laws))]
+    chances = [rate * laws[k].paid.expectation() for rate, laws, k in terms]
+    outcomes = draw_outcomes(program, "ladder term", [1 - math.fsum(chances), *chances])
+    nothing, total = Constant(value=0), constant(program, 0)
+    for place in range(max(len(laws) for _, laws in streams)):
+        own = [
+            nothing
+            if place >= len(laws)
+            else _SizeBiased(laws=(laws[k],))
+            if place == k
+            else laws[place]
+            for _, laws, k in terms
+        ]
+        amounts = draw_by_outcome(program, f"ladder claim {place}", outcomes, [nothing, *own])
+        total = Amounts(
+            program.tile(choices.add, *(as_doubles(program, x) for x in (total, amounts)))
+        )
+    share = draw(program, "ladder share", Uniform(min=0, max=1))
+    going = scaled(program, constant(program, 1), outcomes, np.arange(outcomes.count) > 0)
+    return program.tile(elementary.product, total.tile, share.tile), going.tile

@@ -1,0 +1,133 @@
+"""Several lines as one: a model whose only line stands for a weighted sum, or another blend."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
+from ruindist.model.arrivals.base import CommonShock, Poisson
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.dependence.copulas import Copula
+from ruindist.model.dependence.mixtures import JointMixture
+from ruindist.model.dependence.multivariate_phase_type import rewarded_time
+from ruindist.model.dependence.reward_chains import reward_chain
+from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.laws.base import Law, cuts
+from ruindist.model.laws.empirical import Empirical, EmpiricalRows
+from ruindist.model.laws.mixtures import Mixture
+from ruindist.model.laws.parametric import Constant
+from ruindist.model.model import Model
+from ruindist.model.regimes import Regime
+from ruindist.model.states import ByState, ByTransition
+from ruindist.theory.phase_forms import IndependentSum
+
+ONLY_LINE = "total"
+
+# Turns a model that does not depend on n into one of a single line, with a `premium`, whose claims
+# are one-line laws or a sequence. It may raise NoFormula.
+Reduction = Callable[[Model], Model]
+
+
+def one_line_model(model: Model, law_of: Callable[[Regime], Law], premiums: Doubles) -> Model:
+    """With the same events. `premiums` has one rate, or one for each state."""
+    premium = ByState(tuple(premiums.tolist())) if premiums.size > 1 else premiums.item()
+    keys = {"lines": (ONLY_LINE,), "premium": premium, "loading": None}
+    if isinstance(model.claims, ClaimSequence):
+        return model.model_copy(update=keys)
+    arrivals = model.arrivals
+    if isinstance(arrivals, CommonShock):
+        shocks = tuple(
+            shock.model_copy(update={"lines": (ONLY_LINE,), "claims": law_of(regime)})
+            for shock, regime in zip(arrivals.shocks, model.regimes(), strict=True)
+            if shock.rate  # one that never comes needs no known law
+        )
+        if shocks:
+            own = arrivals.model_copy(update={"shocks": shocks})
+            return model.model_copy(update=keys | {"arrivals": own, "claims": None})
+        silent = {"arrivals": Poisson(rate=0), "claims": Constant(value=0)}
+        return model.model_copy(update=keys | silent)
+    laws, count = tuple(map(law_of, model.regimes())), arrivals.state_count
+    if isinstance(model.claims, ByTransition):
+        rows = tuple(laws[start : start + count] for start in range(0, len(laws), count))
+        return model.model_copy(update=keys | {"claims": ByTransition(rows)})
+    claims = ByState(laws) if isinstance(model.claims, ByState) else laws[0]
+    return model.model_copy(update=keys | {"claims": claims})
+
+
+def weighted(weights: Sequence[float]) -> Reduction:
+    """The sum of the lines, each times its weight. The largest weight must be 1."""
+
+    def reduce(model: Model) -> Model:
+        by_line = dict(zip(model.lines, weights, strict=True))
+        premiums = model.premium_rates() @ np.asarray(weights, float)
+        return one_line_model(model, lambda regime: weighted_law(regime, by_line), premiums)
+
+    return reduce
+
+
+def weights_of(kind: str, lines: Sequence[str]) -> Doubles:
+    """For a line, or the `sum`."""
+    return np.array([kind in (line, "sum") for line in lines], float)
+
+
+def scaled_law(law: Law, factor: float) -> Law:
+    """For a factor of at most 1."""
+    return law.model_copy(update={"share": law.share * float(factor)})
+
+
+def has_independent_lines(regime: Regime) -> bool:
+    claims = regime.claims
+    if isinstance(claims, Copula) and claims.family == "gaussian":
+        count = len(regime.lines)
+        return not np.any(np.asarray(claims.correlation) * (1 - np.eye(count)))
+    if isinstance(claims, Copula):
+        return claims.theta == (1 if claims.family == "gumbel" else 0)
+    return not isinstance(claims, JointLaw)
+
+
+def weighted_law(regime: Regime, weights: dict[str, float]) -> Law:
+    laws = {x: scaled_law(law, weights[x]) for x, law in regime.marginals().items() if weights[x]}
+    if len(laws) <= 1:
+        return next(iter(laws.values()), Constant(value=0))
+    if has_independent_lines(regime):
+        return IndependentSum(laws=tuple(laws.values()))
+    claims = regime.claims
+    assert isinstance(claims, JointLaw)
+    layers = claims.layers_by_line(regime.lines)
+    if isinstance(claims, EmpiricalRows):
+        columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
+        return Empirical(values=sum(law.paid.of(columns[x]) for x, law in laws.items()))
+    if any(cuts(layers[x]) for x in laws):
+        raise NoFormula("the total of dependent claims with deductibles or limits has no known law")
+    factors = {x: weights[x] * layers[x]["share"] * (x in laws) for x in regime.lines}
+    return _total_of_joint(regime, claims, factors)
+
+
+def _total_of_joint(regime: Regime, claims: JointLaw, factors: dict[str, float]) -> Law:
+    paying = [line for line in factors if factors[line]]
+    if not paying:
+        return Constant(value=0)
+    if isinstance(claims, JointMixture):
+        parts = (Regime(each, regime.lines, regime.hit) for each in claims.laws)
+        return Mixture(weights=claims.weights, laws=[weighted_law(x, factors) for x in parts])
+    if chain := reward_chain(claims, regime.lines, paying):
+        rewards = chain.rewards @ [factors[line] for line in paying]
+        return rewarded_time(chain.initial, chain.rates, rewards)
+    if isinstance(claims, Copula) and claims.family == "comonotone":
+        laws = dict(zip(regime.lines, claims.line_laws(regime.lines), strict=True))
+        if total := _comonotone_total([scaled_law(laws[x], factors[x]) for x in paying]):
+            return total
+    name = f"{claims.family} copula" if isinstance(claims, Copula) else type(claims).__name__
+    raise NoFormula(f"the total of claims under a {name} has no known law")
+
+
+def _comonotone_total(laws: Sequence[Law]) -> Law | None:
+    """Where all are multiples of one law of phase type, so is their total."""
+    forms = [law.standardised() for law in laws]
+    form = forms[0][0].phase_type()
+    is_plain = not any(law.is_cut for law in laws)
+    if form is None or not is_plain or len({standard for standard, _ in forms}) > 1:
+        return None
+    scale = sum(law.share * scale for law, (_, scale) in zip(laws, forms, strict=True))
+    return rewarded_time(*form, np.full(len(form[0]), scale))

@@ -1,0 +1,149 @@
+"""Integrals of a payment's survival function, for laws that have no formula for them."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles
+from ruindist.errors import NoFormula
+from ruindist.model.laws.base import Law, panels
+from ruindist.model.laws.inversion import LARGEST
+from ruindist.numerics.chunks import in_chunks
+from ruindist.numerics.quadrature import gauss_points
+
+_TOLERANCE = 1e-14  # of a panel's area, as a share of all the area from there on
+_MOST_SPLITS = 20_000  # in one round; beyond that it is noise that keeps the panels from settling
+_FAINTEST = 1e-300
+
+
+def survival_at(law: Law, payments: Doubles) -> Doubles:
+    """Of what is paid, between its atoms and below its limit."""
+    with np.errstate(all="ignore"):
+        chances = law.sf(payments.ravel() / law.share + law.deductible)
+    return np.nan_to_num(chances).reshape(payments.shape)
+
+
+def _areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
+    def of_chunk(starts: Doubles, stops: Doubles) -> Doubles:
+        points, weights = gauss_points(starts, stops)
+        return (weights * survival_at(law, points)).sum(axis=1)
+
+    return in_chunks(of_chunk, starts, stops)
+
+
+def sums_from(parts: Doubles) -> Doubles:
+    """The sum from each entry on, and then 0."""
+    return np.append(np.cumsum(parts[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
+
+
+@dataclass(frozen=True)
+class Survival:
+    """A payment's survival function is smooth between `edges`, and counts as 0 after the last."""
+
+    law: Law
+    edges: Doubles
+    areas: Doubles  # beyond each edge; the last is what the mean says lies out of sight
+    is_bounded: bool  # whether the payment ends at the last edge, rather than fades from sight
+    resolution: float  # the survival function's absolute error
+    accuracy: float  # the areas' relative error
+
+    @property
+    def mean(self) -> float:
+        return float(self.areas[0])
+
+    def excess(self, amounts: Doubles) -> Doubles:
+        """E max(payment - amount, 0)."""
+        amounts = np.minimum(amounts, self.edges[-1])
+        after = np.searchsorted(self.edges, amounts)
+        return self.areas[after] + _areas(self.law, amounts, self.edges[after])
+
+    def doubt(self, reach: float) -> float:
+        """The absolute error of `excess` up to `reach`."""
+        last, unseen = self.edges[-1], abs(self.areas[-1])
+        if not self.resolution:
+            return min(unseen, 1e-13 * self.mean)
+        of_mean = unseen if reach > last else min(unseen, 1e-8 * self.mean)  # often a quadrature
+        return float(self.resolution * (min(reach, last) + self.mean) + of_mean)
+
+    def cells(self, step: float, count: int) -> tuple[Doubles, Doubles]:
+        """Each cell's area, and its area weighted by a ramp that rises from 0 to 1 across it."""
+        stop = min(step * count, self.edges[-1])
+        cuts = np.union1d(np.minimum(step * np.arange(count + 1), stop), self.edges.clip(max=stop))
+        starts, stops = cuts[:-1], cuts[1:]
+        panel_widths = np.diff(self.edges)[np.searchsorted(self.edges, starts, "right") - 1]
+        is_narrow, found = 32 * (stops - starts) < panel_widths, np.zeros((2, count))
+        for chosen, order in ((is_narrow, 3), (~is_narrow, 12)):
+            if chosen.any():
+                moments = functools.partial(self._moments, step, order)
+                parts = in_chunks(moments, starts[chosen], stops[chosen])
+                owners = (starts[chosen] // step).astype(int)
+                found += [np.bincount(owners, part, count) for part in parts.T]
+        return found[0], found[1]
+
+    def _moments(self, step: float, order: int, starts: Doubles, stops: Doubles) -> Doubles:
+        """The two areas of `cells` for stretches that each lie within a cell, as [stretch, 2]."""
+        points, weights = gauss_points(starts, stops, order)
+        masses = weights * survival_at(self.law, points)
+        ramps = points / step - (starts // step)[:, None]
+        return np.column_stack([masses.sum(axis=1), (masses * ramps).sum(axis=1)])
+
+
+def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:
+    """Up to where the survival function can be told from 0; `is_bounded`; and `resolution`."""
+    stop = min(law.deductible + law.limit, LARGEST)
+    edges = np.unique((panels(law, law.deductible, stop) - law.deductible) * law.share)
+    chances, resolution = survival_at(law, (edges[:-1] + edges[1:]) / 2), law.resolution()
+    if resolution and ((chances > 0) & (chances < 1e-20)).any():
+        resolution = 1e-20 * bool(law.atoms())  # it is no 1 - cdf, but lists no fainter atoms
+    count = int(np.append(chances > max(resolution, _FAINTEST), False).argmin())
+    is_cut = count == chances.size and stop < LARGEST
+    is_abrupt = edges[np.sum(chances > 1e-7)] >= 0.99 * edges[count] and not chances[-1]
+    is_abrupt = is_abrupt and not chances[edges[:-1] > 1.01 * edges[count]].any()
+    if is_abrupt or (is_cut and chances[-1] > 1e-3):
+        resolution = 0.0
+    return edges[: count + 1], bool(is_cut or is_abrupt), resolution
+
+
+def _refined(law: Law, edges: Doubles, resolution: float) -> tuple[Doubles, float]:
+    """Splits the panels that hide a kink. Also gives the relative error that is left."""
+    starts, stops, found = edges[:-1], edges[1:], [edges]
+    wholes = _areas(law, starts, stops)
+    scales, left = sums_from(wholes)[:-1] + _FAINTEST, 0.0
+    for _ in range(50):
+        cuts = starts + 0.45 * (stops - starts)  # an even split can miss a kink by symmetry
+        first, second = _areas(law, starts, cuts), _areas(law, cuts, stops)
+        # Rounding the amounts themselves moves an area by a share of amount times height.
+        noise = resolution * (stops - starts) + 1e-15 * stops * wholes / (stops - starts + 1e-300)
+        gaps = (np.abs(first + second - wholes) - noise) / scales
+        is_rough = gaps > _TOLERANCE
+        left = float(gaps[is_rough].sum())
+        if not 0 < is_rough.sum() <= _MOST_SPLITS:
+            break
+        found.append(cuts[is_rough])
+        starts, stops, wholes, scales = (
+            np.append(x[is_rough], y[is_rough])
+            for x, y in ((starts, cuts), (cuts, stops), (first, second), (scales, scales))
+        )
+    return np.unique(np.concatenate(found)), left
+
+
+@functools.lru_cache(maxsize=64)
+def survival_of(law: Law) -> Survival:
+    """For a law that pays something."""
+    edges, is_bounded, resolution = _visible_edges(law)
+    name = law.type or type(law).__name__
+    if edges.size < 2:
+        raise NoFormula(f"the law {name} is not accurate enough so far into its tail")
+    edges, roughness = _refined(law, edges, resolution)
+    areas = sums_from(_areas(law, edges[:-1], edges[1:]))
+    mean = law.paid.expectation()
+    missing = mean - areas[0]
+    outlasts = edges[-1] * survival_at(law, edges[-1:])[0] > 1e-18 * mean  # a tail near 1 / x
+    if math.isinf(mean) or (not is_bounded and (resolution or outlasts)):
+        areas, missing = areas + max(missing, 0), min(missing, 0)
+    accuracy = 1e-12 + roughness + abs(missing) / areas[0]
+    if not accuracy < 1e-4:
+        raise NoFormula(f"the mean of the law {name} is not the area under its survival function")
+    return Survival(law, edges, areas, is_bounded, resolution, accuracy)
