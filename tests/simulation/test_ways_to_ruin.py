@@ -65,6 +65,43 @@ def test_and_over_many_capitals_when_one_line_is_ruined_long_before_the_other():
     assert_precise(cube, np.exp(-capitals * (2 / 3 + 1 / 6)) / 3.6, 0.05)
 
 
+def test_and_when_ruin_comes_long_after_the_lowest_capitals_are_passed():
+    arrivals = rd.MarkovModulated(
+        states=["x", "y"], initial=[0.7, 0.3], generator=[[0, 0], [0, 0]], rate=5
+    )
+    claims = rd.ByState([rd.Exponential(mean=1000), UNIT])
+    model = rd.Model(lines=["a", "b"], arrivals=arrivals, claims=claims, premium=0)
+    cube = weighted(model, 5000, capital=[0, 850, 1e7], horizon=[1, 200], kinds=["and"])
+    counts = np.arange(1, 1500)
+    pmf, passing = stats.poisson.pmf(counts, 1000), stats.gamma.sf(850, counts)
+    assert_precise(cube.sel(capital=850, horizon=200), 0.7 + 0.3 * pmf @ passing**2, 0.03)
+
+
+@pytest.mark.parametrize("premium", [300, 1000])
+def test_ruin_that_needs_an_extremely_short_wait(premium):
+    arrivals = rd.Renewal(wait=rd.Gamma(shape=20, rate=20))
+    cube = weighted(rd.Model(arrivals=arrivals, claims=UNIT, premium=premium), capital=0)
+    # Later claims add a negligible share to ruin at the first, E exp(-premium * wait).
+    assert_precise(cube, (1 + premium / 20) ** -20, 0.05)
+
+
+def test_ruin_within_a_horizon_that_a_wait_hardly_ever_meets():
+    model = rd.Model(arrivals=rd.Renewal(wait=rd.Gamma(shape=20, rate=20)), claims=UNIT, premium=0)
+    cube = weighted(model, 100_000, capital=1, horizon=0.03)
+    assert_precise(cube, stats.gamma.cdf(0.03, 20, scale=0.05) / math.e, 0.01)
+
+
+def test_a_kind_of_ruin_that_is_impossible_at_every_threshold():
+    cube = weighted(classical(1, 1, rd.Uniform(min=0, max=1)), 1000, capital=10, events=5)
+    assert cube.probability.item() == 0
+
+
+def test_capitals_that_are_close_in_a_large_portfolio():
+    capitals = np.arange(3100, 3500, 100)
+    cube = weighted(classical(0, 3000, rd.Constant(value=1)), 8000, capital=capitals, horizon=1)
+    assert_precise(cube, stats.poisson.sf(capitals, 3000), 0.1)
+
+
 def test_no_weight_is_far_above_its_bound():
     study = rd.Study(LARGE_LOSS, capital=[30, 60, 200], horizon=[0.1, 1], method="importance")
     (part,) = plan_of(study).cells[0].parts

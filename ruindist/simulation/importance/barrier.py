@@ -23,7 +23,7 @@ def optimum(problem: ChernoffProblem, enough: float) -> tuple[Point, Doubles]:
     """The best point, and the expected visits to each node as [stage, node].
 
     Any feasible point gives a valid bound, so it stops once the exponent is `enough`, or if rounding
-    stalls it. All that is then known of a path's length is when it is given up.
+    stalls it. All that is then known of a path's length is when it is killed.
     """
     point, decrement = problem.feasible_point(), np.inf
     duals = 1 / problem.margins(point)
@@ -38,11 +38,13 @@ def optimum(problem: ChernoffProblem, enough: float) -> tuple[Point, Doubles]:
         if not (found := _advanced(problem, point, weight, step, own_step, decrement)):
             break
         before, after = problem.margins(point), problem.margins(point := found[0])
+        # Newton's update for dual * margin = 1, kept near the primal estimate 1 / margin.
         duals = np.nan_to_num(duals * (2 - found[1] - after / before) + found[1] / before)
         duals = np.clip(duals, 0.1 / after, 100 / after)
         if decrement < 1:
             lower = max(weight / _WEIGHT_RATIO, last)
             weight, duals = lower, duals * weight / lower
+    # At the optimum, visits = weight / slack. Elsewhere 1 / slack, the mean life, is an upper bound.
     scale = last if weight == last and abs(decrement) < 1 else 1
     return point, problem.with_inner_visits(point, scale / point.slack)
 

@@ -23,6 +23,7 @@ class Bins:
     means: Doubles  # [bin, 1], or [row of data, total]
     table: Doubles  # as `kernels.tilted` reads it
     has_tail: bool = False  # whether the last bin stands for a tail that was not tabulated
+    lower_tail: float = 0.0  # the probability of waits that are too short to be tabulated
 
 
 def bins_of_rows(rows: Doubles) -> Bins:
@@ -46,7 +47,7 @@ def bins_of(pieces: Pieces) -> Bins:
     table = np.append(
         np.column_stack([means, places]), np.column_stack([starts, shares, pieces.table[:, 1:]])
     )
-    return Bins(log_chances, means[:, None], table, pieces.has_tail)
+    return Bins(log_chances, means[:, None], table, pieces.has_tail, pieces.lower_tail)
 
 
 def _first_pieces(log_chances: Doubles, amounts: Doubles) -> Longs:

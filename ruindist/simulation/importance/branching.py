@@ -84,10 +84,9 @@ class Partitioner:
         """
         before = self.budget
         root = self._solved((), threshold, ruinous, NEGLIGIBLE)
-        floor = (
-            max(before - most, 0) + before - self.budget
-        )  # A split costs at least as much again.
-        while self.budget > floor and (total := _log_total(root.best_partition())) > -NEGLIGIBLE:
+        root_cost = before - self.budget  # A split costs at least as much again.
+        reserve = max(before - most, 0) + root_cost
+        while self.budget > reserve and (total := _log_total(root.best_partition())) > -NEGLIGIBLE:
             leaves = root.leaves()
             if _log_total([x for x in leaves if not x.splits]) > _log_total(leaves) - _SETTLED:
                 break
@@ -169,7 +168,11 @@ def _order_statistics(
 ) -> tuple[Doubles, Doubles, Doubles]:
     """For the largest step, the second largest, and so on: the mean and variance of its size, and the
     sum of the squares of the sizes that are `_NEAR_RANKS` or more below it.
-    Steps are ranked by the expected number of larger ones."""
+
+    `counts` has the expected number of steps of each size. Laid end to end from the largest size down,
+    the counts fill an axis, and the step of rank k is taken to be uniform on the stretch (k - 1, k) of
+    it. So 0.06 expected catastrophes make the largest step a catastrophe with probability 0.06.
+    """
     order = np.argsort(-sizes, kind="stable")
     sizes, counts = np.append(np.maximum(sizes[order], 0), 0), np.append(counts[order], _RANKS)
     ends = np.cumsum(counts)

@@ -24,6 +24,7 @@ def checks_for(sampler: Sampler, alone: Sequence[Loss], ruinous: Doubles) -> Che
     least = np.maximum(_pilot_limit(sampler), _large_claim_bound(sampler, alone))
     error = np.zeros(len(ruinous))
     for node in sampler.graph().nodes:
+        error += node.bins.lower_tail if node.bins else 0
         if node.bins and node.bins.has_tail:
             largest = node.increments[-1, :-2]
             error += np.exp(node.log_chances[-1]) * ((largest > 0) & (largest < ruinous)).any(

@@ -47,6 +47,8 @@ class Goal:
     totals: tuple[int, ...]
     is_staged: bool = False
     unloaded: tuple[int, ...] = ()  # those totals whose loss is known not to drift down
+    # The events of a plain path, if a total may still be rising at the end of a finite horizon.
+    plain_steps: float = 0
 
     @property
     def stages(self) -> Longs:
@@ -67,7 +69,7 @@ class Tilt:
     log_potentials: Doubles  # [stage, node]; minus infinity where no path of the scenario comes
     slopes: Doubles  # of the exponent, in the entries of a threshold
     intercept: float
-    steps: float  # a path, roughly
+    steps: float  # the expected length of a path, if nothing but the tilt's own killing ends it
 
     def exponents(self, thresholds: Doubles) -> Doubles:
         """Minus the logarithm of the bound at each threshold."""

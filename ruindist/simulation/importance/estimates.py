@@ -29,7 +29,9 @@ class Checks(NamedTuple):
 
     weight_bound: Doubles
     least_probability: Doubles  # from a lower bound, or from an independent pilot run
-    table_error: Doubles  # the probability of a claim that is beyond its law's table and may matter
+    table_error: (
+        Doubles  # the probability of an amount that is beyond its law's table and may matter
+    )
 
 
 def weighted_estimates(

@@ -153,7 +153,8 @@ class _Builder:
         else:
             standard, scale = law.standardised()
             scale *= law.share
-        bins, is_claim = bins_of(pieces_of(standard)), stream >= FIRST_CLAIM_STREAM
+        bins = bins_of(pieces_of(standard, is_wait=stream == _ARRIVALS))
+        is_claim = stream >= FIRST_CLAIM_STREAM
         return self._node(name, Node(bins, scale * direction[None], stream, is_claim), edges)
 
     def _start(self) -> _Edges:

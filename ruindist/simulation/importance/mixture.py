@@ -57,15 +57,15 @@ class _Cover:
     tilts: list[Tilt]
     levels: Doubles
     served: np.ndarray  # the numbers of the thresholds that it is there for
+    highest: Doubles  # of their capitals, for each total
 
     def log_bounds(self, thresholds: Doubles) -> Iterator[Doubles]:
-        """For each scenario. A tilt gives no bound for a ruin that may come after it has ended, or
-        before its stages do."""
+        """For each scenario, as [threshold]. A tilt gives no bound for a ruin that may come after
+        its paths are killed, or before its stages end."""
         capitals = thresholds[:, :-2]
-        is_valid = (
-            capitals >= self.levels if self.goal.is_staged else capitals <= self.levels
-        ).all(1)
+        is_valid = (capitals <= self.levels).all(axis=1)
         if self.goal.is_staged:
+            is_valid = ((capitals >= self.levels) & (capitals <= self.highest)).all(axis=1)
             thresholds = np.hstack(
                 [np.broadcast_to(self.levels, capitals.shape), thresholds[:, -2:]]
             )
@@ -84,7 +84,7 @@ def choose_mixture(
     shares = [_shares(cover, thresholds, log_total) for cover in covers]
     total = sum(own.sum() for own in shares) / (1 - _PLAIN_SHARE)
     components = [
-        Component(_with_last_stage(tilt) if cover.goal.is_staged else tilt, cover.levels, x / total)
+        Component(_with_last_stage(tilt, cover.goal), cover.levels, x / total)
         for cover, own in zip(covers, shares, strict=True)
         for tilt, x in zip(cover.tilts, own, strict=True)
         if x > _LEAST_SHARE
@@ -119,11 +119,12 @@ def _covers(
         capitals, levels = thresholds[:, :-2], np.full(partitioner.graph.size - 2, np.inf)
         if goal.is_staged:
             for group in _close_groups(tilts, thresholds, served):
-                covers.append(_Cover(goal, tilts, capitals[group].min(axis=0), group))
+                own = capitals[group]
+                covers.append(_Cover(goal, tilts, own.min(axis=0), group, own.max(axis=0)))
             continue
         if len(goal.totals) == 1:
             levels[goal.totals[0]] = capitals[served, goal.totals[0]].max()
-        covers.append(_Cover(goal, tilts, levels, served))
+        covers.append(_Cover(goal, tilts, levels, served, levels))
     return covers, best
 
 
@@ -132,6 +133,7 @@ def _close_groups(tilts: list[Tilt], thresholds: Doubles, served: np.ndarray) ->
     exponents = np.array([tilt.exponents(thresholds[served]) for tilt in tilts])
     matters = (exponents - exponents.min(axis=0)).min(axis=1) < 3
     slopes = np.array([tilt.slopes[:-2] for tilt in tilts])[matters].max(axis=0)
+    # A group spans 2 / (number of totals) in each total's part of the exponent, so 1 in all on average.
     places = thresholds[served, :-2] * slopes * slopes.size / 2
     while (
         groups := np.unique(np.floor(places), axis=0, return_inverse=True)[1]
@@ -151,7 +153,7 @@ def _anchored(
     spans = [k for k in (-2, -1) if np.isfinite(thresholds[0, k])]
     capitals = thresholds[:, totals] + graph.typical_steps[totals] + 1e-300
     places = np.log(np.hstack([capitals, thresholds[:, spans]]))
-    best, distances = np.full((2, len(thresholds)), np.inf)
+    best, distances, shifts = np.full((3, len(thresholds)), np.inf)
     owners, idle = np.zeros(len(thresholds), int), 0
     partitions: list[list[Tilt]] = []
     index = int(np.argmax(places.sum(axis=1)))
@@ -169,8 +171,12 @@ def _anchored(
             owners[logs < best], best = len(partitions), np.minimum(best, logs)
             partitions.append(tilts)
         distances = np.minimum(distances, ((places - places[index]) ** 2).sum(axis=1))
-        # What a wrong tilt costs grows with the square of its error, and with the exponent.
-        doubts = distances * np.clip(-best, 10, NEGLIGIBLE) * (best > -NEGLIGIBLE)
+        shifts = np.minimum(shifts, np.abs(logs - logs[index]) if tilts else 0)
+        # A guess at what each bound would gain, in the exponent, from an anchor of its own. It grows
+        # with the squared relative distance from an anchor times the exponent. In a large portfolio
+        # that distance is small, and the change in the exponent since the anchor is the better guide.
+        doubts = np.maximum(distances * np.clip(-best, 10, NEGLIGIBLE), shifts / 10)
+        doubts *= best > -NEGLIGIBLE
         index = int(np.argmax(doubts))
         if (
             idle == _MOST_IDLE
@@ -190,15 +196,23 @@ def ruinous_claims(graph: Graph, thresholds: Doubles, premiums: Doubles) -> Doub
 
 
 def _untilted(graph_size: int, steps: float) -> Doubles:
-    """The tilt of plain paths, which are given up at random after about `steps` events."""
+    """The tilt of plain paths, which are killed at random after `steps` events on average."""
     return np.append(np.zeros(graph_size - 1), -1 / steps)
 
 
-def _with_last_stage(tilt: Tilt) -> Tilt:
-    """Once every total has passed its level, paths go on untilted towards higher capitals."""
-    vectors = np.vstack([tilt.vectors, _untilted(tilt.vectors.shape[1], tilt.steps)])
+def _with_last_stage(tilt: Tilt, goal: Goal) -> Tilt:
+    """Once every total has passed its level, staged paths go on untilted towards higher capitals.
+
+    Where every total drifts down, those capitals are passed soon or never, so the paths are killed
+    at random. Otherwise that would raise the weights of late ruins far above their bound.
+    """
+    if not goal.is_staged:
+        return tilt
+    life = np.inf if goal.plain_steps else 3 * tilt.steps
+    vectors = np.vstack([tilt.vectors, _untilted(tilt.vectors.shape[1], life)])
     log_potentials = np.pad(tilt.log_potentials, ((0, 1), (0, 0)))
-    return replace(tilt, vectors=vectors, log_potentials=log_potentials)
+    steps = max(tilt.steps, goal.plain_steps)
+    return replace(tilt, vectors=vectors, log_potentials=log_potentials, steps=steps)
 
 
 def _plain_component(
@@ -207,7 +221,7 @@ def _plain_component(
     """Plain paths make every path possible, and so the estimate unbiased whatever the rest do."""
     if not others and np.isinf(thresholds[0, -2:]).all():
         raise StudyError("its ruin is impossible, or has a chance below 1e-300")
-    share = 1 - sum(component.share for component in others)
+    share = 1.0 - sum(component.share for component in others)
     steps = 10 * sum(component.share * component.tilt.steps for component in others) or 10
     vectors, log_potentials = _untilted(graph.size, steps)[None], np.zeros((1, len(graph.nodes)))
     tilt = Tilt(vectors, (), log_potentials, np.zeros(graph.size), 0, steps)

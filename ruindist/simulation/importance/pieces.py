@@ -13,6 +13,7 @@ from ruindist.model.law import Law, paid_chances
 from ruindist.model.tables import BAD_QUANTILES, TOO_ROUGH
 
 DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
+_SHALLOWEST = -60  # a claim's first piece has a probability of 2 to this power
 _TOLERANCE = 1e-7
 _MOST_PIECES = 5_000_000
 
@@ -28,18 +29,23 @@ class Pieces:
     means: Doubles  # [piece, 1]
     table: Doubles  # [piece, (its mean, the cubic's four coefficients)]
     has_tail: bool = False  # whether the law goes on beyond the last piece
+    lower_tail: float = 0.0  # the probability of the first piece, if its amounts differ materially
 
 
 @functools.lru_cache(maxsize=128)
-def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
-    """Of what is paid. Their edges are hazards: minus the logarithm of the chance of more."""
+def pieces_of(law: Law, deepest: float = DEEPEST, is_wait: bool = False) -> Pieces:
+    """The pieces of the amount paid. Their edges are cumulative hazards, -log P(X > x).
+
+    Short waits bring ruin, so the lower tail of a wait is followed as far as the upper one.
+    """
     if listed := paid_chances(law):
         return _pieces_of_atoms(*listed)
     atoms, deepest = np.array(law.paid.atoms()), _reach(law, deepest)
     steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
-    grid = np.append(2.0 ** np.arange(-60, -1, 0.25), np.arange(0.5, deepest, 0.125))
-    edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
     typical = _quantiles(law, np.minimum(_hazards(law, np.zeros(1)) + 0.7, deepest)).item()
+    lowest, lower_tail = _lower_reach(law, typical) if is_wait else (_SHALLOWEST, 0.0)
+    grid = np.append(2.0 ** np.arange(lowest, -1, 0.25), np.arange(0.5, deepest, 0.125))
+    edges = np.unique(np.minimum(np.concatenate([[0, deepest], grid, steps]), deepest))
     starts, stops, found = edges[:-1], edges[1:], []
     while starts.size:
         if starts.size > _MOST_PIECES:
@@ -58,7 +64,7 @@ def pieces_of(law: Law, deepest: float = DEEPEST) -> Pieces:
     widths = np.diff(rows[:, 0], append=np.inf)
     log_chances = np.log(-np.expm1(-widths)) - rows[:, 0]
     has_tail = rows[-1, 2] > 1.01 * rows[np.searchsorted(rows[:, 0], deepest / 2) - 1, 2]
-    return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail))
+    return Pieces(log_chances, rows[:, 2:3].copy(), rows[:, 2:].copy(), bool(has_tail), lower_tail)
 
 
 def _pieces_of_atoms(values: Doubles, chances: Doubles) -> Pieces:
@@ -75,6 +81,19 @@ def _reach(law: Law, deepest: float) -> float:
     with np.errstate(all="ignore"):
         is_sound = np.abs(_hazards(law, law.paid.isf(np.exp(-hazards))) - hazards) < 0.01
     return deepest if is_sound.all() else float(hazards[max(int(np.argmin(is_sound)) - 1, 0)])
+
+
+def _lower_reach(law: Law, typical: float) -> tuple[int, float]:
+    """The base-2 logarithm of the first piece's probability, and that probability if the law goes on
+    below it. The tail ends where the quantiles stop changing, or stop inverting the law's `cdf`."""
+    powers = np.arange(_SHALLOWEST, -1000, -4)
+    with np.errstate(all="ignore"):
+        amounts = law.paid.ppf(2.0**powers)
+        is_settled = np.abs(np.diff(amounts, append=np.inf)) <= 1e-13 * typical
+        is_unsound = ~(np.abs(np.log2(law.paid.cdf(amounts)) - powers) < 0.01)
+    last = int(np.argmax(np.append((is_settled | is_unsound)[:-1], True)))
+    power = int(powers[max(last - int(is_unsound[last] and not is_settled[last]), 0)])
+    return power, 0.0 if is_settled[last] else 2.0**power
 
 
 def _hazards(law: Law, amounts: Doubles) -> Doubles:
@@ -106,7 +125,7 @@ def _fit(law: Law, starts: Doubles, stops: Doubles, typical: float) -> tuple[Dou
     chance, span = np.exp(-starts) * share, np.ptp(values, axis=1)
     is_good = miss <= _TOLERANCE * (values[:, 5] + 1e-4 * typical)
     # Neither a sliver at a jump nor the noise of a law that is only known so well is worth following.
-    is_moot = (stops - starts < 1e-11 * stops) | (stops < 1e-17)
+    is_moot = (stops - starts < np.where(stops < 1e-17, 1e-3, 1e-11) * stops) | (starts == 0)
     is_moot |= chance * miss < 100 * law.resolution() * span
     cubics[is_moot & ~is_good, 1:] = 0
     cubics[:, 0] = values[:, 0] + np.where(is_good, cubics[:, 0], rises[:, 5])

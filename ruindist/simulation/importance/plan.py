@@ -139,7 +139,17 @@ class _Question:
                 f"it needs a tilt for each set of the lines, so takes at most {limits.TILTED_ORDERS}"
             )
         unloaded = tuple(total for total in totals if self.losses[total].loading <= 0)
-        return [Goal(totals, self.kind == EVERY, unloaded)]
+        return [Goal(totals, self.kind == EVERY, unloaded, self._plain_steps)]
+
+    @property
+    def _plain_steps(self) -> float:
+        if all(loss.loading > 0 for loss in self.losses):
+            return 0
+        arrivals, horizon = self.losses[0].model.arrivals, self.times[-1]
+        events = min(
+            arrivals.expected_events(horizon) if horizon < np.inf else np.inf, self.counts[-1]
+        )
+        return max(events, 1) if events < np.inf else 0
 
     def by_claims(self) -> tuple[Sampler, Doubles]:
         graph = functools.partial(
