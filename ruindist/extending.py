@@ -13,6 +13,8 @@ from ruindist.kernels.compiler.vector import WIDTH, doubles, load, maximum, mini
 from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.tiles import NEVER, Batch
 from ruindist.model.arrivals.base import WAIT_STREAM, Arrivals, Events
+from ruindist.model.arrivals.finite_state import FiniteStateArrivals
+from ruindist.model.arrivals.markov_renewal import MarkovRenewal, Transition
 from ruindist.model.dependence.base import JointLaw, claim_stream
 from ruindist.model.draws import Amounts, as_doubles, draw
 from ruindist.model.laws.base import Law
@@ -27,6 +29,7 @@ __all__ = [
     "Batch",
     "Doubles",
     "Events",
+    "FiniteStateArrivals",
     "Floats",
     "Ints",
     "InvertedLaw",
@@ -34,12 +37,14 @@ __all__ = [
     "Kernel",
     "Law",
     "Longs",
+    "MarkovRenewal",
     "New",
     "NewRow",
     "NonNegative",
     "Positive",
     "Program",
     "Real",
+    "Transition",
     "as_doubles",
     "claim_stream",
     "doubles",

@@ -1,4 +1,8 @@
-"""Ultimate ruin with exponential claims and independent waits of any law."""
+"""Ultimate ruin with exponential claims and independent waits of any law.
+
+The deficit at ruin is exponential too, so psi(u) = (1 - R m) exp(-R u), where R is the adjustment
+coefficient and m the mean of a claim that costs anything (Asmussen and Albrecher 2010, section VI.2).
+"""
 
 import math
 
@@ -7,27 +11,24 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.answers import Values
-from ruindist.model.arrivals.base import Renewal
-from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.arrivals.base import renewal_wait
+from ruindist.model.features import NON_POISSON, Scope
 from ruindist.model.model import Model
-from ruindist.theory.cumulants import cumulant_of
 from ruindist.theory.lundberg import adjustment_coefficient
-from ruindist.theory.phase_forms import phase_form
 from ruindist.theory.reductions import ONLY_LINE
+
+_SCOPE = Scope("the formula for exponential claims", NON_POISSON)
 
 
 def exponential_claims_ruin(model: Model, capitals: Doubles) -> Values:
-    """Of a model that a `Reduction` has made, as [1, 1, capital].
-
-    The deficit is exponential too, so ruin is (1 - R * mean) exp(-R * capital), where R is the
-    adjustment coefficient and the mean is that of a claim that costs anything.
-    """
+    """For a model that a `Reduction` has made, as [1, 1, capital]."""
+    _SCOPE.require(model)
     refusal = NoFormula("only exponential claims have a formula for any independent waits")
-    if not isinstance(model.arrivals, Renewal) or isinstance(model.claims, ClaimSequence):
+    if not (wait_law := renewal_wait(model.arrivals)):
         raise refusal
     law, premium = model.regimes()[0].marginals()[ONLY_LINE], model.premium_rates().item()
     try:
-        form = phase_form(law)
+        form = law.paid.phase_form()
     except NoFormula:
         raise refusal from None
     if not form.initial.size:
@@ -38,18 +39,18 @@ def exponential_claims_ruin(model: Model, capitals: Doubles) -> Values:
         root = adjustment_coefficient(model, ONLY_LINE)
     except NoFormula as reason:
         raise NoFormula(f"as for the adjustment coefficient, {reason}") from None
-    claim, wait = cumulant_of(law), cumulant_of(model.arrivals.wait)
+    claim, wait = law.paid.cumulant, wait_law.paid.cumulant
     exponent = wait(-root * premium)
 
     # The equation is convex, so its slope at the root is at least that of this chord.
     slope = -(claim(root / 2) + wait(-root * premium / 2)) / (root / 2)
-    noise = -1e-12 * exponent + model.arrivals.wait.resolution() * (exponent > -0.7)
+    noise = -1e-12 * exponent + wait_law.resolution() * (exponent > -0.7)
     shift = 2e-14 * root + noise / slope if slope > 0 else math.inf
     # 1 - R * mean, without its cancellation
     first = (
         form.initial[0]
         * math.exp(exponent)
-        / (form.initial[0] - form.nothing * math.expm1(exponent))
+        / (form.initial[0] - form.atom_at_zero * math.expm1(exponent))
     )
     value = first * np.exp(-root * capitals)
     share = shift * capitals + (1 - 2 * exponent) * (shift / root + 1e-12)

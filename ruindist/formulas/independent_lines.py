@@ -7,16 +7,16 @@ import numpy as np
 
 from ruindist.core.arrays import EPSILON, Doubles
 from ruindist.formulas.answers import Horizons, Values
-from ruindist.model.arrivals.base import CommonShock
-from ruindist.model.claim_number import depends_on_n
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
+
+_SCOPE = Scope("the product of independent lines")
 
 
 def are_independent(model: Model, spans: Horizons) -> bool:
-    """A count of events, like anything in n, ties the lines together."""
-    if spans.is_counted or depends_on_n(model) or not isinstance(model.arrivals, CommonShock):
-        return False
-    return all(len(shock.lines) == 1 for shock in model.arrivals.shocks if shock.rate)
+    """A count of events ties the lines together."""
+    is_apart = all(len(regime.hit) == 1 for regime in model.regimes() if regime.occurs)
+    return is_apart and _SCOPE.covers(model) and not spans.is_counted
 
 
 def product_ruin(kind: str, by_line: Sequence[Values]) -> Values:

@@ -7,8 +7,9 @@ from ruindist.formulas.answers import Horizons, Values, first_to_apply
 from ruindist.formulas.exponential_claims import exponential_claims_ruin
 from ruindist.formulas.fluid.ruin import fluid_ruin
 from ruindist.formulas.ladder.pollaczek_khinchine import pollaczek_khinchine
-from ruindist.model.arrivals.base import Renewal
+from ruindist.model.arrivals.base import renewal_wait
 from ruindist.model.claim_number import depends_on_n
+from ruindist.model.features import NON_POISSON
 from ruindist.model.model import Model
 from ruindist.theory.claim_surplus import claim_surplus
 from ruindist.theory.reductions import Reduction, weighted, weights_of
@@ -24,9 +25,7 @@ def total_ruin(model: Model, kind: str, points: Doubles, spans: Horizons) -> Val
 
 def is_certain(model: Model, kind: str, spans: Horizons) -> bool:
     """The ruin of a line or the `sum`."""
-    return (
-        spans.is_ultimate and not depends_on_n(model) and claim_surplus(model, kind).is_ruin_certain
-    )
+    return spans.is_ultimate and claim_surplus(model, kind).is_ruin_certain
 
 
 def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) -> Values:
@@ -34,6 +33,6 @@ def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Hor
     methods = [lambda: fluid_ruin(model, reduce, distinct, spans)]
     if spans.is_ultimate and not depends_on_n(model):
         methods.append(lambda: pollaczek_khinchine(reduce(model), distinct))
-        if isinstance(model.arrivals, Renewal):
+        if renewal_wait(model.arrivals) and NON_POISSON in model.features():
             methods.append(lambda: exponential_claims_ruin(reduce(model), distinct))
     return first_to_apply(spans.shape(distinct.size), methods).at(places)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core import limits
-from ruindist.core.arrays import Doubles
+from ruindist.core.arrays import Doubles, Longs
 from ruindist.core.spec import (
     Names,
     Spec,
@@ -24,9 +24,19 @@ from ruindist.core.spec import (
 )
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import Program
-from ruindist.model import catalogue  # noqa: F401
-from ruindist.model.arrivals.base import Arrivals, CommonShock, Events
+from ruindist.model import (
+    catalogue,  # noqa: F401
+    features,
+)
+from ruindist.model.arrivals.base import (
+    Arrivals,
+    CommonShock,
+    Events,
+    PoissonStreams,
+    markov_form_of,
+)
 from ruindist.model.arrivals.markov_modulated import MarkovModulated
+from ruindist.model.arrivals.markov_renewal import MarkovRenewal
 from ruindist.model.claim_number import depends_on_n, first_fault, first_negative
 from ruindist.model.dependence.base import Claims, Lines, check_claims, read_claims
 from ruindist.model.dependence.sequences import ClaimSequence
@@ -95,7 +105,7 @@ class Model(Spec):
         shocks = self.arrivals.shocks if isinstance(self.arrivals, CommonShock) else [None]
         if self.claims is None and not all(shock and shock.claims for shock in shocks):
             raise StudyError("this key is required", "claims")
-        if isinstance(self.claims, ClaimSequence) and any(x and x.claims for x in shocks):
+        if self.sequence and any(x and x.claims for x in shocks):
             raise StudyError("a sequence must be the only law, but a shock has its own", "claims")
         if isinstance(self.arrivals, MarkovModulated):
             if isinstance(self.claims, ByTransition):
@@ -142,12 +152,43 @@ class Model(Spec):
         (shared,) = flattened(self.claims)
         return [
             Regime(
-                shock.claims, {line: lines[line] for line in shock.lines}, frozenset(shock.lines)
+                shock.claims or shared,
+                {line: lines[line] for line in shock.lines} if shock.claims else lines,
+                frozenset(shock.lines),
+                bool(shock.rate) or depends_on_n(shock.rate),
             )
-            if shock.claims
-            else Regime(shared, lines, frozenset(shock.lines))
             for shock in self.arrivals.shocks
         ]
+
+    def regime_numbers(self, form: MarkovRenewal) -> Longs:
+        """Which of `regimes` each transition of the arrivals has."""
+        if isinstance(self.claims, ByTransition):
+            return form.origins * form.initial.size + form.targets
+        return form.origins if isinstance(self.claims, ByState) else form.shocks
+
+    @property
+    def sequence(self) -> ClaimSequence | None:
+        """The claims, if each depends on the one before."""
+        return self.claims if isinstance(self.claims, ClaimSequence) else None
+
+    def features(self) -> dict[str, str]:
+        """Those that it uses, each with the words that name it; see `model.features`."""
+        arrivals, fields = self.arrivals, type(self).model_fields
+        is_markov = markov_form_of(arrivals) is not None
+        by_state = any(isinstance(x, ByState | ByTransition) for x in (self.claims, self.premium))
+        uses = {
+            features.NON_POISSON: not (is_markov and isinstance(arrivals, PoissonStreams)),
+            features.NON_MARKOV: not is_markov,
+            features.STATE_DEPENDENCE: by_state,
+            features.CLAIM_SEQUENCE: bool(self.sequence),
+            features.CLAIM_NUMBER: depends_on_n(self),
+        }
+        words = dict.fromkeys((features.NON_POISSON, features.NON_MARKOV), arrivals.title)
+        return {name: words.get(name, name) for name in uses if uses[name]} | {
+            key: f"the key {key!r}"
+            for key, value in self
+            if key not in features.BASIC_KEYS and value != fields[key].default
+        }
 
     def claim_rates(self) -> Doubles:
         """Each line's expected claims per unit time in the long run; a StudyError if there is none."""
@@ -181,7 +222,7 @@ class Model(Spec):
 
     def tie_scale(self) -> float:
         """The size of the smallest claim that occurs exactly, or 0: the scale of ties."""
-        if isinstance(claims := self.claims, ClaimSequence):  # it may have no one marginal law
+        if claims := self.sequence:  # it may have no one marginal law
             layer, size = claims.layers(self.positions)[0], -1 / claims.blocks()[1].min()
             return layer["share"] * min(layer["limit"], size) * (layer["limit"] < np.inf)
         sizes = [

@@ -1,10 +1,11 @@
 """Which law each line's claim has, for each shock, state or transition."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.kernels.program import Program
 from ruindist.model.dependence.base import (
     Claims,
@@ -26,6 +27,32 @@ class Regime:
     claims: Claims
     lines: Lines
     hit: frozenset[str]
+    occurs: bool = True  # false for a shock of rate 0
+
+    @property
+    def joint(self) -> JointLaw | None:
+        return self.claims if isinstance(self.claims, JointLaw) else None
+
+    @property
+    def is_independent(self) -> bool:
+        return not self.joint or self.joint.is_independent(self.lines)
+
+    @property
+    def is_positively_dependent(self) -> bool:
+        """In the supermodular order, which independence meets too."""
+        if not self.joint or len(self.hit) == 1 or self.is_independent:
+            return True
+        return self.joint.is_positively_dependent(self.lines)
+
+    def components(self) -> list[tuple[float, "Regime"]]:
+        """The parts of a mixture of joint laws with their weights, before the mixture's own layers."""
+        parts = self.joint.components() if self.joint else ()
+        return [(weight, replace(self, claims=part)) for weight, part in parts]
+
+    def sample_columns(self) -> dict[str, Doubles]:
+        """Each line's data before its layer, if whole rows are resampled."""
+        rows = self.joint.sample_rows() if self.joint else None
+        return {} if rows is None else dict(zip(self.lines, rows.T, strict=True))
 
     def own_law(self, line: str) -> Law | None:
         """The line's law, if it is hit and independently of the others."""

@@ -1,10 +1,8 @@
-"""Values that depend on the state of a Markov chain, and the chain's long run."""
+"""Values that depend on the state of a Markov chain."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
-
-import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.core.spec import Reader, described, list_of, require_length
@@ -66,6 +64,12 @@ def entries(value: Any) -> Iterator[tuple[tuple[str | int, ...], Any]]:
         yield (), value
 
 
+def entry_at(value: Any, origin: int, target: int = 0) -> Any:
+    if isinstance(value, ByTransition):
+        return value.values[origin][target]
+    return value.values[origin] if isinstance(value, ByState) else value
+
+
 def flattened(value: Any) -> list[Any]:
     return [item for _, item in entries(value)]
 
@@ -92,19 +96,3 @@ def shares_of(value: Any, flows: Doubles) -> Doubles:
 def weighted_sum(weights: Doubles, values: Sequence[float]) -> float:
     """An entry of weight 0 does not count, even if it is infinite."""
     return float(sum(w * value for w, value in zip(weights, values, strict=True) if w))
-
-
-def lundberg_prefactor(tilted: Doubles) -> float:
-    """max h / min h for a positive h with tilted @ h < h; infinite if there is none.
-
-    With `tilted[i, j]` = E[exp(theta * net loss of an event); it leads from state i to j],
-    h(state) exp(theta * net loss) is a supermartingale, which bounds the chance of any later rise.
-    """
-    if not np.isfinite(tilted).all():
-        return np.inf
-    try:
-        h = np.linalg.solve(np.eye(len(tilted)) - tilted, np.ones(len(tilted)))
-    except np.linalg.LinAlgError:
-        return np.inf
-    holds = (h > 0).all() and (tilted @ h < h * (1 - 1e-12)).all()
-    return float(h.max() / h.min()) if holds else np.inf

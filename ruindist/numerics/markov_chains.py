@@ -40,3 +40,31 @@ def classes_of(links: np.ndarray, used: np.ndarray) -> list[np.ndarray]:
     """The largest sets of states that all lead to each other, among those `used`."""
     reach = reachable(links * 1.0)
     return [np.flatnonzero(row) for row in np.unique((reach & reach.T)[used], axis=0)]
+
+
+def block_diagonal(*blocks: Doubles) -> Doubles:
+    """As `scipy.linalg.block_diag`, which is slow to import."""
+    whole = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    row = column = 0
+    for block in blocks:
+        whole[row : row + len(block), column : column + block.shape[1]] = block
+        row, column = row + len(block), column + block.shape[1]
+    return whole
+
+
+def solved_if_transient(matrix: Doubles, columns: Doubles) -> Doubles | None:
+    """matrix^-1 columns, for a matrix with no positive entry off its diagonal. It is None unless the
+    matrix is a nonsingular M-matrix, whose inverse has no negative entry, as for a transient chain."""
+    try:
+        found = np.linalg.solve(matrix, np.column_stack([np.abs(matrix.diagonal()), columns]))
+    except np.linalg.LinAlgError:
+        return None
+    return found[:, 1:] if (found[:, 0] > 0).all() and np.isfinite(found).all() else None
+
+
+def superharmonic_ratio(matrix: Doubles) -> float:
+    """max h / min h for h = (I - matrix)^-1 1, if it is positive with matrix @ h < h; else infinite."""
+    found = solved_if_transient(np.eye(len(matrix)) - matrix, np.ones(len(matrix)))
+    if found is None or not ((found > 0) & (matrix @ found < found * (1 - 1e-12))).all():
+        return np.inf
+    return float(found.max() / found.min())

@@ -7,9 +7,21 @@ import numpy as np
 
 from ruindist.core.expressions import evaluate, names_in
 from ruindist.errors import StudyError
+from ruindist.model.features import (
+    CLAIM_NUMBER,
+    CLAIM_SEQUENCE,
+    NON_MARKOV,
+    NON_POISSON,
+    STATE_DEPENDENCE,
+    Scope,
+)
 from ruindist.model.model import Model
 from ruindist.study.penalties import Penalty, surplus_names
 
+_SCOPE = Scope(
+    "the check of a penalty's moments",
+    *(NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER),
+)
 _CHANCES = np.array([1e-12, 1e-24])
 
 
@@ -28,7 +40,9 @@ def _first_infinite_moment(penalty: Penalty, model: Model, waits_for_ever: bool)
     """By whether the value, at a deficit as large as ever rarer claims, outgrows their rarity."""
     text, symbols, lowest = str(penalty.value), surplus_names(len(model.lines)), math.inf
     used = {symbols[symbol] for symbol in names_in(text) if symbol[0] == "U"}
-    if not used or getattr(model.claims, "is_sequence", False):
+    if used:
+        _SCOPE.require(model, StudyError)
+    if not used or model.sequence:
         return lowest
     laws = {pair for regime in model.regimes() for pair in regime.marginals().items()}
     for (line, law), elsewhere in itertools.product(laws, (1.0, -1.0)):

@@ -1,4 +1,9 @@
-"""For a cell with no horizon: how each ruin is settled in finite time, or why it cannot be."""
+"""Stopping rules for a cell with no horizon: how each ruin is settled in finite time, or why it cannot be.
+
+With a positive loading and light tails, a path stops once its claim surplus is so far below the capital
+that Lundberg's inequality puts later ruin below `truncation`. With no loading, ruin is certain. Under
+Poisson arrivals, ladder heights settle ruin exactly, whatever the tails.
+"""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +12,17 @@ from typing import Literal
 
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
-from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
-from ruindist.model.claim_number import depends_on_n
+from ruindist.model.arrivals.base import markov_form_of
+from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.study.penalties import Penalty
 from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
 from ruindist.theory.ladder_heights import has_ladder_heights
+from ruindist.theory.prefactors import safe_distance
 
+_SCOPE = Scope(
+    "the stopping rule for ultimate ruin", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE
+)
 _SLOW = 1e5  # events a path beyond which ladder heights are preferred
 _FINITE = "give a finite ruin.horizon or ruin.events"
 
@@ -62,7 +71,7 @@ def watched(kind: str, lines: Sequence[str]) -> tuple[str, ...]:
 
 
 def _stop_for_loss(loss: ClaimSurplus, chance: float, capital: float) -> Stop:
-    if not isinstance(loss.model.arrivals, NonhomogeneousPoisson) and loss.has_no_claims:
+    if loss.has_no_claims:
         return Stop("bound", (0.0,))
     premium, claims, frequency = loss.long_run or (math.nan,) * 3
     drift = abs(premium - claims) / frequency if frequency else math.nan
@@ -76,10 +85,12 @@ def _stop_for_loss(loss: ClaimSurplus, chance: float, capital: float) -> Stop:
         return Stop(
             "none", events=math.inf, reason="it has no loading, and its surplus may stay bounded"
         )
-    if loss.is_light and (distance := loss.safe_distance(chance)) < math.inf:
+    if loss.is_light and (distance := safe_distance(loss, chance)) < math.inf:
         return Stop("bound", (distance,), distance / drift if drift > 0 else 1000)
     if not loss.is_light:
         reason = "its claims are heavy-tailed, or not known to be light, so it has no adjustment coefficient"
+    elif not markov_form_of(loss.model.arrivals):
+        reason = f"no Lundberg bound was found for {loss.model.arrivals.title}"
     else:
         reason = "no Lundberg bound was found" + " for arrivals with no single long run" * (
             not loss.long_run
@@ -110,8 +121,8 @@ def find_stops(
     """By following paths."""
     lines = tuple(model.lines)
     names = {name for kind in kinds for name in watched(kind, lines)}
-    if depends_on_n(model):
-        raise StudyError(f"no bound on ultimate ruin holds where the model depends on n; {_FINITE}")
+    if refusal := _SCOPE.refusal(model):
+        raise StudyError(f"{refusal}; {_FINITE}")
     stops = {
         name: _stop_for_loss(
             claim_surplus(model, name), truncation / len(lines), capital * len(lines)

@@ -1,18 +1,23 @@
-"""Pollaczek and Khinchine: under Poisson arrivals, the highest net loss that there will ever be is a
-sum of ladder heights, of which each is followed by another with chance claims / premium."""
+"""Ladder heights, which give ultimate ruin under Poisson arrivals for any claims with a mean.
 
-import functools
+The maximum of the claim surplus is a sum of independent ladder heights. With the rate lambda, the claims
+X and the premium c, the next height H has the defective law
+
+    P(H > x) = (lambda / c) E max(X - x, 0),
+
+and with the probability 1 - lambda E X / c there is none. This is the formula of Pollaczek and Khinchine;
+see Asmussen and Albrecher (2010), section IV.2. Here it is drawn; `formulas.ladder` evaluates it.
+"""
+
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ruindist.core.arrays import Doubles
-from ruindist.errors import NumericalError
+from ruindist.errors import NoFormula, NumericalError
 from ruindist.kernels.program import Program
 from ruindist.kernels.random import choices, elementary
-from ruindist.model.arrivals.base import PoissonStreams
-from ruindist.model.dependence.base import JointLaw
 from ruindist.model.draws import (
     Amounts,
     as_doubles,
@@ -22,36 +27,27 @@ from ruindist.model.draws import (
     draw_outcomes,
     scaled,
 )
-from ruindist.model.laws.base import Law, panel_areas, panels
-from ruindist.model.laws.inversion import LARGEST, InvertedLaw
+from ruindist.model.features import Scope
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.inversion import InvertedLaw
 from ruindist.model.laws.parametric import Constant, Uniform
+from ruindist.model.laws.survival import survival_of
 from ruindist.theory.claim_surplus import ClaimSurplus
 
-
-@functools.lru_cache(maxsize=64)
-def _areas(law: Law) -> tuple[Doubles, Doubles]:
-    """Points across the layer, and the integral of the survival function beyond each."""
-    edges = panels(law, law.deductible, min(law.deductible + law.limit, LARGEST))
-    parts = panel_areas(law, edges[:-1], edges[1:])
-    areas = np.append(np.cumsum(parts[::-1])[::-1], 0)
-    # The mean tells how much of a tail near 1 / x lies out of sight. Where the tail was seen to die
-    # out, the same difference is only the mean's own error, and must not become an infinite height.
-    beyond = law.paid.expectation() / law.share - areas[0]
-    if beyond < -1e-4 * areas[0]:
-        raise NumericalError(
-            "this law's mean is less than the area under its survival function, so its ladder "
-            "heights are not known; give a finite ruin.horizon, or a limit"
-        )
-    outlasts = math.isinf(law.limit) and (parts[parts > 0][-1:] > 1e-25 * areas[0]).all()
-    return edges, areas + (beyond if outlasts and beyond > 1e-9 * areas[0] else 0)
+LADDER_SCOPE = Scope("Pollaczek and Khinchine's formula")
 
 
 def _excess(law: Law, x: Doubles) -> Doubles:
     """E max(payment - x, 0)."""
-    edges, areas = _areas(law)
-    amount = np.minimum(x / law.share + law.deductible, edges[-1])
-    after = np.searchsorted(edges, amount)
-    return law.share * (areas[after] + panel_areas(law, amount, edges[after]))
+    try:
+        survival = survival_of(law)
+    except NoFormula as refusal:
+        raise NumericalError(
+            f"{refusal}, so its ladder heights are not known; give a finite ruin.horizon, or a limit"
+        ) from None
+    # So small an area beyond the last panel is the mean's own error, and not an infinite height.
+    beyond = survival.areas[-1]
+    return np.maximum(survival.excess(x) - beyond * (beyond <= 1e-9 * survival.mean), 0)
 
 
 class _Derived(InvertedLaw):
@@ -85,11 +81,8 @@ class _SizeBiased(_Derived):
         return self.laws[0]
 
     def sf(self, x: Doubles) -> Doubles:
-        return (
-            (x * self.law.paid.sf(x) + _excess(self.law, x))
-            / _areas(self.law)[1][0]
-            / self.law.share
-        )
+        mean = _excess(self.law, np.zeros(1))
+        return (x * self.law.paid.sf(x) + _excess(self.law, x)) / mean
 
     def atoms(self) -> tuple[float, ...]:
         return tuple(filter(None, self.law.paid.atoms()))
@@ -103,13 +96,11 @@ def ladder_streams(loss: ClaimSurplus) -> list[tuple[float, list[Law]]]:
 
 
 def has_ladder_heights(loss: ClaimSurplus) -> bool:
-    if not (isinstance(loss.model.arrivals, PoissonStreams) and loss.loading > 0):
+    """Whether the loading is positive, and the claims that one event adds are independent."""
+    if not (LADDER_SCOPE.covers(loss.model) and loss.loading > 0):
         return False
     regimes = zip(loss.model.regimes(), loss.payments, strict=True)
-    return not any(
-        isinstance(r.claims, JointLaw) and (len(parts) > 1 or r.claims.is_sequence)
-        for r, parts in regimes
-    )
+    return not any(regime.joint and len(parts) > 1 for regime, parts in regimes)
 
 
 def draw_ladder_heights(program: Program, loss: ClaimSurplus) -> tuple[Doubles, Doubles]:

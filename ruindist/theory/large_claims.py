@@ -8,18 +8,11 @@ The claims that by themselves exceed the capital u and the premium c t so far ar
 import numpy as np
 
 from ruindist.core.arrays import Doubles
-from ruindist.model.arrivals.base import PoissonStreams
-from ruindist.model.claim_number import depends_on_n
-from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.features import Scope
 from ruindist.theory.claim_surplus import ClaimSurplus
 
 _SHARES = np.append(0, np.geomspace(1e-9, 1, 512))  # of the horizon
-
-
-def has_large_claim_bound(loss: ClaimSurplus) -> bool:
-    model = loss.model
-    is_poisson = isinstance(model.arrivals, PoissonStreams)
-    return is_poisson and not (isinstance(model.claims, ClaimSequence) or depends_on_n(model))
+LARGE_CLAIM_BOUND = Scope("the bound from one large claim")
 
 
 def ruin_by_one_claim(loss: ClaimSurplus, capitals: Doubles, horizon: float, most: int) -> Doubles:

@@ -1,29 +1,33 @@
-"""The adjustment coefficient of a line or the sum: the rate at which ruin falls with the capital."""
+"""The adjustment coefficient R of a line or the sum: the rate at which ruin falls with the capital.
+
+R is the positive root of Lundberg's equation. For Poisson arrivals of rate lambda, claims X and the
+premium c, that is lambda (E exp(R X) - 1) = c R. In general it says that the matrix of `markov_additive`
+has a spectral radius of 1. Where the states form several communicating classes, R is the least of their
+roots. See Asmussen and Albrecher (2010), chapters IV, VI and VII.
+"""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ruindist.errors import NoFormula
-from ruindist.model.arrivals.base import CommonShock, Renewal
-from ruindist.model.arrivals.markov_modulated import MarkovModulated
-from ruindist.model.arrivals.semi_markov import SemiMarkov
-from ruindist.model.claim_number import depends_on_n
-from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.arrivals.base import markov_form_of, renewal_wait
+from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
 from ruindist.model.laws.base import Law
+from ruindist.model.laws.cumulants import ENDS_TOO_SOON
+from ruindist.model.laws.survival import survival_of
 from ruindist.model.model import Model
-from ruindist.model.states import shares_of
 from ruindist.numerics.markov_chains import classes_of, reachable
+from ruindist.numerics.roots import narrow_bracket
 from ruindist.theory.claim_surplus import ClaimSurplus, claim_surplus
-from ruindist.theory.cumulants import ENDS_TOO_SOON, is_heavy
-from ruindist.theory.markov_additive import additive_of, round_trip
+from ruindist.theory.markov_additive import first_return, markov_additive
 from ruindist.theory.reductions import weighted, weights_of
-from ruindist.theory.survival import survival_of
 
 _NO_LOADING = "none exists: the loading is not positive"
-_PRECISION = 1e-14
+# For arrivals with no Markov renewal form it can only tell that there is no coefficient.
+_SCOPE = Scope("Lundberg's equation", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE)
 
 
 def adjustment_coefficient(model: Model, kind: str) -> float:
@@ -33,10 +37,10 @@ def adjustment_coefficient(model: Model, kind: str) -> float:
 
 @functools.lru_cache(maxsize=16)
 def lundberg_equation(model: Model, kind: str) -> "LundbergEquation":
-    if depends_on_n(model):
-        raise NoFormula("none is known for a model that depends on n")
+    if refusal := _SCOPE.refusal(model):
+        raise NoFormula(f"none is known: {refusal}")
     loss = claim_surplus(model, kind)
-    if isinstance(claims := model.claims, ClaimSequence):  # it may have no one marginal law
+    if claims := model.sequence:  # it may have no one marginal law
         size = np.ravel(claims.share)[0] / -claims.blocks()[1].min()
     else:
         size = max(map(_usual_size, _light_laws(loss)), default=0)
@@ -62,18 +66,13 @@ def _usual_size(law: Law) -> float:
 
 def _light_laws(loss: ClaimSurplus) -> list[Law]:
     """Of the claims that can occur."""
-    arrivals, occur = loss.model.arrivals, np.ones(len(loss.payments))
-    if isinstance(arrivals, SemiMarkov):
-        moves = np.array(arrivals.transition)
-        occur = shares_of(loss.model.claims, moves * arrivals.reached(moves)[:, None])
-    elif isinstance(arrivals, MarkovModulated):
-        flows = np.diag(arrivals.rates * arrivals.reached(arrivals.moves))
-        occur = shares_of(loss.model.claims, flows)
-    elif not isinstance(arrivals, CommonShock) and loss.has_no_claims:
+    model, numbers = loss.model, np.arange(len(loss.payments))
+    if form := markov_form_of(model.arrivals):
+        numbers = np.unique(model.regime_numbers(form.essential)[form.essential.has_claim > 0])
+    elif loss.has_no_claims:
         return []
-    pairs = zip(loss.payments, occur, strict=True)
-    laws = list(dict.fromkeys(part.law for parts, ever in pairs if ever for part in parts))
-    if any(map(is_heavy, laws)):
+    laws = list(dict.fromkeys(part.law for k in numbers for part in loss.payments[k]))
+    if any(law.paid.is_heavy() for law in laws):
         raise NoFormula("none exists: the claims are heavy-tailed")
     if not all(law.paid.is_light() for law in laws):
         raise NoFormula("none is known: the claims are not known to be light-tailed")
@@ -81,14 +80,13 @@ def _light_laws(loss: ClaimSurplus) -> list[Law]:
 
 
 def _cannot_lose(loss: ClaimSurplus) -> bool:
-    arrivals = loss.model.arrivals
-    if not isinstance(arrivals, Renewal) or isinstance(loss.model.claims, ClaimSequence):
+    if loss.model.sequence or not (wait := renewal_wait(loss.model.arrivals)):
         return False
-    parts = [part for part in loss.payments[0] if part.expectation()]
-    if any(part.phase_type() for part in parts) or arrivals.wait.phase_type():
+    parts = [part for part in itertools.chain(*loss.payments) if part.expectation()]
+    if any(part.phase_type() for part in parts) or wait.phase_type():
         return False
     with np.errstate(all="ignore"):
-        least = loss.premiums.item() * arrivals.wait.ppf(np.array([1e-300]))[0]
+        least = loss.premiums.item() * wait.ppf(np.array([1e-300]))[0]
     laws = [survival_of(part.law) for part in parts]
     return all(x.is_bounded for x in laws) and sum(x.edges[-1] for x in laws) <= least
 
@@ -98,7 +96,7 @@ class LundbergEquation:
 
     def __init__(self, model: Model, size: float, has_loading: bool) -> None:
         """Unless `has_loading`, the search tells whether every closed set of states has one."""
-        self._additive, self._size, self._has_loading = additive_of(model), size, has_loading
+        self._additive, self._size, self._has_loading = markov_additive(model), size, has_loading
         reach = reachable(self._additive.links * 1.0)
         self._used = np.asarray(reach[self._additive.initial > 0].any(axis=0))
         self._classes = classes_of(self._additive.links, self._used)
@@ -108,10 +106,10 @@ class LundbergEquation:
         """Positive beyond the root. Dividing by theta makes it nearly straight."""
         try:
             with np.errstate(over="ignore", invalid="ignore"):
-                tilt = self._additive.at(theta)
+                tilt = self._additive.tilted(theta)
                 if not np.isfinite(tilt[1][self._used]).all():
                     return math.inf
-                return max(round_trip(tilt, members)[0] for members in self._classes) / theta
+                return max(first_return(tilt, members)[0] for members in self._classes) / theta
         except NoFormula as refusal:
             self._refusals[theta] = refusal
             return math.inf
@@ -130,7 +128,7 @@ class LundbergEquation:
                 raise NoFormula(_NO_LOADING)
             if low * self._size < 1e-200:
                 raise self._refusals.get(high, NoFormula(ENDS_TOO_SOON))
-        low, high = _crossing(self._growth, low, high)
+        low, high = narrow_bracket(self._growth, low, high)
         if math.isinf(self._growth(high)):
             if high in self._refusals:
                 raise self._refusals[high]
@@ -138,30 +136,13 @@ class LundbergEquation:
                 raise NoFormula(ENDS_TOO_SOON)
         return low
 
-    def factor(self, theta: float) -> float:
+    def prefactor(self, theta: float) -> float:
         """C such that ruin has a chance of at most C exp(-theta * capital), for a theta up to the
-        root; infinite unless all states lead to each other. With h the worth of each state,
+        root; infinite unless all states lead to each other. With h from `first_return`,
         h(state) exp(theta * loss) is a supermartingale."""
         if len(self._classes) > 1:
             return math.inf
-        _, worths = round_trip(self._additive.at(theta), self._classes[0])
-        is_clear = worths.min() > 1e-6 and np.isfinite(worths).all()  # 1 + x has kept its digits
+        _, h = first_return(self._additive.tilted(theta), self._classes[0])
+        is_clear = h.min() > 1e-6 and np.isfinite(h).all()  # 1 + x has kept its digits
         start = self._additive.initial[self._classes[0]]
-        return float(start @ worths / worths.min()) if is_clear else math.inf
-
-
-def _crossing(rising: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
-    """Narrows a bracket by false position (the Illinois rule), or by halves where that cannot serve.
-    The function may jump to infinity, which scipy's solvers do not report."""
-    below, above, last_side, rounds = rising(low), rising(high), 0, 0
-    while high - low > _PRECISION * high:
-        rounds += 1
-        is_plain = below < 0 and math.isfinite(above) and rounds % 4
-        share = below / (below - above) if is_plain else 0.5
-        margin = _PRECISION / 3 * high
-        middle = min(max(low + share * (high - low), low + margin), high - margin)
-        if (value := rising(middle)) <= 0:
-            low, below, above, last_side = middle, value, above / (1 + (last_side < 0)), -1
-        else:
-            high, above, below, last_side = middle, value, below / (1 + (last_side > 0)), 1
-    return low, high
+        return float(start @ h / h.min()) if is_clear else math.inf

@@ -9,17 +9,33 @@ from typing import Any
 import numpy as np
 
 from ruindist.errors import StudyError
-from ruindist.model.arrivals.base import Arrivals, CommonShock, Poisson, PoissonStreams, Renewal
+from ruindist.model.arrivals.base import (
+    Arrivals,
+    CommonShock,
+    Poisson,
+    Renewal,
+    renewal_wait,
+)
 from ruindist.model.arrivals.bivariate import BVE
 from ruindist.model.arrivals.markov_modulated import MarkovModulated
 from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.arrivals.semi_markov import SemiMarkov
 from ruindist.model.claim_number import depends_on_n
+from ruindist.model.features import (
+    CLAIM_NUMBER,
+    CLAIM_SEQUENCE,
+    NON_MARKOV,
+    NON_POISSON,
+    STATE_DEPENDENCE,
+    Scope,
+)
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential
 from ruindist.model.model import Model
-from ruindist.model.states import ByState, ByTransition, flattened
+from ruindist.model.states import ByState, ByTransition, entry_at, flattened
 from ruindist.theory.stochastic_orders import SLACK, Checks, Unmet, lower_states
+
+_SCOPE = Scope("it", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER)
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,8 @@ def check_order(
     """
     if not (isinstance(risky, Model) and isinstance(safe, Model)) or risky.lines != safe.lines:
         raise StudyError("the order is between two Models, which must have the same lines")
+    if refusal := _SCOPE.refusal(risky, safe):
+        return Order(failures={name: refusal for name, _ in _theorems(risky, safe)})
     failures = {}
     for name, theorem in _theorems(risky, safe):
         checks = Checks(horizon, events)
@@ -73,16 +91,21 @@ def _theorems(
 ) -> Iterator[tuple[str, Callable[[Checks, Model, Model], None]]]:
     """Those whose kind of model these are."""
     schemes = (risky.arrivals, safe.arrivals)
-    if len(risky.lines) == 1 and all(isinstance(x, SemiMarkov) for x in schemes):
+    if len(risky.lines) == 1 and _are(schemes, SemiMarkov):
         is_markov = all(_is_continuous_time_chain(x) for x in schemes)
         yield f"Almaraz-Luengo's {'Corollary' if is_markov else 'Theorem'} 1", _theorem_1
         yield "Almaraz-Luengo's Corollary 2", _corollary_2
         return
-    if len(risky.lines) == 1 and all(isinstance(x, Poisson | Renewal) for x in schemes):
+    if len(risky.lines) == 1 and _are(schemes, Poisson, Renewal):
         yield "Almaraz-Luengo's Theorem 2", _theorem_2
         return
     yield "Zhou's Theorem 3.2.3", _larger_claims
     yield "Zhou's Theorem 3.2.1" + " with 3.2.3" * (risky.claims != safe.claims), _more_events
+
+
+def _are(schemes: tuple[Arrivals, ...], *kinds: type[Arrivals]) -> bool:
+    """Whether each is drawn as one of the kinds that a theorem is stated for."""
+    return all(type(x).draw in [kind.draw for kind in kinds] for x in schemes)
 
 
 def _is_continuous_time_chain(arrivals: Any) -> bool:
@@ -95,19 +118,13 @@ def _premium(model: Model) -> Any:
     return tuple(model.premium_rates()[0].tolist()) if model.premium is None else model.premium
 
 
-def _at(value: Any, origin: int, target: int = 0) -> Any:
-    if isinstance(value, ByTransition):
-        return value.values[origin][target]
-    return value.values[origin] if isinstance(value, ByState) else value
-
-
 def _compare_moves(checks: Checks, risky: Any, safe: Any, pairs: Any) -> None:
     """For pairs of a move (i, j) of the risky chain and a move of the safe one."""
     states, seen = risky.arrivals.states, set()
     for one, other in pairs:
-        premiums = _at(_premium(risky), one[0]), _at(_premium(safe), other[0])
-        waits = _at(risky.arrivals.wait, *one), _at(safe.arrivals.wait, *other)
-        claims = _at(safe.claims, *other), _at(risky.claims, *one)
+        premiums = entry_at(_premium(risky), one[0]), entry_at(_premium(safe), other[0])
+        waits = entry_at(risky.arrivals.wait, *one), entry_at(safe.arrivals.wait, *other)
+        claims = entry_at(safe.claims, *other), entry_at(risky.claims, *one)
         if (key := (premiums, *map(id, waits + claims))) in seen:
             continue
         seen.add(key)
@@ -151,11 +168,9 @@ def _corollary_2(checks: Checks, risky: Any, safe: Any) -> None:
 
 
 def _wait(arrivals: Arrivals) -> Law:
-    if isinstance(arrivals, Renewal):
-        return arrivals.wait
-    if not (rate := math.fsum(arrivals.frequencies())):
+    if not (wait := renewal_wait(arrivals)):
         raise Unmet("a model has no claims")
-    return Exponential(rate=rate)
+    return wait
 
 
 def _shorter_waits(checks: Checks, risky: Arrivals, safe: Arrivals) -> None:
@@ -171,15 +186,21 @@ def _theorem_2(checks: Checks, risky: Any, safe: Any) -> None:
 
 def _compare_by_state(checks: Checks, risky: Any, safe: Any) -> None:
     """Where both models are in the same state at every claim."""
-    states = getattr(risky.arrivals, "states", [""])
+    states = getattr(risky.arrivals, "states", range(risky.arrivals.state_count or 1))
     by_move = any(isinstance(model.claims, ByTransition) for model in (risky, safe))
     for i, j in itertools.product(range(len(states)), range(len(states) if by_move else 1)):
         where = f" in {states[i]}{f' -> {states[j]}' * by_move}" * (len(states) > 1)
         checks.no_more(
-            _at(_premium(risky), i), _at(_premium(safe), i), risky.lines, f"the premium{where}"
+            entry_at(_premium(risky), i),
+            entry_at(_premium(safe), i),
+            risky.lines,
+            f"the premium{where}",
         )
         checks.smaller_claims(
-            _at(safe.claims, i, j), _at(risky.claims, i, j), risky.positions, f"the claims{where}"
+            entry_at(safe.claims, i, j),
+            entry_at(risky.claims, i, j),
+            risky.positions,
+            f"the claims{where}",
         )
 
 
@@ -198,9 +219,7 @@ def _compare_shocks(checks: Checks, risky: Any, safe: Any) -> None:
             raise Unmet(
                 "the shocks' rates differ, so the models use up a number of events differently"
             )
-        if one.rate != other.rate and (
-            depends_on_n(risky) or depends_on_n(safe) or getattr(risky.claims, "is_sequence", False)
-        ):
+        if one.rate != other.rate and (depends_on_n(risky) or depends_on_n(safe) or risky.sequence):
             raise Unmet("the shocks' rates differ, and what an event costs depends on those before")
         checks.no_more(other.rate, one.rate, [""], f"the rate of shocks[{index}]")
         if list(low.lines) != list(high.lines):
@@ -209,7 +228,7 @@ def _compare_shocks(checks: Checks, risky: Any, safe: Any) -> None:
 
 
 def _larger_claims(checks: Checks, risky: Model, safe: Model) -> None:
-    if isinstance(risky.arrivals, CommonShock) and isinstance(safe.arrivals, CommonShock):
+    if _are((risky.arrivals, safe.arrivals), CommonShock):
         _compare_shocks(checks, risky, safe)
     elif risky.arrivals != safe.arrivals:
         raise Unmet("the arrivals differ")
@@ -237,13 +256,11 @@ def _sooner(checks: Checks, risky: Any, safe: Any) -> None:
     schemes = (risky, safe)
     if any(isinstance(x, CommonShock) for x in schemes):
         raise Unmet("it is for events that hit every line")
-    if all(isinstance(x, PoissonStreams | Renewal) for x in schemes):
+    if _are(schemes, Poisson, Renewal):
         _shorter_waits(checks, risky, safe)
-    elif all(
-        isinstance(x, Poisson | NonhomogeneousPoisson) and not depends_on_n(x) for x in schemes
-    ):
+    elif _are(schemes, Poisson, NonhomogeneousPoisson) and not depends_on_n(schemes):
         _larger_means(checks, risky, safe)
-    elif all(isinstance(x, BVE) for x in schemes):
+    elif _are(schemes, BVE):
         one, other = (np.array([x.rate1, x.rate2, x.rate12]) for x in schemes)
         if (
             risky.power != safe.power
@@ -251,7 +268,7 @@ def _sooner(checks: Checks, risky: Any, safe: Any) -> None:
             or one.sum() < other.sum()
         ):
             raise Unmet("the waits are not those of the other model made shorter by one factor")
-    elif all(isinstance(x, MarkovModulated) for x in schemes):
+    elif _are(schemes, MarkovModulated):
         if risky.generator != safe.generator or not np.array_equal(
             risky.initial_law, safe.initial_law
         ):

@@ -1,4 +1,7 @@
-"""Several lines as one: a model whose only line stands for a weighted sum, or another blend."""
+"""Reduce several lines to one, whose claims and premium are a weighted sum or another function of theirs.
+
+The formulas for one line then give the ruin of a line or of the `sum`, and bounds on the other kinds.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -8,19 +11,14 @@ from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.model.arrivals.base import CommonShock, Poisson
 from ruindist.model.dependence.base import JointLaw
-from ruindist.model.dependence.copulas import Copula
-from ruindist.model.dependence.mixtures import JointMixture
 from ruindist.model.dependence.multivariate_phase_type import rewarded_time
-from ruindist.model.dependence.reward_chains import reward_chain
-from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.laws.base import Law, cuts
-from ruindist.model.laws.empirical import Empirical, EmpiricalRows
-from ruindist.model.laws.mixtures import Mixture
+from ruindist.model.laws.empirical import Empirical
+from ruindist.model.laws.mixtures import IndependentSum, Mixture
 from ruindist.model.laws.parametric import Constant
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
 from ruindist.model.states import ByState, ByTransition
-from ruindist.theory.phase_forms import IndependentSum
 
 ONLY_LINE = "total"
 
@@ -33,7 +31,7 @@ def one_line_model(model: Model, law_of: Callable[[Regime], Law], premiums: Doub
     """With the same events. `premiums` has one rate, or one for each state."""
     premium = ByState(tuple(premiums.tolist())) if premiums.size > 1 else premiums.item()
     keys = {"lines": (ONLY_LINE,), "premium": premium, "loading": None}
-    if isinstance(model.claims, ClaimSequence):
+    if model.sequence:
         return model.model_copy(update=keys)
     arrivals = model.arrivals
     if isinstance(arrivals, CommonShock):
@@ -76,27 +74,14 @@ def scaled_law(law: Law, factor: float) -> Law:
     return law.model_copy(update={"share": law.share * float(factor)})
 
 
-def has_independent_lines(regime: Regime) -> bool:
-    claims = regime.claims
-    if isinstance(claims, Copula) and claims.family == "gaussian":
-        count = len(regime.lines)
-        return not np.any(np.asarray(claims.correlation) * (1 - np.eye(count)))
-    if isinstance(claims, Copula):
-        return claims.theta == (1 if claims.family == "gumbel" else 0)
-    return not isinstance(claims, JointLaw)
-
-
 def weighted_law(regime: Regime, weights: dict[str, float]) -> Law:
     laws = {x: scaled_law(law, weights[x]) for x, law in regime.marginals().items() if weights[x]}
     if len(laws) <= 1:
         return next(iter(laws.values()), Constant(value=0))
-    if has_independent_lines(regime):
+    if not (claims := regime.joint) or regime.is_independent:
         return IndependentSum(laws=tuple(laws.values()))
-    claims = regime.claims
-    assert isinstance(claims, JointLaw)
     layers = claims.layers_by_line(regime.lines)
-    if isinstance(claims, EmpiricalRows):
-        columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
+    if columns := regime.sample_columns():
         return Empirical(values=sum(law.paid.of(columns[x]) for x, law in laws.items()))
     if any(cuts(layers[x]) for x in laws):
         raise NoFormula("the total of dependent claims with deductibles or limits has no known law")
@@ -108,18 +93,18 @@ def _total_of_joint(regime: Regime, claims: JointLaw, factors: dict[str, float])
     paying = [line for line in factors if factors[line]]
     if not paying:
         return Constant(value=0)
-    if isinstance(claims, JointMixture):
-        parts = (Regime(each, regime.lines, regime.hit) for each in claims.laws)
-        return Mixture(weights=claims.weights, laws=[weighted_law(x, factors) for x in parts])
-    if chain := reward_chain(claims, regime.lines, paying):
+    if parts := regime.components():
+        return Mixture(
+            weights=[w for w, _ in parts], laws=[weighted_law(x, factors) for _, x in parts]
+        )
+    if chain := claims.reward_chain(regime.lines, paying):
         rewards = chain.rewards @ [factors[line] for line in paying]
         return rewarded_time(chain.initial, chain.rates, rewards)
-    if isinstance(claims, Copula) and claims.family == "comonotone":
+    if claims.copula()[0] == "comonotone":
         laws = dict(zip(regime.lines, claims.line_laws(regime.lines), strict=True))
         if total := _comonotone_total([scaled_law(laws[x], factors[x]) for x in paying]):
             return total
-    name = f"{claims.family} copula" if isinstance(claims, Copula) else type(claims).__name__
-    raise NoFormula(f"the total of claims under a {name} has no known law")
+    raise NoFormula(f"the total of claims under a {claims.title} has no known law")
 
 
 def _comonotone_total(laws: Sequence[Law]) -> Law | None:

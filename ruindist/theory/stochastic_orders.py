@@ -10,10 +10,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.model.claim_number import depends_on_n, versions_at
 from ruindist.model.dependence.base import Claims, JointLaw, Lines, paid_marginals
-from ruindist.model.dependence.copulas import Copula
-from ruindist.model.dependence.marshall_olkin import MarshallOlkin
 from ruindist.model.laws.base import Law
-from ruindist.model.laws.parametric import Gamma, Pareto, Pareto1
 
 _LEVELS = np.concatenate([2.0 ** -np.arange(2, 64, 0.125), np.linspace(0.0005, 0.5, 1000)])
 SLACK = 1e-12  # for rounding in numbers that are meant to be equal
@@ -73,40 +70,15 @@ class Checks:
                 lines, paid_marginals(one, lines), paid_marginals(other, lines), strict=True
             ):
                 self.smaller(laws[0], laws[1], f"{what}{f' of {line}' * (len(lines) > 1)}{at}")
-            if joint and len(lines) > 1 and not _are_tied_alike(one, other):
+            if joint and len(lines) > 1 and not (len(joint) == 2 and one.is_coupled_with(other)):
                 raise Unmet(f"{what}{at}: each line's are in order, but their dependence differs")
-
-
-def _are_tied_alike(low: Claims, high: Claims) -> bool:
-    """So that order line by line gives order for all lines together."""
-    if not (isinstance(low, JointLaw) and isinstance(high, JointLaw)):
-        return False
-    if isinstance(low, Copula) and isinstance(high, Copula):
-        return low.gross.model_copy(update={"marginals": high.marginals}) == high.gross
-    if (
-        isinstance(low, MarshallOlkin)
-        and isinstance(high, MarshallOlkin)
-        and (low, high) == (low.gross, high.gross)
-    ):
-        return all(low.rates().get(hit, 0) >= rate for hit, rate in high.rates().items())
-    return low.gross == high.gross
 
 
 def _is_plainly_smaller(low: Law, high: Law) -> bool:
     if low.deductible < high.deductible or low.limit > high.limit or low.share > high.share:
         return False
     (one, scale), (other, other_scale) = low.standardised(), high.standardised()
-    if scale > other_scale * (1 + SLACK):
-        return False
-    if isinstance(one, Gamma) and isinstance(other, Gamma):
-        return one.shape <= other.shape
-    if (
-        isinstance(one, Pareto | Pareto1)
-        and isinstance(other, Pareto | Pareto1)
-        and type(one) is type(other)
-    ):
-        return one.shape >= other.shape
-    return one == other
+    return scale <= other_scale * (1 + SLACK) and one.is_dominated_by(other)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -9,6 +9,7 @@ from xarray.testing import assert_equal, assert_identical
 
 import ruindist as rd
 from ruindist.theory.claim_surplus import claim_surplus
+from ruindist.theory.prefactors import safe_distance
 
 PARETO = rd.Pareto(shape=2.5, scale=1.5)
 CHAIN = {"states": ["x", "y"], "initial": "y"}
@@ -254,7 +255,7 @@ def test_the_stopping_bound_holds_for_a_sequence_under_semi_markov_arrivals(clai
     waits = rd.ByState([rd.Gamma(shape=2, rate=8), rd.Exponential(mean=2)])
     arrivals = rd.SemiMarkov(**TWO_STATES, transition=[[0.9, 0.1], [0.2, 0.8]], wait=waits)
     model = rd.Model(arrivals=arrivals, claims=claims, premium=rd.ByState([1, 3.5]))
-    distance = claim_surplus(model, "total").safe_distance(1e-6)
+    distance = safe_distance(claim_surplus(model, "total"), 1e-6)
     near, far = rd.exact(model, capital=[10, distance]).probability.values.ravel()
     assert 0 < far <= 1e-6
     found = rd.simulate(model, capital=10, paths=50_000, seed=1)

@@ -23,13 +23,23 @@ from ruindist.formulas.bounds.sequences import sequence_bounds
 from ruindist.formulas.bounds.weighted_sums import best_weighted_sum
 from ruindist.formulas.one_line import total_ruin
 from ruindist.model.claim_number import depends_on_n
-from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.features import (
+    CLAIM_NUMBER,
+    CLAIM_SEQUENCE,
+    NON_MARKOV,
+    NON_POISSON,
+    STATE_DEPENDENCE,
+    Scope,
+)
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.theory.reductions import weighted, weights_of
 
 Known = Callable[[str, Horizons], Values]  # a kind's exact values at the same points, remembered
 Finder = Callable[[str, Horizons], list[Bound]]
 
+# The bounds that compare paths: between kinds of ruin, horizons, weighted sums and premiums. Those
+# of other modules have narrower scopes of their own.
+_SCOPE = Scope("any bound", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER)
 _ULTIMATE = Horizons()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
 _FAR_COUNT = 10_000  # of events; more may be out of the formulas' reach
@@ -40,6 +50,8 @@ def bounds_on(
     model: Model, kind: str, points: Doubles, spans: Horizons, known: Known
 ) -> list[Bound]:
     """Every bound that is proved for this model and that some formula can work out."""
+    if not _SCOPE.covers(model):
+        return []
     found = _bounds_of(model, np.asarray(points, float).tobytes(), known).named(kind, spans)
     return [x for x in found if not (np.isnan(x.lower).all() and np.isnan(x.upper).all())]
 
@@ -106,8 +118,7 @@ class _Bounds:
             yield from large_claim_bound(model, kind, points, spans)
         if kind == "sum":
             yield from recoupled_bounds(model, points, spans)
-        if isinstance(model.claims, ClaimSequence):
-            yield from sequence_bounds(model, points, spans)
+        yield from sequence_bounds(model, points, spans)
         if spans.is_ultimate and depends_on_n(model.premium):
             yield from self._from_constant_premiums(kind)
 

@@ -7,18 +7,19 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.answers import Bound, Horizons
-from ruindist.formulas.bounds.dependence import has_positive_claims
 from ruindist.formulas.bounds.effort import Allowance
 from ruindist.formulas.bounds.extreme_claims import Extreme
-from ruindist.model.arrivals.base import PoissonStreams
-from ruindist.model.claim_number import depends_on_n, versions
+from ruindist.model.claim_number import versions
 from ruindist.model.dependence.copulas import Copula
+from ruindist.model.features import CLAIM_NUMBER, NON_POISSON, STATE_DEPENDENCE, Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
 from ruindist.theory.reductions import Reduction, one_line_model, weighted_law
 
 _EFFORT = 3.0  # for each bound
+_EXTREME_SCOPE = Scope("the bound by extreme claims", NON_POISSON, STATE_DEPENDENCE, CLAIM_NUMBER)
+_RECOUPLED_SCOPE = Scope("the bound by independent or comonotone claims")
 
 
 def extreme_bounds(
@@ -26,6 +27,8 @@ def extreme_bounds(
 ) -> Iterator[Bound]:
     """Below `sim`, or above `or`. Amounts are taken as they are, and then in each line's own
     premium, which wastes none of it and suits lines of different sizes."""
+    if not _EXTREME_SCOPE.covers(model):
+        return
     name = "least claim" if is_least else "largest claim"
     choices = {name: np.ones(len(model.lines))}
     premiums = versions(model, 1)[0].premium_rates().mean(axis=0)
@@ -39,9 +42,7 @@ def extreme_bounds(
 
 def recoupled_bounds(model: Model, points: Doubles, spans: Horizons) -> Iterator[Bound]:
     """On the `sum`, whose ultimate ruin under Poisson streams rises with dependence (Zhou 5.1.4)."""
-    if not (spans.is_ultimate and isinstance(model.arrivals, PoissonStreams)) or depends_on_n(
-        model
-    ):
+    if not (spans.is_ultimate and _RECOUPLED_SCOPE.covers(model)):
         return
     allowance, capitals = Allowance(model, spans, 2 * _EFFORT), points.sum(axis=1)
     if found := allowance.solve(_recoupled(is_comonotone=False), capitals):
@@ -52,7 +53,7 @@ def recoupled_bounds(model: Model, points: Doubles, spans: Horizons) -> Iterator
 
 def _recoupled(is_comonotone: bool) -> Reduction:
     def total(regime: Regime) -> Law:
-        if not (is_comonotone or has_positive_claims(regime)):
+        if not (is_comonotone or regime.is_positively_dependent):
             raise NoFormula("the claims are not known to be positively dependent")
         laws = regime.marginals()
         each = tuple(laws.values())

@@ -15,23 +15,20 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
-from ruindist.formulas.bounds.dependence import has_positive_claims
 from ruindist.formulas.bounds.joint_tails import ExtremeClaim, Family
 from ruindist.model.dependence.base import JointLaw
-from ruindist.model.dependence.copulas import Copula
 from ruindist.model.dependence.marshall_olkin import MarshallOlkin
-from ruindist.model.dependence.mixtures import JointMixture
 from ruindist.model.dependence.multivariate_phase_type import rewarded_time
-from ruindist.model.dependence.reward_chains import reward_chain
 from ruindist.model.laws.base import Law, cuts
-from ruindist.model.laws.empirical import Empirical, EmpiricalRows
+from ruindist.model.laws.empirical import Empirical
 from ruindist.model.laws.mixtures import Mixture
 from ruindist.model.laws.parametric import Constant, Exponential
-from ruindist.model.laws.phase_type import PhaseType, block_diagonal
+from ruindist.model.laws.phase_forms import PhaseForm
+from ruindist.model.laws.phase_type import PhaseType
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
-from ruindist.theory.phase_forms import PhaseForm, phase_form
-from ruindist.theory.reductions import has_independent_lines, one_line_model, scaled_law
+from ruindist.numerics.markov_chains import block_diagonal
+from ruindist.theory.reductions import one_line_model, scaled_law
 
 _MOST_PHASES = 260
 _NOTHING = Constant(value=0)
@@ -64,14 +61,14 @@ class Extreme:
         return by_line.min(axis=-1) if self.is_least else by_line.max(axis=-1)
 
     def _law(self, regime: Regime, outer: dict[str, Layers]) -> Law:
-        claims, hit = regime.claims, [line for line in regime.lines if line in regime.hit]
+        claims, hit = regime.joint, [line for line in regime.lines if line in regime.hit]
         if self.is_least and len(hit) < len(outer):
             return _NOTHING
         marginals = regime.marginals()
         laws = [_layered(marginals[line], outer[line]) for line in hit]
         if len(laws) == 1:
             return laws[0]
-        if isinstance(claims, JointLaw):
+        if claims:
             own = claims.layers_by_line(regime.lines)
             layers = {line: (own[line], *outer[line]) for line in hit}
             with contextlib.suppress(NoFormula):
@@ -79,7 +76,7 @@ class Extreme:
         family, theta = _copula_of(regime)
         with contextlib.suppress(NoFormula):
             if family == "independent":
-                return _law_of(functools.reduce(self._raced, map(phase_form, laws)))
+                return _law_of(functools.reduce(self._raced, (x.paid.phase_form() for x in laws)))
         forms = [law.standardised() for law in laws]
         is_plain = not any(law.is_cut for law in laws)
         if family == "comonotone" and is_plain and len({form for form, _ in forms}) == 1:
@@ -89,11 +86,10 @@ class Extreme:
 
     def _of_structure(self, regime: Regime, claims: JointLaw, layers: dict[str, Layers]) -> Law:
         """Of a joint law that is more than marginals and a copula."""
-        if isinstance(claims, JointMixture):
-            parts = (Regime(each, regime.lines, regime.hit) for each in claims.laws)
-            return Mixture(weights=claims.weights, laws=[self._law(x, layers) for x in parts])
-        if isinstance(claims, EmpiricalRows):
-            columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
+        if parts := regime.components():
+            laws = [self._law(part, layers) for _, part in parts]
+            return Mixture(weights=[weight for weight, _ in parts], laws=laws)
+        if columns := regime.sample_columns():
             paid = [functools.reduce(_paid, layers[line], columns[line]) for line in layers]
             return Empirical(values=self._among(np.transpose(paid)))
         first, *others = layers.values()
@@ -112,7 +108,7 @@ class Extreme:
         if self.is_least and isinstance(claims, MarshallOlkin):
             shocks = claims.rates().items()
             return Exponential(rate=sum(r / min(shares[x] for x in hit) for hit, r in shocks))
-        chain = reward_chain(claims, regime.lines, list(shares))
+        chain = claims.reward_chain(regime.lines, list(shares))
         if chain is None or len(chain.rates) > _MOST_PHASES:
             raise NoFormula("the claims have no small chain")
         rewards = self._among(chain.rewards * list(shares.values()))
@@ -127,22 +123,25 @@ class Extreme:
         initial = np.outer(first.initial, second.initial).ravel()
         both = np.kron(first.rates, two) + np.kron(one, second.rates)
         if self.is_least:
-            return PhaseForm(first.nothing + first.initial.sum() * second.nothing, initial, both)
+            return PhaseForm(
+                first.atom_at_zero + first.initial.sum() * second.atom_at_zero, initial, both
+            )
         rates = block_diagonal(both, first.rates, second.rates)
         ends = np.kron(one, second.exits[:, None]), np.kron(first.exits[:, None], two)
         rates[:size, size:] = np.hstack(ends)
-        alone = first.initial * second.nothing, second.initial * first.nothing
-        return PhaseForm(first.nothing * second.nothing, np.concatenate([initial, *alone]), rates)
+        alone = first.initial * second.atom_at_zero, second.initial * first.atom_at_zero
+        return PhaseForm(
+            first.atom_at_zero * second.atom_at_zero, np.concatenate([initial, *alone]), rates
+        )
 
 
 def _copula_of(regime: Regime) -> tuple[Family, float]:
     """Independence stands in for any positive dependence, by Zhou's 5.1.2 and 5.1.3."""
-    claims = regime.claims
-    if isinstance(claims, Copula) and not has_independent_lines(regime):
-        match claims.family:
-            case "comonotone" | "clayton" | "gumbel" | "fgm" as family:
-                return family, claims.theta or 0.0
-    return "independent" if has_positive_claims(regime) else "unknown", 0.0
+    if regime.joint and not regime.is_independent:
+        match regime.joint.copula():
+            case "comonotone" | "clayton" | "gumbel" | "fgm" as family, theta:
+                return family, theta
+    return "independent" if regime.is_positively_dependent else "unknown", 0.0
 
 
 def _layered(law: Law, layers: Sequence[dict[str, float]]) -> Law:
@@ -162,4 +161,8 @@ def _law_of(form: PhaseForm) -> Law:
     if not (chance := float(form.initial.sum())):
         return _NOTHING
     law = PhaseType(initial=form.initial / chance, rates=form.rates)
-    return Mixture(weights=[form.nothing, chance], laws=[_NOTHING, law]) if form.nothing else law
+    return (
+        Mixture(weights=[form.atom_at_zero, chance], laws=[_NOTHING, law])
+        if form.atom_at_zero
+        else law
+    )

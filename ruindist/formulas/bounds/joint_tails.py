@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from ruindist.core.arrays import EPSILON, Doubles
-from ruindist.model.laws.base import Law, area_under, panel_areas, panels
-from ruindist.model.laws.inversion import LARGEST, InvertedLaw
+from ruindist.model.laws.base import Law
+from ruindist.model.laws.inversion import InvertedLaw
+from ruindist.model.laws.survival import LARGEST, area_under, panel_areas, panels, refined_panels
 
 Family = Literal["independent", "comonotone", "clayton", "gumbel", "fgm", "unknown"]
 
@@ -95,24 +96,6 @@ def _mean(law: ExtremeClaim) -> float:
             return math.inf
         if part.paid.sf(np.array([LARGEST]))[0] * LARGEST > EPSILON * mean:
             far += max(mean - part.share * area_under(part, part.deductible, LARGEST), 0)
-    return _area_under(law) + far
-
-
-def _area_under(law: Law) -> float:
-    """Panels are halved where two lines' tails cross, or one ends, since that leaves a corner."""
-    edges, settled = panels(law, 0, LARGEST), 0.0
-    starts, stops = edges[:-1], edges[1:]
-    for _ in range(24):
-        middles = (starts + stops) / 2
-        whole, left, right = (
-            panel_areas(law, *ends)
-            for ends in ((starts, stops), (starts, middles), (middles, stops))
-        )
-        halves = left + right
-        rough = np.abs(whole - halves) > 4 * EPSILON * (settled + halves.sum())
-        settled += halves[~rough].sum()
-        if not 0 < rough.sum() < 2_000:
-            break
-        starts = np.append(starts[rough], middles[rough])
-        stops = np.append(middles[rough], stops[rough])
-    return float(settled + halves[rough].sum())
+    # The survival function has a corner where two lines' tails cross, or one ends.
+    edges, _ = refined_panels(law, panels(law, 0, LARGEST), 0)
+    return float(panel_areas(law, edges[:-1], edges[1:]).sum()) + far

@@ -21,18 +21,28 @@ from ruindist.model.dependence.sequences import (
     StagedSequence,
     SwitchingSequence,
 )
+from ruindist.model.features import (
+    CLAIM_NUMBER,
+    CLAIM_SEQUENCE,
+    NON_POISSON,
+    STATE_DEPENDENCE,
+    Scope,
+)
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential, Gamma
 from ruindist.model.model import Model
 from ruindist.numerics.markov_chains import classes_of
 
+_SCOPE = Scope(
+    "the bound on a sequence", NON_POISSON, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER
+)
 _ONE_BY_ONE = 500  # claim numbers; the rest are enclosed all at once
 _MOST_PHASES = 100  # beyond which the Erlang bound is slow, and says nothing
 
 
 def sequence_bounds(model: Model, points: Doubles, spans: Horizons) -> list[Bound]:
     """`points` is [point, line]. The list is empty unless the claims are a sequence."""
-    if not isinstance(sequence := model.claims, ClaimSequence):
+    if not ((sequence := model.sequence) and _SCOPE.covers(model)):
         return []
     fastest, slowest = _extreme_rates(sequence, max(spans.counts))
     (layer,), phases = sequence.layers(model.positions), len(sequence.blocks()[0])

@@ -13,11 +13,11 @@ from ruindist.core.arrays import Doubles
 from ruindist.core.expressions import evaluate, names_in, substituted, tree_of
 from ruindist.core.linear_forms import CONSTANT, linear_form
 from ruindist.errors import NoFormula
+from ruindist.model.laws.phase_forms import PhaseForm
 from ruindist.numerics.interval_arithmetic import Interval
 from ruindist.numerics.matrix_exponential import evolved
 from ruindist.numerics.quadrature import gauss_points
 from ruindist.study.penalties import surplus_names
-from ruindist.theory.phase_forms import PhaseForm
 
 _MOST_BREAKS = 200
 _ROUGH = "the penalty is too rough, or grows too fast, to be integrated over the deficit"

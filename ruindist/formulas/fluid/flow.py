@@ -7,36 +7,30 @@ points, and the number of points that the surplus covers is a Markov chain on th
 probabilities are found by adding and multiplying, so tiny ones keep their digits.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
-from ruindist.model.arrivals.base import PoissonStreams, Renewal
-from ruindist.model.arrivals.markov_modulated import MarkovModulated
-from ruindist.model.arrivals.semi_markov import SemiMarkov
+from ruindist.model.arrivals.base import markov_form_of
+from ruindist.model.arrivals.markov_renewal import ArrivalPhases, MarkovRenewal, require_few_phases
 from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.features import (
+    CLAIM_NUMBER,
+    CLAIM_SEQUENCE,
+    NON_POISSON,
+    STATE_DEPENDENCE,
+    Scope,
+)
 from ruindist.model.laws.base import Law, cuts
-from ruindist.model.laws.phase_type import block_diagonal
 from ruindist.model.model import Model
-from ruindist.model.states import ByTransition, flattened
-from ruindist.numerics.markov_chains import reachable
-from ruindist.theory.phase_forms import PhaseForm, phase_form
+from ruindist.numerics.markov_chains import block_diagonal, reachable
 from ruindist.theory.reductions import ONLY_LINE
 
-
-@dataclass(frozen=True)
-class _Waiting:
-    """Arrivals as a Markov chain. A state is all that is carried from one event to the next."""
-
-    initial: Doubles  # [state]
-    enter: Doubles  # [state, waiting phase]
-    moves: Doubles  # between waiting phases; the diagonal does not count
-    owners: list[int]  # the state whose premium each waiting phase earns
-    events: list[tuple[Doubles, int, int]]  # the rate by phase, the regime and the next state
+FLUID_SCOPE = Scope(
+    "the fluid formula", NON_POISSON, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER
+)
 
 
 @dataclass(frozen=True)
@@ -108,105 +102,51 @@ def inverse_of_outflow(moves: np.ndarray, leaving: np.ndarray) -> np.ndarray:
         raise NoFormula("the loading is too near 0 in some closed set of states") from None
 
 
-def _wait_form(law: Law) -> PhaseForm:
-    try:
-        form = phase_form(law)
-    except NoFormula as refusal:
-        raise NoFormula(f"as for the waits, {refusal}") from None
-    if form.nothing:
-        raise NoFormula("a wait that may be 0 is not of phase type")
-    return form
-
-
-def _semi_markov(model: Model, arrivals: SemiMarkov) -> _Waiting:
-    chances, count = np.array(arrivals.transition), arrivals.state_count
-    laws = flattened(arrivals.wait)
-    groups = []  # each a wait: its state, its chance there, its law, and the law of the next state
-    for state in range(count):
-        if isinstance(arrivals.wait, ByTransition):
-            groups += [
-                (state, chances[state, after], laws[state * count + after], np.eye(count)[after])
-                for after in np.flatnonzero(chances[state])
-            ]
-        else:
-            groups.append((state, 1.0, laws[state % len(laws)], chances[state]))
-    forms = [_wait_form(law) for _, _, law, _ in groups]
-    _require_few(sum(len(form.initial) for form in forms))
-    starts = block_diagonal(*(form.initial[None] for form in forms))
-    exits = block_diagonal(*(form.exits[None] for form in forms))
-    enter, events = np.zeros((count, starts.shape[1])), []
-    for (state, chance, _, following), start, exit_ in zip(groups, starts, exits, strict=True):
-        enter[state] += chance * start
-        for after in np.flatnonzero(following).tolist():
-            regime = state * count + after if isinstance(model.claims, ByTransition) else state
-            events.append((exit_ * following[after], regime, after))
-    owners = [group[0] for group, form in zip(groups, forms, strict=True) for _ in form.initial]
-    moves = block_diagonal(*(form.rates for form in forms))
-    return _Waiting(arrivals.initial_law, enter, moves, owners, events)
-
-
-def _waiting(model: Model) -> _Waiting:
-    arrivals, one = model.arrivals, np.ones(1)
-    if isinstance(arrivals, PoissonStreams):
-        events = [(rate * one, shock, 0) for shock, rate in enumerate(arrivals.frequencies())]
-        return _Waiting(one, one[None], np.zeros((1, 1)), [0], events)
-    if isinstance(arrivals, Renewal):
-        form = _wait_form(arrivals.wait)
-        owners = [0] * len(form.initial)
-        return _Waiting(one, form.initial[None], form.rates, owners, [(form.exits, 0, 0)])
-    if isinstance(arrivals, MarkovModulated):
-        states = range(arrivals.state_count)
-        events = [(rates, k, k) for k, rates in zip(states, np.diag(arrivals.rates), strict=True)]
-        return _Waiting(
-            arrivals.initial_law, np.eye(len(states)), arrivals.moves, [*states], events
-        )
-    if isinstance(arrivals, SemiMarkov):
-        return _semi_markov(model, arrivals)
-    raise NoFormula(f"{arrivals.type or type(arrivals).__name__} arrivals have no formula")
-
-
-def _require_few(phases: int) -> None:
-    if phases > limits.FLUID_PHASES:
-        raise NoFormula(f"it has {phases:,} phases; the limit is {limits.FLUID_PHASES:,}")
-
-
-def _with_laws(waiting: _Waiting, premiums: Doubles, laws: Sequence[Law]) -> Fluid:
+def fluid_of(model: Model) -> Fluid:
+    """For a model that a `Reduction` has made."""
+    FLUID_SCOPE.require(model)
+    form = markov_form_of(model.arrivals)
+    assert form is not None
+    phases, regimes = form.phases(), model.regime_numbers(form)
+    premiums = model.premium_rates()[:, 0].take(phases.owners, mode="wrap")
+    if model.sequence:
+        return _with_sequence(form, phases, premiums, model.sequence)
+    laws = [regime.marginals()[ONLY_LINE] for regime in model.regimes()]
     by_claim: dict[tuple[Law, int], Doubles] = {}
-    for rates, regime, after in waiting.events:
-        if rates.any():
-            key = laws[regime % len(laws)], after
-            by_claim[key] = by_claim.get(key, 0) + rates
-    states, phases = waiting.enter.shape
-    _require_few(phases + sum(len(phase_form(law).initial) for law, _ in by_claim))
-    free = np.zeros((phases, states))
-    starts = [np.zeros((phases, 0))]
-    exits = [np.zeros((0, states))]
-    for (law, after), rates in by_claim.items():
-        form = phase_form(law)
-        free[:, after] += rates * form.nothing
-        starts.append(np.outer(rates, form.initial))
-        exits.append(np.outer(form.exits, np.eye(states)[after]))
-    within = block_diagonal(np.zeros((0, 0)), *(phase_form(law).rates for law, _ in by_claim))
-    waits = waiting.initial, waiting.enter, waiting.moves, premiums
+    for rates, number in phases.events:
+        key = laws[regimes[number]], form.targets[number]
+        by_claim[key] = by_claim.get(key, 0) + rates
+    states, count = phases.enter.shape
+    claims = [law.paid.phase_form() for law, _ in by_claim]
+    require_few_phases(count + sum(claim.initial.size for claim in claims))
+    free, starts, exits = np.zeros((count, states)), [np.zeros((count, 0))], [np.zeros((0, states))]
+    for ((_, after), rates), claim in zip(by_claim.items(), claims, strict=True):
+        free[:, after] += rates * claim.atom_at_zero
+        starts.append(np.outer(rates, claim.initial))
+        exits.append(np.outer(claim.exits, np.eye(states)[after]))
+    within = block_diagonal(np.zeros((0, 0)), *(claim.rates for claim in claims))
+    waits = form.initial, phases.enter, phases.moves, premiums
     return Fluid(*waits, free, np.hstack(starts), within, np.vstack(exits))
 
 
-def _with_sequence(waiting: _Waiting, premiums: Doubles, sequence: ClaimSequence) -> Fluid:
+def _with_sequence(
+    form: MarkovRenewal, phases: ArrivalPhases, premiums: Doubles, sequence: ClaimSequence
+) -> Fluid:
     """Each state and phase also holds the phase in which the next claim will start."""
     (layer,) = sequence.layers({"": 0})
     if cuts(layer) or not layer["share"]:
         raise NoFormula("a sequence of claims with a deductible or limit is not of phase type")
     initial, rates, exits = sequence.blocks()
-    states, phases = waiting.enter.shape
-    _require_few((states + phases) * len(initial))
-    events, held = np.zeros((phases, states)), np.eye(len(initial))
-    for by_phase, _, after in waiting.events:
-        events[:, after] += by_phase
+    states, count = phases.enter.shape
+    require_few_phases((states + count) * len(initial))
+    events, held = np.zeros((count, states)), np.eye(len(initial))
+    for by_phase, number in phases.events:
+        events[:, form.targets[number]] += by_phase
     each, share = np.eye(states), layer["share"]
     blocks: list[np.ndarray] = [
-        np.kron(waiting.initial, initial),
-        np.kron(waiting.enter, held),
-        np.kron(waiting.moves, held),
+        np.kron(form.initial, initial),
+        np.kron(phases.enter, held),
+        np.kron(phases.moves, held),
         np.repeat(premiums, len(initial)),
         np.kron(0 * events, held),
         np.kron(events, held),
@@ -214,12 +154,3 @@ def _with_sequence(waiting: _Waiting, premiums: Doubles, sequence: ClaimSequence
         np.kron(each, exits / share),
     ]
     return Fluid(*blocks)
-
-
-def fluid_of(model: Model) -> Fluid:
-    """Of a model that a `Reduction` has made."""
-    waiting = _waiting(model)
-    premiums = model.premium_rates()[:, 0].take(waiting.owners, mode="wrap")
-    if isinstance(model.claims, ClaimSequence):
-        return _with_sequence(waiting, premiums, model.claims)
-    return _with_laws(waiting, premiums, [r.marginals()[ONLY_LINE] for r in model.regimes()])

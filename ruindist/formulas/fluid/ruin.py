@@ -13,7 +13,7 @@ from ruindist.errors import NoFormula, within
 from ruindist.formulas.answers import Horizons, TooManyEvents, TooMuchCapital, Values
 from ruindist.formulas.fluid.claim_counts import CountedRuin
 from ruindist.formulas.fluid.deficits import DeficitPenalty
-from ruindist.formulas.fluid.flow import Fluid, fluid_of
+from ruindist.formulas.fluid.flow import FLUID_SCOPE, Fluid, fluid_of
 from ruindist.formulas.fluid.riccati import ruin_transform
 from ruindist.model.claim_number import depends_on_n, versions
 from ruindist.model.model import Model
@@ -43,6 +43,7 @@ def fluid_ruin(
     discount: float = 0.0,
     penalty: DeficitPenalty | None = None,
 ) -> Values:
+    FLUID_SCOPE.require(model)
     first = fluid_of(reduce(versions(model, 1)[0]))
     if penalty and not spans.is_counted and (parts := penalty.parts()):
         early, lasting = (fluid_ruin(model, reduce, capitals, spans, discount, x) for x in parts)

@@ -16,10 +16,9 @@ from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.ladder.series import Tilted
 from ruindist.model.laws.base import Law
-from ruindist.model.laws.mixtures import Mixture
-from ruindist.theory.phase_forms import IndependentSum
+from ruindist.model.laws.survival import Survival, sums_from
+from ruindist.numerics.roots import narrow_bracket
 from ruindist.theory.reductions import scaled_law
-from ruindist.theory.survival import Survival, sums_from
 
 MOST_TERMS = 2_000
 _STEEPEST = 690.0  # tilt across the grid; any more would overflow
@@ -40,9 +39,7 @@ class Stream:
 
 
 def _holds_sum(law: Law) -> bool:
-    return isinstance(law, IndependentSum) or (
-        isinstance(law, Mixture) and any(map(_holds_sum, law.laws))
-    )
+    return any(len(terms) > 1 or _holds_sum(terms[0]) for _, terms in law.components())
 
 
 def sums_in(law: Law) -> list[tuple[float, tuple[Law, ...]]]:
@@ -51,14 +48,10 @@ def sums_in(law: Law) -> list[tuple[float, tuple[Law, ...]]]:
         return [(1.0, (law,) if law.paid.expectation() else ())]
     if law.is_cut:
         raise NoFormula("a layer of a total of claims has no known law")
-    assert isinstance(law, Mixture | IndependentSum)
-    parts = [sums_in(scaled_law(part, law.share)) for part in law.laws]
-    if isinstance(law, Mixture):
-        pairs = zip(law.weights, parts, strict=True)
-        return [(weight * own, terms) for weight, part in pairs for own, terms in part]
     return [
-        (math.prod(own for own, _ in choice), tuple(x for _, terms in choice for x in terms))
-        for choice in itertools.product(*parts)
+        (weight * math.prod(own for own, _ in choice), tuple(x for _, own in choice for x in own))
+        for weight, terms in law.components()
+        for choice in itertools.product(*(sums_in(scaled_law(x, law.share)) for x in terms))
     ]
 
 
@@ -115,17 +108,18 @@ def _tilt(streams: Gridded, rounding: Rounding) -> Tilted:
     and it lifts the far end of the solution to about 1."""
     tails = [[(x.excesses[0], *x.tails(rounding)) for x in terms] for _, terms in streams]
     masses = [[(_masses(1, a), _masses(mean, b)) for mean, a, b in terms] for terms in tails]
-    count, low, high = len(streams[0][1][0].areas), 0.0, _STEEPEST
-    for _ in range(12):
-        middle, total = (low + high) / 2, 0.0
-        weights = np.exp(middle / count * np.arange(count + 1))
-        with np.errstate(all="ignore"):
-            for (rate, _), terms in zip(streams, masses, strict=True):
-                moved = rate
-                for claim, height in terms:
-                    total, moved = total + (moved * height) @ weights, moved * (claim @ weights)
-        low, high = (middle, high) if 0 <= total < 1 else (low, middle)
-    return Tilted(low / count, count)
+    count = len(streams[0][1][0].areas)
+
+    @np.errstate(all="ignore")
+    def excess(tilt: float) -> float:
+        weights, total = np.exp(tilt / count * np.arange(count + 1)), 0.0
+        for (rate, _), terms in zip(streams, masses, strict=True):
+            moved = rate
+            for claim, height in terms:
+                total, moved = total + (moved * height) @ weights, moved * (claim @ weights)
+        return 0.0 if 0 <= total < 1 else math.inf
+
+    return Tilted(narrow_bracket(excess, 0, _STEEPEST, 12)[0] / count, count)
 
 
 def heights_of(streams: Gridded, rounding: Rounding) -> Heights:

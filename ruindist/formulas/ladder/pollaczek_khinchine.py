@@ -22,14 +22,14 @@ from ruindist.formulas.ladder.heights import (
     sums_in,
 )
 from ruindist.formulas.ladder.residuals import line_errors
-from ruindist.model.arrivals.base import PoissonStreams
-from ruindist.model.dependence.sequences import ClaimSequence
+from ruindist.model.features import Scope
+from ruindist.model.laws.survival import survival_of
 from ruindist.model.model import Model
 from ruindist.theory.claim_surplus import claim_surplus
 from ruindist.theory.reductions import ONLY_LINE
-from ruindist.theory.survival import survival_of
 
 _METHOD = "pollaczek-khinchine"
+_SCOPE = Scope("Pollaczek-Khinchine")
 _COARSE, _FINE, _FINEST = 2**11, 2**14, 2**17  # the least cells up to a capital
 _TIGHT, _FAIR = 1e-6, 1e-3  # errors, as shares of the value
 _MOST_CELLS = 2**21  # times terms
@@ -38,10 +38,7 @@ _BAND = 8  # a grid is meant for the capitals down to this fraction of its large
 
 def pollaczek_khinchine(model: Model, capitals: Doubles) -> Values:
     """Of a model that a `Reduction` has made, as [1, 1, capital]."""
-    if not isinstance(model.arrivals, PoissonStreams):
-        raise NoFormula("Pollaczek-Khinchine needs Poisson arrivals")
-    if isinstance(model.claims, ClaimSequence):
-        raise NoFormula("Pollaczek-Khinchine needs independent claims")
+    _SCOPE.require(model)
     shape, loss = (1, 1, capitals.size), claim_surplus(model, ONLY_LINE)
     if loss.has_no_claims:
         return Values.of(np.zeros(shape), 0.0, "no claims")

@@ -16,17 +16,15 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.lattice.tensors import outer
-from ruindist.model.arrivals.base import PoissonStreams
-from ruindist.model.claim_number import depends_on_n
-from ruindist.model.dependence.mixtures import JointMixture
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.mixtures import Mixture
 from ruindist.model.laws.parametric import Constant
+from ruindist.model.laws.phase_forms import PhaseForm
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
-from ruindist.theory.phase_forms import PhaseForm, phase_form
-from ruindist.theory.reductions import has_independent_lines
 
+_SCOPE = Scope("the lattice walk")
 MOST_LINES = 6
 MOST_ORDERS = 2**18  # of a claim as a mixed Erlang, down to a tail of _NO_TAIL
 _NO_TAIL = 1e-305
@@ -105,10 +103,7 @@ class Walk:
 
 
 def walk_of(model: Model, names: Sequence[str]) -> Walk:
-    if not isinstance(model.arrivals, PoissonStreams):
-        raise NoFormula("the lattice walk needs Poisson or common-shock arrivals")
-    if depends_on_n(model):
-        raise NoFormula("the lattice walk needs a model that does not depend on n")
+    _SCOPE.require(model)
     if len(names) > MOST_LINES:
         raise NoFormula(f"the lattice walk takes at most {MOST_LINES} lines")
     shocks = [
@@ -130,25 +125,23 @@ def _independent_parts(
     regime: Regime, names: Sequence[str]
 ) -> Iterator[tuple[float, dict[str, Law]]]:
     """The claims as a mixture of laws under which these lines are independent."""
-    claims = regime.claims
-    if has_independent_lines(regime) or len(regime.hit.intersection(names)) <= 1:
+    if not regime.joint or regime.is_independent or len(regime.hit.intersection(names)) <= 1:
         yield 1.0, regime.marginals()
         return
-    if not isinstance(claims, JointMixture):
+    if not regime.components():
         raise NoFormula(
             "the lattice walk needs the claims of one event to be independent, "
             "or a mixture of independent ones"
         )
-    layers = claims.layers_by_line(regime.lines)
-    for weight, part in zip(claims.weights, claims.laws, strict=True):
-        inner = _independent_parts(Regime(part, regime.lines, regime.hit), names) if weight else ()
-        for share, laws in inner:
+    layers = regime.joint.layers_by_line(regime.lines)
+    for weight, part in regime.components():
+        for share, laws in _independent_parts(part, names):
             paid = {x: Mixture(weights=[1], laws=[law], **layers[x]) for x, law in laws.items()}
             yield weight * share, dict(paid)
 
 
 def _line(laws: list[Law], premium: float, event_rate: float) -> Line:
-    forms = {law: phase_form(law) for law in laws}
+    forms = {law: law.paid.phase_form() for law in laws}
     density = max((-form.rates.diagonal().min(initial=0) for form in forms.values()), default=0)
     density = density or (event_rate / premium if event_rate and premium else 1.0)  # any will do
     orders = tuple(_erlang_orders(form, density) for form in forms.values())
@@ -158,7 +151,7 @@ def _line(laws: list[Law], premium: float, event_rate: float) -> Line:
 def _erlang_orders(form: PhaseForm, density: float) -> Doubles:
     """By uniformisation. The number of orders doubles with each round."""
     leap = np.eye(len(form.rates)) + form.rates / density
-    exits, chances = form.exits / density, [np.array([form.nothing])]
+    exits, chances = form.exits / density, [np.array([form.atom_at_zero])]
     phases = form.initial[None]
     while phases.size < 2**16 and phases[-1].sum() > _NO_TAIL:
         phases, leap = np.vstack([phases, phases @ leap]), leap @ leap

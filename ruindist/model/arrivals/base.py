@@ -1,8 +1,9 @@
 """When claim events happen: the base of all schemes, and those with independent waits."""
 
+import functools
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,6 +13,7 @@ from ruindist.core.spec import NonNegative, Spec, read_by
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import NEVER
+from ruindist.model.arrivals.markov_renewal import MarkovRenewal, Transition, first_to_occur
 from ruindist.model.dependence.base import Lines, Shocks, check_claims, check_shock_lines
 from ruindist.model.draws import (
     Amounts,
@@ -25,7 +27,8 @@ from ruindist.model.draws import (
 )
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.reading import read_law
-from ruindist.model.states import ByState, ByTransition, entries, lundberg_prefactor, weighted_sum
+from ruindist.model.states import ByState, ByTransition, entries
+from ruindist.numerics.markov_chains import superharmonic_ratio
 
 # Event n takes its wait from the first stream, and its shock or next state from the second.
 WAIT_STREAM, CHOICE_STREAM = "wait", "choice"
@@ -51,6 +54,9 @@ class Events:
 
 class Arrivals(Spec):
     """A scheme of claim events."""
+
+    # What is known to be associated (Esary, Proschan and Walkup 1967): the waits, or only the times.
+    associated: ClassVar[Literal["waits", "times", ""]] = ""
 
     @property
     def state_count(self) -> int:
@@ -85,20 +91,56 @@ class Arrivals(Spec):
     def has_random_waits(self) -> bool:
         return True
 
-    def wait_transform(self, drain: float) -> float:
-        """At least E exp(-drain * wait), where waits are independent and alike; else infinite."""
+    def markov_form(self) -> MarkovRenewal | None:
+        """The scheme as a Markov renewal process, if it has finitely many states."""
+        return None
+
+    def wait_transform(self, s: float) -> float:
+        """For a scheme with no `markov_form`: at least E exp(-s * wait), whatever came before."""
         return math.inf
 
-    def spread(self, drains: Doubles, gains: Doubles) -> float:
-        """What a Lundberg bound of exponent theta must be multiplied by; infinite if none holds.
+    def lundberg_prefactor(self, arguments: Doubles, mgfs: Doubles) -> float:
+        """For a scheme with no `markov_form`: the C of `theory.prefactors`, or infinity.
 
-        `drains` is theta times the premium, in all or by state, and `gains` is E exp(theta * claim):
-        in all, by shock, by state as a column, or by transition.
+        `arguments` is theta times the premium, in all or by state. `mgfs` is E exp(theta * claim): in
+        all, by state as a column, or by transition.
         """
-        return lundberg_prefactor(gains.reshape(1, 1) * self.wait_transform(drains.item()))
+        if own := getattr(self, "spread", None):  # the name under which a plugin may define this
+            return own(arguments, mgfs)
+        if mgfs.size * arguments.size > 1:
+            return math.inf
+        return superharmonic_ratio(mgfs.reshape(1, 1) * self.wait_transform(arguments.item()))
+
+    def is_described_by(self, member: str) -> bool:
+        """Whether a method or attribute can be believed. It cannot if a user's subclass inherits it
+        but has a `draw` of its own."""
+        for kind in type(self).__mro__:
+            if member in vars(kind):
+                return True
+            if "draw" in vars(kind) and not kind.__module__.startswith("ruindist."):
+                break
+        return False
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"{self.type or type(self).__name__} arrivals"
 
     def draw(self, program: Program) -> Events:
         raise NotImplementedError
+
+
+@functools.lru_cache(maxsize=64)
+def markov_form_of(arrivals: Arrivals) -> MarkovRenewal | None:
+    return arrivals.markov_form() if arrivals.is_described_by("markov_form") else None
+
+
+def renewal_wait(arrivals: Arrivals) -> Law | None:
+    """The law of the waits, if they are independent and alike, and all events are of one kind."""
+    form = markov_form_of(arrivals)
+    if form and form.initial.size == len(form.transitions) == form.has_claim.sum() == 1:
+        return form.transitions[0].wait
+    return None
 
 
 def exponential_waits(program: Program, rates: tuple[float, ...]) -> Amounts:
@@ -116,16 +158,11 @@ def exponential_waits(program: Program, rates: tuple[float, ...]) -> Amounts:
 class PoissonStreams(Arrivals):
     """Arrivals whose `frequencies` are those of independent Poisson streams."""
 
-    def wait_transform(self, drain: float) -> float:
-        rate = float(self.frequencies().sum())
-        return rate and rate / (rate + drain)
+    associated = "waits"
 
-    def spread(self, drains: Doubles, gains: Doubles) -> float:
-        rates = self.frequencies()
-        total = rates.sum() + drains.item()
-        return lundberg_prefactor(
-            np.array([[weighted_sum(rates, list(gains.ravel())) / total if total else 0]])
-        )
+    def markov_form(self) -> MarkovRenewal:
+        clocks = [(rate, 0, True, k) for k, rate in enumerate(self.frequencies().tolist())]
+        return MarkovRenewal([1], first_to_occur(0, clocks))
 
 
 class Poisson(PoissonStreams):
@@ -175,6 +212,7 @@ class Renewal(Arrivals):
     """Independent waits of one law."""
 
     type: ClassVar[str] = "renewal"
+    associated = "waits"
     wait: Annotated[Law, read_by(read_law)]
 
     @model_validator(mode="after")
@@ -194,8 +232,8 @@ class Renewal(Arrivals):
     def has_random_waits(self) -> bool:
         return not self.wait.paid.is_constant()
 
-    def wait_transform(self, drain: float) -> float:
-        return self.wait.paid.mgf(-drain)
+    def markov_form(self) -> MarkovRenewal:
+        return MarkovRenewal([1], [Transition(0, 0, 1.0, self.wait)])
 
     def draw(self, program: Program) -> Events:
         return Events(draw(program, WAIT_STREAM, self.wait))

@@ -28,6 +28,7 @@ class BVE(Arrivals):
     """
 
     type: ClassVar[str] = "bve"
+    associated = "waits"
     rate1: NonNegative
     rate2: NonNegative
     rate12: NonNegative
@@ -86,10 +87,10 @@ class BVE(Arrivals):
     def has_random_waits(self) -> bool:
         return bool(self.rate1 or self.rate2)
 
-    def spread(self, drains: Doubles, gains: Doubles) -> float:
+    def lundberg_prefactor(self, arguments: Doubles, mgfs: Doubles) -> float:
         rates = self.rate1 / self._bound, self.rate2 / self._bound
-        drain = drains.item() * self._bound**-self.power
-        return _spread(*rates, self.power, drain, gains.item()) if self.rate1 else math.inf
+        s = arguments.item() * self._bound**-self.power
+        return _prefactor(*rates, self.power, s, mgfs.item()) if self.rate1 else math.inf
 
     def draw(self, program: Program) -> Events:
         bound, first = self._bound, self.rate1 + self.rate12
@@ -148,22 +149,22 @@ def _stationary_moment(rate1: float, rate2: float, power: float) -> float:
     return float(power * step * np.exp(power * logs - w + (rate1 / rate2 - 1) * bend).sum())
 
 
-def _spread(rate1: float, rate2: float, power: float, drain: float, gain: float) -> float:
-    """`states.spread_of` for the chain of waits rounded down to a grid, where rate2 + rate12 = 1.
+def _prefactor(rate1: float, rate2: float, power: float, s: float, mgf: float) -> float:
+    """The Lundberg prefactor for the chain of waits rounded down to a grid, where rate2 + rate12 = 1.
 
     A longer wait makes the next one stochastically longer, so the rounded chain earns less on every
     path, and its bound holds for the true one. Any h will do if it passes the last test.
     """
-    if not math.isfinite(gain):
+    if not math.isfinite(mgf):
         return math.inf
     common, top = 1 - rate2, min(25 / max(rate2, 1e-9) ** 0.5, 600)
     grid = top * np.linspace(0, 1, _GRID) ** 3
     early, late = np.exp(-rate2 * grid), rate1 / (rate1 + common) * np.exp(-grid)
-    worth, growth, h = gain * np.exp(-drain * grid**power), np.exp(common * grid), np.ones(_GRID)
+    factors, growth, h = mgf * np.exp(-s * grid**power), np.exp(common * grid), np.ones(_GRID)
     for _ in range(300):
-        steps = np.diff(worth * h, prepend=0)
+        steps = np.diff(factors * h, prepend=0)
         beyond = np.append(np.cumsum((late * steps)[:0:-1])[::-1], 0)
-        image = np.cumsum(early * steps) + growth * beyond + 1e-13 * gain
+        image = np.cumsum(early * steps) + growth * beyond + 1e-13 * mgf
         ratios = image / h
         if ratios.max() < 1 - 1e-12:
             return float(h.max() / h.min())

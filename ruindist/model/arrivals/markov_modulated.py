@@ -1,6 +1,5 @@
 """Poisson claims in a random environment."""
 
-import math
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Self
 
@@ -14,10 +13,11 @@ from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.random import inverse, streams, time_changes
 from ruindist.kernels.tiles import NEVER
 from ruindist.model.arrivals.base import Events, exponential_waits
+from ruindist.model.arrivals.markov_renewal import MarkovRenewal, first_to_occur
 from ruindist.model.arrivals.semi_markov import ArrivalsWithStates
 from ruindist.model.draws import Amounts, Outcomes, first_states
 from ruindist.model.laws.phase_type import checked_moves
-from ruindist.model.states import ByState, check_states, flattened, lundberg_prefactor, varying
+from ruindist.model.states import ByState, check_states, flattened, varying
 from ruindist.numerics.markov_chains import reachable, stationary_laws
 
 _MOST_CHANGES = 1e6  # of state, between two claims
@@ -55,7 +55,7 @@ class MarkovModulated(ArrivalsWithStates):
         return np.array(self.generator) * (1 - np.eye(self.state_count))
 
     @property
-    def _fertile(self) -> np.ndarray:
+    def _has_further_claims(self) -> np.ndarray:
         """The states from which another claim can come."""
         return np.asarray(reachable(self.moves)[:, self.rates > 0].any(axis=1))
 
@@ -78,20 +78,17 @@ class MarkovModulated(ArrivalsWithStates):
 
     def expected_events(self, horizon: float) -> float:
         leaving = self.moves.sum(axis=1) + 1 / horizon
-        at_first = (self.rates / leaving)[self.reached(self.moves)].max()
+        at_first = (self.rates / leaving)[
+            reachable(self.moves)[self.initial_law > 0].any(axis=0)
+        ].max()
         return float(max(at_first, *(horizon * law @ self.rates for law in self._long_runs())))
 
-    def spread(self, drains: Doubles, gains: Doubles) -> float:
-        moves, used = self.moves, self._fertile & self.reached(self.moves)
-        if not used.any():
-            return 1.0
-        worth = self.rates * np.where(self.rates > 0, gains.ravel(), 0)
-        if not np.isfinite(worth[used]).all():
-            return math.inf
-        until_claim = np.diag(moves.sum(axis=1) + self.rates + drains) - moves
-        return lundberg_prefactor(
-            np.linalg.inv(until_claim[np.ix_(used, used)]).clip(min=0) * worth[used]
-        )
+    def markov_form(self) -> MarkovRenewal:
+        transitions = []
+        for state, (moves, rate) in enumerate(zip(self.moves.tolist(), self.rates, strict=True)):
+            changes = [(own, target, False, 0) for target, own in enumerate(moves)]
+            transitions += first_to_occur(state, [*changes, (rate, state, True, 0)])
+        return MarkovRenewal(self.initial_law, transitions)
 
     def draw(self, program: Program) -> Events:
         return self.draw_with_incomes(program, np.zeros((self.state_count, 1)))[0]
@@ -107,7 +104,7 @@ class MarkovModulated(ArrivalsWithStates):
         ]
 
     def _run(self, program: Program, premiums: Doubles) -> Sequence[np.ndarray]:
-        leaving, rates = self.moves.sum(axis=1) * self._fertile, self.rates
+        leaving, rates = self.moves.sum(axis=1) * self._has_further_claims, self.rates
         with np.errstate(divide="ignore"):
             table = [
                 rates,

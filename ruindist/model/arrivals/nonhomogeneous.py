@@ -41,6 +41,7 @@ class NonhomogeneousPoisson(Arrivals):
     """`rate` is an expression in the time t, which must stay within 0 and `max_rate`."""
 
     type: ClassVar[str] = "nonhomogeneous_poisson"
+    associated = "times"
     rate: Annotated[str | float, read_by(_read_rate)]
     max_rate: Positive
 

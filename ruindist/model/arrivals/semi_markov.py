@@ -21,6 +21,7 @@ from ruindist.errors import StudyError, unknown, within
 from ruindist.kernels.program import New, Program
 from ruindist.kernels.random import choices
 from ruindist.model.arrivals.base import CHOICE_STREAM, WAIT_STREAM, Arrivals, Events, check_wait
+from ruindist.model.arrivals.markov_renewal import MarkovRenewal, Transition
 from ruindist.model.draws import (
     Outcomes,
     choosing,
@@ -34,13 +35,13 @@ from ruindist.model.states import (
     ByState,
     ByTransition,
     check_states,
+    entry_at,
     flattened,
-    lundberg_prefactor,
     shares_of,
     varying,
     weighted_sum,
 )
-from ruindist.numerics.markov_chains import reachable, stationary_laws
+from ruindist.numerics.markov_chains import stationary_laws
 
 
 def _read_initial(value: Any, parameters: Any) -> Any:
@@ -78,9 +79,6 @@ class ArrivalsWithStates(Arrivals):
                 "the chain can end in several closed sets of states, each with its own mean"
             )
         return law
-
-    def reached(self, moves: Doubles) -> np.ndarray:
-        return np.asarray(reachable(moves)[self.initial_law > 0].any(axis=0))
 
 
 class SemiMarkov(ArrivalsWithStates):
@@ -126,16 +124,14 @@ class SemiMarkov(ArrivalsWithStates):
     def has_random_waits(self) -> bool:
         return not any(law.paid.is_constant() for law in flattened(self.wait))
 
-    def spread(self, drains: Doubles, gains: Doubles) -> float:
-        moves, count = np.array(self.transition), self.state_count
-        waits = np.empty(len(flattened(self.wait)), object)
-        waits[:] = [law.paid for law in flattened(self.wait)]
-        pairs = np.broadcast(waits.reshape(min(waits.size, count), -1), drains.reshape(-1, 1))
-        kept = np.reshape([wait.mgf(-drain) for wait, drain in pairs], pairs.shape)
-        used = self.reached(moves)
-        return lundberg_prefactor(
-            (moves * kept * np.where(moves > 0, gains, 0))[np.ix_(used, used)]
-        )
+    def markov_form(self) -> MarkovRenewal:
+        transitions = [
+            Transition(origin, target, chance, entry_at(self.wait, origin, target))
+            for origin, row in enumerate(self.transition)
+            for target, chance in enumerate(row)
+            if chance
+        ]
+        return MarkovRenewal(self.initial_law, transitions)
 
     def draw(self, program: Program) -> Events:
         count, moves = self.state_count, choosing(program, CHOICE_STREAM, tuple(self.transition))

@@ -3,10 +3,12 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
+from ruindist.core.arrays import Doubles
 from ruindist.core.spec import (
     Names,
     NonNegative,
@@ -25,6 +27,7 @@ from ruindist.errors import StudyError, unknown
 from ruindist.kernels.program import Program
 from ruindist.model.draws import Amounts, draw, layered, one_outcome
 from ruindist.model.laws.base import Distribution, Law
+from ruindist.model.laws.phase_type import checked_exits
 from ruindist.model.laws.reading import read_distribution, read_law
 
 Lines = Mapping[str, int]  # the lines that a law is for, each with its position in the model
@@ -35,6 +38,22 @@ def claim_stream(*positions: int) -> str:
 
 
 _PerLine = float | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A Markov chain that earns each line's claim, at a rate for each phase, until it exits."""
+
+    initial: Doubles
+    rates: Doubles  # the sub-generator
+    exits: Doubles  # [phase, the next claim's first phase]; one column unless it is a sequence
+    rewards: Doubles  # [phase, line]
+
+
+def chain_of(initial: Sequence[float], rates: Doubles, rewards: Doubles) -> Chain:
+    return Chain(
+        np.array(initial, float), rates, checked_exits(rates.tolist(), len(rates))[:, None], rewards
+    )
 
 
 class JointLaw(Distribution):
@@ -69,6 +88,40 @@ class JointLaw(Distribution):
         return math.prod(
             part.mgf(w / s) ** s for (w, part), s in zip(parts, shares, strict=True) if s
         )
+
+    # Each of the following unlocks some formulas, and by default says that nothing is known.
+
+    def is_independent(self, lines: Lines) -> bool:
+        return False
+
+    def is_positively_dependent(self, lines: Lines) -> bool:
+        """Whether the claims are at least as dependent as independent ones, in the supermodular order."""
+        return False
+
+    def copula(self) -> tuple[str, float]:
+        """The family of its copula, and the parameter theta if that has one."""
+        return "unknown", 0.0
+
+    def components(self) -> Sequence[tuple[float, "Claims"]]:
+        """If it is a mixture, each part with its positive weight."""
+        return ()
+
+    def sample_rows(self) -> Doubles | None:
+        """If it is a resampled row of data, the rows."""
+        return None
+
+    def reward_chain(self, lines: Lines, wanted: Sequence[str]) -> Chain | None:
+        """If it is multivariate phase-type within the limit on phases, the chain of the `wanted` lines."""
+        return None
+
+    def is_coupled_with(self, larger: "JointLaw") -> bool:
+        """Whether the stochastic order of each line's claims implies that of the vectors."""
+        return self.gross == larger.gross
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return type(self).__name__
 
     def layers(self, lines: Lines) -> list[dict[str, float]]:
         keys = ("deductible", "limit", "share")

@@ -116,6 +116,25 @@ class Copula(JointLaw):
             else list(self.marginals)
         )
 
+    def is_independent(self, lines: Lines) -> bool:
+        if self.family == "gaussian":
+            return not np.any(np.asarray(self.correlation) * (1 - np.eye(len(lines))))
+        return self.theta == (1 if self.family == "gumbel" else 0)
+
+    def is_positively_dependent(self, lines: Lines) -> bool:
+        return self.family != "t" and bool(np.min(self.correlation or self.theta or 0) >= 0)
+
+    def copula(self) -> tuple[str, float]:
+        return self.family, self.theta or 0.0
+
+    def is_coupled_with(self, larger: JointLaw) -> bool:
+        marginals = {"marginals": getattr(larger, "marginals", None)}
+        return self.gross.model_copy(update=marginals) == larger.gross
+
+    @property
+    def title(self) -> str:
+        return f"{self.family} copula"
+
     def draw(self, program: Program, lines: Lines) -> list[Amounts]:
         tails = self._tie(program, [program.tails(claim_stream(k)) for k in lines.values()])
         pairs = zip(tails, self.line_laws(lines), strict=True)

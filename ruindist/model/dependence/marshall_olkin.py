@@ -1,17 +1,27 @@
 """Marshall and Olkin's multivariate exponential law."""
 
+import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from ruindist.core import limits
 from ruindist.errors import StudyError
 from ruindist.kernels.program import Program
 from ruindist.kernels.random import inverse
 from ruindist.model.claim_number import depends_on_n, versions
-from ruindist.model.dependence.base import JointLaw, Lines, Shocks, check_shock_lines, claim_stream
+from ruindist.model.dependence.base import (
+    Chain,
+    JointLaw,
+    Lines,
+    Shocks,
+    chain_of,
+    check_shock_lines,
+    claim_stream,
+)
 from ruindist.model.draws import Amounts, exponentials
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential
@@ -57,6 +67,31 @@ class MarshallOlkin(JointLaw):
             Exponential(rate=math.fsum(rates[hit] for hit in rates if line in hit))
             for line in lines
         ]
+
+    def is_positively_dependent(self, lines: Lines) -> bool:
+        return True
+
+    def is_coupled_with(self, larger: JointLaw) -> bool:
+        if isinstance(larger, MarshallOlkin) and (self, larger) == (self.gross, larger.gross):
+            return all(self.rates().get(hit, 0) >= rate for hit, rate in larger.rates().items())
+        return super().is_coupled_with(larger)
+
+    def reward_chain(self, lines: Lines, wanted: Sequence[str]) -> Chain | None:
+        """A phase is the set of lines that no shock has hit yet."""
+        shocks, running = self.rates(), [frozenset(wanted)]
+        for alive in running:  # which grows as it is read
+            for rest in (alive - hit for hit in shocks):
+                running += [rest] * (bool(rest) and rest not in running)
+            if len(running) > limits.PHASES:
+                return None
+        number, rates = {alive: k for k, alive in enumerate(running)}, np.zeros((len(running),) * 2)
+        for alive, (hit, rate) in itertools.product(running, shocks.items()):
+            if alive & hit:
+                rates[number[alive], number[alive]] -= rate
+                if alive - hit:
+                    rates[number[alive], number[alive - hit]] += rate
+        rewards = np.array([[line in alive for line in wanted] for alive in running], float)
+        return chain_of(np.eye(len(running))[0].tolist(), rates, rewards)
 
     def draw(self, program: Program, lines: Lines) -> list[Amounts]:
         by_number, sizes, claims = [law.rates() for law in versions(self, program.versions)], {}, []

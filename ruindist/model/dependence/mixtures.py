@@ -66,6 +66,9 @@ class JointMixture(JointLaw):
             for laws in by_line
         ]
 
+    def components(self) -> Sequence[tuple[float, Claims]]:
+        return [pair for pair in zip(self.weights, self.laws, strict=True) if pair[0]]
+
     def mgf(self, lines: Lines, weights: Sequence[float]) -> float:
         if self != self.gross:
             return super().mgf(lines, weights)

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
@@ -23,8 +24,8 @@ from ruindist.core.spec import (
 )
 from ruindist.errors import StudyError
 from ruindist.kernels.program import Program
-from ruindist.model.dependence.base import JointLaw, Lines
-from ruindist.model.dependence.phase_walks import Chain, draw_chain
+from ruindist.model.dependence.base import Chain, JointLaw, Lines, chain_of
+from ruindist.model.dependence.phase_walks import draw_chain
 from ruindist.model.draws import Amounts
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.mixtures import Mixture
@@ -32,12 +33,6 @@ from ruindist.model.laws.parametric import Constant
 from ruindist.model.laws.phase_type import PhaseType, checked_exits
 
 _Rates = Annotated[Sequence[float], read_by(list_of(positive))]
-
-
-def chain_of(initial: Sequence[float], rates: Doubles, rewards: Doubles) -> Chain:
-    return Chain(
-        np.array(initial, float), rates, checked_exits(rates.tolist(), len(rates))[:, None], rewards
-    )
 
 
 def rewarded_time(initial: Doubles, rates: Doubles, rewards: Doubles) -> Law:
@@ -67,6 +62,10 @@ class RewardedChain(JointLaw):
     def line_laws(self, lines: Lines) -> list[Law]:
         chain = self.chain()
         return [rewarded_time(chain.initial, chain.rates, column) for column in chain.rewards.T]
+
+    def reward_chain(self, lines: Lines, wanted: Sequence[str]) -> Chain:
+        chain = self.chain()
+        return replace(chain, rewards=chain.rewards[:, [list(lines).index(x) for x in wanted]])
 
     def mgf(self, lines: Lines, weights: Sequence[float]) -> float:
         if self != self.gross:
@@ -177,6 +176,10 @@ class Freund(RewardedChain):
     def chain(self) -> Chain:
         return _wearing_out([1] * len(self.rates), np.array(self.rates), "rates")
 
+    def is_positively_dependent(self, lines: Lines) -> bool:
+        """Where one line's end only hastens the others', Harris (1977) makes them associated."""
+        return bool((np.diff(self.rates, axis=0) >= 0).all())
+
 
 class BeckerRoux(RewardedChain):
     """Two lifetimes that last so many `shocks`, which come at `rates`, then at `later_rates` for
@@ -196,3 +199,6 @@ class BeckerRoux(RewardedChain):
 
     def chain(self) -> Chain:
         return _wearing_out(self.shocks, np.array([self.rates, self.later_rates]), "shocks")
+
+    def is_positively_dependent(self, lines: Lines) -> bool:
+        return bool(np.greater_equal(self.later_rates, self.rates).all())

@@ -1,14 +1,13 @@
 """Set `kernels.random.phases` to walk a chain."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.random import inverse, phases
-from ruindist.model.dependence.base import Lines, claim_stream
+from ruindist.model.dependence.base import Chain, Lines, claim_stream
 from ruindist.model.draws import (
     Amounts,
     cuts,
@@ -20,14 +19,6 @@ from ruindist.model.draws import (
 
 _MOST_LAYERS = 64
 _RARE = 0.005  # the share of claims that may need jumps beyond the tiles
-
-
-@dataclass(frozen=True)
-class Chain:
-    initial: Doubles
-    rates: Doubles  # the sub-generator
-    exits: Doubles  # [phase, the next claim's first phase]; one column unless it is a sequence
-    rewards: Doubles  # [phase, line]
 
 
 def draw_chain(

@@ -23,13 +23,13 @@ from ruindist.core.spec import (
 from ruindist.errors import StudyError
 from ruindist.kernels.program import Program
 from ruindist.model.claim_number import depends_on_n, versions
-from ruindist.model.dependence.base import JointLaw, Lines
-from ruindist.model.dependence.phase_walks import Chain, draw_chain
+from ruindist.model.dependence.base import Chain, JointLaw, Lines
+from ruindist.model.dependence.phase_walks import draw_chain
 from ruindist.model.draws import Amounts
 from ruindist.model.laws.base import Law
-from ruindist.model.laws.phase_type import PhaseType, block_diagonal, checked_exits
+from ruindist.model.laws.phase_type import PhaseType, checked_exits
 from ruindist.model.laws.reading import read_law
-from ruindist.numerics.markov_chains import stationary_laws
+from ruindist.numerics.markov_chains import block_diagonal, stationary_laws
 
 Blocks = tuple[
     Doubles, Doubles, Doubles

@@ -11,9 +11,11 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles, Floats, Reals
 from ruindist.core.spec import NonNegative, Spec, number, read_by
+from ruindist.errors import NoFormula
 from ruindist.kernels.program import Program
-from ruindist.numerics.chunks import in_chunks
-from ruindist.numerics.quadrature import MANY_STRETCHES, composite_rule, gauss_points
+from ruindist.model.laws.cumulants import Cumulant, cumulant_of
+from ruindist.model.laws.phase_forms import ZERO, PhaseForm, mixed_form
+from ruindist.model.laws.survival import area_under
 
 _UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
 
@@ -93,9 +95,31 @@ class Law(Distribution):
         """Whether E exp(theta X) is known to be finite for some theta > 0."""
         return False
 
+    def is_heavy(self) -> bool:
+        """Whether E exp(theta X) is known to be infinite for every theta > 0."""
+        terms = (term for _, own in self.components() for term in own)
+        return any(term.paid.is_heavy() for term in terms) or self.expectation() == math.inf
+
+    def cumulant_function(self) -> Cumulant | None:
+        """theta -> log E exp(theta X), if it has a formula; otherwise it is found by quadrature."""
+        return None
+
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
         """Its initial law and sub-generator, if it is of phase type."""
         return None
+
+    def components(self) -> Sequence[tuple[float, Sequence["Law"]]]:
+        """If X is a mixture of sums of independent payments: each sum's positive weight and terms."""
+        return ()
+
+    def is_dominated_by(self, other: "Law") -> bool:
+        """Whether X is known to be stochastically no larger. Both laws are `standardised` ones."""
+        return self == other
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        return f"the law {self.type or type(self).__name__}"
 
     def draw_standard(self, program: Program, tails: Floats) -> tuple[Reals, float] | None:
         """A tile and its scale, from a kernel of the law's own; by default its quantiles are tabulated."""
@@ -186,32 +210,39 @@ class Payment:
             return None
         return form[0], form[1] / law.share
 
+    def is_heavy(self) -> bool:
+        return not self.is_light() and self.law.is_heavy()
+
+    def phase_form(self) -> PhaseForm:
+        """Unlike `phase_type`, this allows an atom at 0, and raises NoFormula if there is none."""
+        return _phase_form(self.law)
+
     def is_constant(self) -> bool:
         with np.errstate(all="ignore"):
             return bool(self.ppf(np.array([1e-200])) == self.isf(np.array([1e-200])))
 
+    def masses(self) -> tuple[Doubles, Doubles] | None:
+        """Each payment that can occur and its probability, if the law lists all its values."""
+        if not self.law.is_discrete():
+            return None
+        atoms = np.array(self.atoms())
+        below, above = self.cdf(atoms), self.sf(atoms)
+        if above[-1]:
+            return None
+        # A difference within the nearer tail keeps the digits of a small probability.
+        chances = np.where(below < 0.5, np.diff(below, prepend=0), -np.diff(above, prepend=1))
+        return atoms[chances > 0], chances[chances > 0]
+
+    def cumulant(self, theta: float) -> float:
+        """log E exp(theta Y). Raises NoFormula where it is not known."""
+        return cumulant_of(self.law)(theta) if theta else 0.0
+
     def mgf(self, theta: float) -> float:
-        """E exp(theta X), never too low by more than rounding; infinite where that is not known."""
-        if not (theta and self._most):
-            return 1.0
-        if theta > 0 and not self.is_light():
+        """E exp(theta Y); infinite where it is not known, so that it serves as an upper bound."""
+        try:
+            return math.exp(self.cumulant(theta)) if theta <= 0 or self.is_light() else math.inf
+        except (NoFormula, OverflowError):
             return math.inf
-        if self.law.is_discrete() and (listed := _long_list(self.law)):
-            with np.errstate(over="ignore"):
-                return float(1 + listed[1] @ np.expm1(theta * listed[0]) + 1e-14)
-        points, weights = _survival_rule(self.law)
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = np.exp(np.log(weights) + theta * self.law.share * points) * self.law.share
-            if (
-                theta > 0
-                and terms.size
-                and weights[-1] < 1e-200
-                and not terms[-1] < 1e-20 * terms.sum()
-            ):
-                return (
-                    math.inf
-                )  # the integrand has not died out where the survival function underflows
-            return float(1 + theta * terms.sum() + 1e-14)
 
     def rough_mean_below(self, cap: float) -> float:
         """E min(X, cap) to within a tenth: quick, and enough to estimate work."""
@@ -238,67 +269,20 @@ def as_atoms(values: Doubles) -> Sequence[float]:
     return tuple(distinct.tolist()) if distinct.size < 10_000 else array("d", distinct.tobytes())
 
 
-def paid_chances(law: Law) -> tuple[Doubles, Doubles] | None:
-    """Each payment that can occur and its chance, if the law is discrete and lists all its values."""
-    if not law.is_discrete():
-        return None
-    atoms = np.array(law.paid.atoms())
-    below, above = law.paid.cdf(atoms), law.paid.sf(atoms)
-    if above[-1]:
-        return None
-    # A difference within the nearer tail keeps the digits of a small chance.
-    chances = np.where(below < 0.5, np.diff(below, prepend=0), -np.diff(above, prepend=1))
-    return atoms[chances > 0], chances[chances > 0]
-
-
-@functools.lru_cache(maxsize=16)
-def _long_list(law: Law) -> tuple[Doubles, Doubles] | None:
-    """Where a sum over the values saves a quadrature between each two of them."""
-    return paid_chances(law) if len(law.atoms()) > MANY_STRETCHES else None
-
-
-def panels(law: Law, start: float, stop: float) -> Doubles:
-    """Points between which the survival function is smooth: atoms, quantiles and half octaves."""
-    levels = 2.0 ** -np.concatenate(
-        [np.arange(1, 8, 0.125), np.arange(8, 200), np.arange(200, 990, 4)]
-    )
-    with np.errstate(all="ignore"):
-        marks: list[Any] = [
-            law.ppf(levels[levels > 1e-18]),
-            law.isf(levels),
-            sorted_atoms(law),
-            [start, stop],
-        ]
-    points = np.concatenate([*marks, 2.0 ** np.arange(-340, 670, 0.5)])
-    return np.unique(np.clip(points[~np.isnan(points)], start, stop))
-
-
-def _weighted_survival(law: Law, points: Doubles, weights: Doubles) -> Doubles:
-    with np.errstate(all="ignore"):
-        return weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
-
-
-def _area_terms(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
-    return _weighted_survival(law, *gauss_points(starts, stops))
-
-
-def panel_areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
-    """The integral of the survival function over each stretch on which it is smooth."""
-    return in_chunks(lambda *ends: _area_terms(law, *ends).sum(axis=1), starts, stops)
-
-
 @functools.lru_cache(maxsize=256)
-def area_under(law: Law, start: float, stop: float) -> float:
-    """The integral of the survival function."""
-    edges = panels(law, start, stop)
-    return float(in_chunks(functools.partial(_area_terms, law), edges[:-1], edges[1:]).sum())
-
-
-@functools.lru_cache(maxsize=256)
-def _survival_rule(law: Law) -> tuple[Doubles, Doubles]:
-    """For integrals over the layer against the survival function, before the share is applied."""
-    points, weights = composite_rule(
-        panels(law, law.deductible, min(law.deductible + law.limit, 1e200))
-    )
-    weights = in_chunks(functools.partial(_weighted_survival, law), points, weights)
-    return points[weights > 0] - law.deductible, weights[weights > 0]
+def _phase_form(law: Law) -> PhaseForm:
+    if not (law.share and law.limit) or (law.is_discrete() and not law.paid.expectation()):
+        return ZERO
+    if parts := law.components():
+        sums = [(w, functools.reduce(PhaseForm.plus, map(_phase_form, x))) for w, x in parts]
+        form = mixed_form(sums)
+    elif own := law.phase_type():
+        form = PhaseForm(0.0, *own)
+    else:
+        raise NoFormula(f"{law.title} is not of phase type")
+    if not form.initial.size:
+        return form
+    if law.limit < math.inf:
+        raise NoFormula("a claim with a limit is not of phase type")
+    form = form.excess_over(law.deductible) if law.deductible else form
+    return PhaseForm(form.atom_at_zero, form.initial, form.rates / law.share)

@@ -218,6 +218,9 @@ class EmpiricalRows(_Data, JointLaw):
     def line_laws(self, lines: Lines) -> list[Law]:
         return [Empirical(values=column) for column in self.values.rows.T]
 
+    def sample_rows(self) -> Doubles:
+        return self.values.rows
+
     def mgf(self, lines: Lines, weights: Sequence[float]) -> float:
         layers = zip(self.values.rows.T, self.layers(lines), weights, strict=True)
         total = sum(

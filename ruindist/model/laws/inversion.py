@@ -6,9 +6,9 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.model.laws.base import Law, sorted_atoms
+from ruindist.model.laws.survival import LARGEST, SMALLEST
 from ruindist.numerics.chunks import in_chunks
 
-SMALLEST, LARGEST = 1e-200, 1e200  # amounts are held within these, so that sums stay finite
 _GRID = np.append(0, np.geomspace(SMALLEST, LARGEST, 1500))
 
 

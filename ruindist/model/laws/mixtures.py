@@ -14,11 +14,12 @@ from ruindist.core.spec import Positive, Probabilities, list_of, read_by, requir
 from ruindist.errors import StudyError, within
 from ruindist.model.dependence.mixtures import JointMixture, holds_joint_laws
 from ruindist.model.laws.base import Law, Payment, as_atoms
+from ruindist.model.laws.cumulants import Cumulant, gamma_cumulant
 from ruindist.model.laws.inversion import InvertedLaw
 from ruindist.model.laws.parametric import Constant, Gamma, erlang_phases
-from ruindist.model.laws.phase_type import block_diagonal
 from ruindist.model.laws.reading import read_signed_law
 from ruindist.model.laws.weighted_values import WeightedValues
+from ruindist.numerics.markov_chains import block_diagonal
 from ruindist.numerics.special_functions import special
 
 _MANY_PARTS = 1_000
@@ -77,6 +78,9 @@ class Mixture(InvertedLaw):
             return None
         initial = np.concatenate([w * form[0] for w, form in forms])
         return initial, block_diagonal(*(form[1] for _, form in forms))
+
+    def components(self) -> Sequence[tuple[float, Sequence[Law]]]:
+        return [(weight, (part.law,)) for weight, part in self._parts]
 
     def resolution(self) -> float:
         return max(part.law.resolution() for _, part in self._parts)
@@ -146,5 +150,24 @@ class MixedErlang(InvertedLaw):
     def is_light(self) -> bool:
         return True
 
+    def cumulant_function(self) -> Cumulant:
+        orders = np.flatnonzero(self.weights)
+        return gamma_cumulant(np.array(self.weights)[orders], orders.astype(float) + 1, 1 / self.rate)
+
     def phase_type(self) -> tuple[Doubles, Doubles]:
         return erlang_phases(self.weights, self.rate)
+
+
+class IndependentSum(Law):
+    """What several independent `laws` pay in all. Formulas use its components; it is never drawn."""
+
+    laws: tuple[Law, ...]
+
+    def expectation(self) -> float:
+        return sum(law.paid.expectation() for law in self.laws)
+
+    def is_light(self) -> bool:
+        return all(law.paid.is_light() for law in self.laws)
+
+    def components(self) -> Sequence[tuple[float, Sequence[Law]]]:
+        return [(1.0, self.laws)]

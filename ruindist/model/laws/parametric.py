@@ -22,6 +22,7 @@ from ruindist.kernels.program import Program
 from ruindist.kernels.random import inverse
 from ruindist.kernels.tiles import TILE
 from ruindist.model.laws.base import Law
+from ruindist.model.laws.cumulants import Cumulant, gamma_cumulant
 from ruindist.numerics.special_functions import special
 
 
@@ -84,6 +85,9 @@ class Exponential(HazardLaw):
     def is_light(self) -> bool:
         return True
 
+    def cumulant_function(self) -> Cumulant:
+        return gamma_cumulant(np.ones(1), np.ones(1), self.expectation())
+
     def phase_type(self) -> tuple[Doubles, Doubles]:
         return erlang_phases([1], 1 / self.expectation())
 
@@ -116,15 +120,29 @@ class Weibull(HazardLaw):
     def is_light(self) -> bool:
         return self.shape >= 1
 
+    def is_heavy(self) -> bool:
+        return self.shape < 1
+
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
         return erlang_phases([1], 1 / self.scale) if self.shape == 1 else None
 
 
-class Pareto(HazardLaw):
+class _PowerLaw(HazardLaw):
+    shape: Positive
+
+    def is_heavy(self) -> bool:
+        return True
+
+    def is_dominated_by(self, other: Law) -> bool:
+        return (
+            isinstance(other, _PowerLaw) and other.type == self.type and self.shape >= other.shape
+        )
+
+
+class Pareto(_PowerLaw):
     """Survival (scale / (scale + x)) ** shape; also called Lomax."""
 
     type: ClassVar[str] = "pareto"
-    shape: Positive
     scale: Positive
 
     def expectation(self) -> float:
@@ -140,11 +158,10 @@ class Pareto(HazardLaw):
         return Pareto(shape=self.shape, scale=1), self.scale
 
 
-class Pareto1(HazardLaw):
+class Pareto1(_PowerLaw):
     """Survival (min / x) ** shape, from `min` on."""
 
     type: ClassVar[str] = "pareto1"
-    shape: Positive
     min: Positive
 
     def expectation(self) -> float:
@@ -234,6 +251,16 @@ class Gamma(Law):
     def is_light(self) -> bool:
         return True
 
+    def cumulant_function(self) -> Cumulant:
+        return gamma_cumulant(np.ones(1), np.array([self.shape]), self._scale)
+
+    def is_dominated_by(self, other: Law) -> bool:
+        return isinstance(other, Gamma) and self.shape <= other.shape
+
+    @property
+    def title(self) -> str:
+        return f"a gamma law of shape {self.shape:g}"
+
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
         if not self.shape.is_integer() or self.shape > limits.PHASES:
             return None
@@ -264,6 +291,9 @@ class Lognormal(Law):
 
     def standardised(self) -> tuple[Law, float]:
         return Lognormal(meanlog=0, sdlog=self.sdlog), math.exp(self.meanlog)
+
+    def is_heavy(self) -> bool:
+        return True
 
 
 class Constant(Law):

@@ -33,16 +33,6 @@ def checked_moves(rows: Rows, count: int, what: str, key: str) -> tuple[Doubles,
     return moves, np.where(np.abs(shortfall) < 1e-14 * np.abs(rates).max(axis=1), 0, shortfall)
 
 
-def block_diagonal(*blocks: Doubles) -> Doubles:
-    """As `scipy.linalg.block_diag`, which is slow to import."""
-    whole = np.zeros(np.sum([block.shape for block in blocks], axis=0))
-    row = column = 0
-    for block in blocks:
-        whole[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
-    return whole
-
-
 def checked_exits(rows: Rows, count: int) -> Doubles:
     """The exit rates of a sub-generator from all of whose phases an exit can be reached."""
     if count > limits.PHASES:

@@ -16,7 +16,7 @@ from ruindist.kernels.random.inverse import LAST_KEY, LOWEST_BITS, ROW_BITS, ROW
 from ruindist.kernels.tiles import TILE
 from ruindist.model.laws.base import Law, sorted_atoms
 from ruindist.model.laws.batch_inversion import batch_quantiles
-from ruindist.model.laws.inversion import LARGEST, SMALLEST
+from ruindist.model.laws.survival import LARGEST, SMALLEST
 from ruindist.numerics.chunks import in_chunks
 
 TOLERANCE = 5e-8  # relative; about the spacing of the single-precision tails

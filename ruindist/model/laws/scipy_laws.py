@@ -12,40 +12,27 @@ from pydantic import model_validator
 from ruindist.core import spec
 from ruindist.core.arrays import Doubles
 from ruindist.core.spec import read_by
-from ruindist.errors import StudyError, unknown, within
-from ruindist.model.laws.base import area_under, as_atoms
-from ruindist.model.laws.inversion import LARGEST, InvertedLaw
+from ruindist.errors import NoFormula, StudyError, unknown, within
+from ruindist.model.laws.base import as_atoms
+from ruindist.model.laws.cumulants import ENDS_TOO_SOON, Cumulant
+from ruindist.model.laws.inversion import InvertedLaw
 from ruindist.model.laws.parametric import Gamma
 from ruindist.model.laws.scipy_continuous import CheckedContinuous, evaluate, has_own
 from ruindist.model.laws.scipy_discrete import listed_values
+from ruindist.model.laws.survival import LARGEST, area_under
 
-# Those whose tails fall at least exponentially, whatever their arguments.
+# The laws whose tails fall at least exponentially, and those whose tails do not, at any arguments.
 _LIGHT = {
-    *(
-        "chi",
-        "chi2",
-        "erlang",
-        "expon",
-        "fatiguelife",
-        "foldnorm",
-        "gamma",
-        "genexpon",
-        "geninvgauss",
-    ),
-    *("geom", "gompertz", "halflogistic", "halfnorm", "invgauss", "logser", "maxwell", "nakagami"),
-    *(
-        "nbinom",
-        "ncx2",
-        "planck",
-        "poisson",
-        "rayleigh",
-        "recipinvgauss",
-        "rice",
-        "truncnorm",
-        "wald",
-    ),
-    *("dlaplace", "exponnorm", "gumbel_l", "gumbel_r", "laplace", "logistic", "norm", "skellam"),
-    "skewnorm",
+    *("chi", "chi2", "dlaplace", "erlang", "expon", "exponnorm", "fatiguelife", "foldnorm"),
+    *("gamma", "genexpon", "geninvgauss", "geom", "gompertz", "gumbel_l", "gumbel_r"),
+    *("halflogistic", "halfnorm", "invgauss", "laplace", "logistic", "logser", "maxwell"),
+    *("nakagami", "nbinom", "ncx2", "norm", "planck", "poisson", "rayleigh", "recipinvgauss"),
+    *("rice", "skellam", "skewnorm", "truncnorm", "wald"),
+}
+_HEAVY = {
+    *("betaprime", "burr", "burr12", "f", "fisk", "foldcauchy", "gibrat", "halfcauchy"),
+    *("invgamma", "invweibull", "levy", "loglaplace", "lognorm", "lomax", "mielke", "pareto"),
+    *("powerlognorm", "yulesimon", "zipf"),
 }
 
 _CORRECTED = "corrected"
@@ -238,9 +225,31 @@ class Scipy(InvertedLaw):
             return None
         return Gamma(shape=keys.get("a", 1), scale=keys.get("scale", 1)).phase_type()
 
+    def cumulant_function(self) -> Cumulant | None:
+        if self.name not in ("invgauss", "wald"):
+            return None
+        return functools.partial(_inverse_gaussian_cumulant, **dict(self.arguments))
+
+    @property
+    def title(self) -> str:
+        return f"the law {self.name or self.type}"
+
+    def is_heavy(self) -> bool:
+        if self.name in ("genpareto", "weibull_min"):
+            return not self.is_light() and dict(self.arguments)["c"] > 0
+        return self.name in _HEAVY or super().is_heavy()
+
     def is_light(self) -> bool:
         is_weibull = self.name == "weibull_min" and dict(self.arguments)["c"] >= 1
         return self.name in _LIGHT or is_weibull or math.isfinite(self.frozen.support()[1])
+
+
+def _inverse_gaussian_cumulant(
+    theta: float, mu: float = 1, loc: float = 0, scale: float = 1
+) -> float:
+    if (rest := 1 - 2 * mu**2 * scale * theta) < 0:
+        raise NoFormula(ENDS_TOO_SOON)
+    return theta * (loc + 2 * mu * scale / (1 + math.sqrt(rest)))
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ from ruindist.kernels.random.streams import stream_key
 from ruindist.simulation.importance.estimates import CONTRADICTION, Checks
 from ruindist.simulation.importance.tilted_paths import Sampler
 from ruindist.theory.claim_surplus import ClaimSurplus
-from ruindist.theory.large_claims import has_large_claim_bound, ruin_by_one_claim
+from ruindist.theory.large_claims import LARGE_CLAIM_BOUND, ruin_by_one_claim
 
 _PILOT_PATHS = range(100, 2000)
 _PILOT_STEPS = 2e6
@@ -65,7 +65,7 @@ def _large_claim_bound(sampler: Sampler, losses: Sequence[ClaimSurplus]) -> Doub
     if np.isfinite(sampler.counts[0]):
         return found
     for loss, capitals in zip(losses, sampler.capitals.T, strict=False):
-        if not has_large_claim_bound(loss):
+        if not LARGE_CLAIM_BOUND.covers(loss.model):
             continue
         for row in range(0, sampler.times.size, -(-sampler.times.size // _BOUNDS)):
             horizon = sampler.times[row]

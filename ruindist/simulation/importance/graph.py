@@ -1,7 +1,7 @@
 """A model as a Markov additive process: a graph whose nodes each add one amount to losses and time."""
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +9,12 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.model.arrivals.base import PoissonStreams, Renewal
-from ruindist.model.arrivals.markov_modulated import MarkovModulated
-from ruindist.model.arrivals.semi_markov import SemiMarkov
+from ruindist.model.arrivals.base import markov_form_of
 from ruindist.model.dependence.base import JointLaw
-from ruindist.model.dependence.mixtures import JointMixture
-from ruindist.model.dependence.reward_chains import reward_chain
-from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.laws.base import Law, cuts
-from ruindist.model.laws.empirical import EmpiricalRows
 from ruindist.model.laws.parametric import Exponential
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
-from ruindist.model.states import ByTransition, flattened
 from ruindist.simulation.importance.bins import Bins, bins_of, bins_of_rows
 from ruindist.simulation.importance.pieces import pieces_of
 
@@ -119,7 +112,9 @@ def _times(chance: float, edges: _Edges) -> _Edges:
 
 class _Builder:
     def __init__(self, model: Model, totals: Totals) -> None:
-        self._model, self._regimes = model, model.regimes()
+        self._model, self._regimes, form = model, model.regimes(), markov_form_of(model.arrivals)
+        assert form is not None
+        self._form, self._regime_of = form.essential, model.regime_numbers(form.essential)
         self._units = {x: np.array([*(x in t for t in totals), 0, 0], float) for x in model.lines}
         self._time = np.eye(len(totals) + 2)[-2]
         self._premiums = model.premium_rates() @ np.array(list(self._units.values()))
@@ -158,85 +153,41 @@ class _Builder:
         return self._node(name, Node(bins, scale * direction[None], stream, is_claim), edges)
 
     def _start(self) -> _Edges:
-        arrivals, claims = self._model.arrivals, self._model.claims
-        states = getattr(arrivals, "initial_law", np.ones(1))
-        phases = claims.blocks()[0] if isinstance(claims, ClaimSequence) else np.ones(1)
+        phases = self._model.sequence.blocks()[0] if self._model.sequence else np.ones(1)
         return [
             edge
-            for (state, phase), chance in np.ndenumerate(np.outer(states, phases))
+            for (state, phase), chance in np.ndenumerate(np.outer(self._form.initial, phases))
             if chance
             for edge in _times(chance, self._wait(state, phase))
         ]
 
     def _wait(self, state: int, phase: int) -> _Edges:
-        """From just after an event; `phase` is where a sequence's next claim starts."""
-        arrivals = self._model.arrivals
-        direction = self._time - self._premiums[state % len(self._premiums)]
+        """From entering a state; `phase` is where a sequence's next claim starts."""
+        direction, edges = self._time - self._premiums[state % len(self._premiums)], []
+        for (origin, law), numbers in self._form.sojourns.items():
+            if origin == state:
+                then = functools.partial(self._transitions, numbers, phase)
+                own = self._draw((state, phase, law), law, direction, _ARRIVALS, then)
+                edges += _times(self._form.probabilities[numbers].sum(), own)
+        return edges or self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
 
-        def wait(law: Law, scale: float, then: Callable[[], _Edges], after: int = -1) -> _Edges:
-            return self._draw((state, phase, after), law, scale * direction, _ARRIVALS, then)
-
-        def events(chances: Sequence[tuple[float, int, int]]) -> _Edges:
-            """Each has its chance, regime and next state."""
-            return [
-                edge
-                for chance, regime, after in chances
-                if chance
-                for edge in _times(chance, self._event(regime, after, phase))
-            ]
-
-        if isinstance(arrivals, PoissonStreams):
-            rates = arrivals.frequencies()
-            shocks = [(rate / rates.sum(), k, 0) for k, rate in enumerate(rates)]
-            return wait(_UNIT, 1 / rates.sum(), lambda: events(shocks))
-        if isinstance(arrivals, Renewal):
-            return wait(arrivals.wait, 1, lambda: events([(1, 0, 0)]))
-        if isinstance(arrivals, MarkovModulated):
-            moves, rate = arrivals.moves[state], arrivals.rates[state]
-            if not (total := moves.sum() + rate):
-                return self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
-
-            def next_step() -> _Edges:
-                changes = [(moves[k] / total, k) for k in np.flatnonzero(moves).tolist()]
-                edges = [x for p, k in changes for x in _times(p, self._wait(k, phase))]
-                return edges + events([(rate / total, state, state)])
-
-            return wait(_UNIT, 1 / total, next_step)
-        if not isinstance(arrivals, SemiMarkov):
-            raise StudyError(
-                f"{arrivals.type or type(arrivals).__name__} arrivals cannot be tilted"
-            )
-        count, laws = arrivals.state_count, flattened(arrivals.wait)
-        by_pair = isinstance(self._model.claims, ByTransition)
-        moves_on = [
-            (chance, state * count + after if by_pair else state, after)
-            for after, chance in enumerate(arrivals.transition[state])
-        ]
-        if not isinstance(arrivals.wait, ByTransition):
-            return wait(laws[state % len(laws)], 1, lambda: events(moves_on))
-        return [
-            edge
-            for chance, regime, after in moves_on
-            if chance
-            for edge in _times(
-                chance,
-                wait(
-                    laws[state * count + after],
-                    1,
-                    functools.partial(events, [(1, regime, after)]),
-                    after,
-                ),
-            )
-        ]
+    def _transitions(self, numbers: list[int], phase: int) -> _Edges:
+        """From the end of a wait, by one of these transitions."""
+        total, edges = self._form.probabilities[numbers].sum(), []
+        for move, regime in ((self._form.transitions[k], self._regime_of[k]) for k in numbers):
+            if move.has_claim:
+                edges += _times(move.probability / total, self._event(regime, move.target, phase))
+            else:
+                edges += _times(move.probability / total, self._wait(move.target, phase))
+        return edges
 
     def _ending(self, state: int, phase: int) -> _Edges:
         return [(chance, target, True) for chance, target, _ in self._wait(state, phase)]
 
     def _event(self, regime: int, state: int, phase: int) -> _Edges:
         """Its claims, and on to this state."""
-        if not isinstance(claims := self._model.claims, ClaimSequence):
-            own = self._regimes[regime % len(self._regimes)]
-            return self._claims(own, self._units, self._ending(state, 0))
+        if not (claims := self._model.sequence):
+            return self._claims(self._regimes[regime], self._units, self._ending(state, 0))
         _, rates, exits = claims.blocks()
         (line,) = self._model.lines
         rewards = np.outer(
@@ -271,8 +222,8 @@ class _Builder:
     def _claims(self, regime: Regime, units: dict[str, Doubles], then: _Edges) -> _Edges:
         """`units` has what one unit of each line's claim adds to the totals."""
         laws = {line: law for line, law in regime.marginals().items() if units[line].any()}
-        if len(laws) > 1 and isinstance(regime.claims, JointLaw):
-            return self._joint_claims(regime, regime.claims, laws, units, then)
+        if len(laws) > 1 and regime.joint:
+            return self._joint_claims(regime, regime.joint, laws, units, then)
         for line, law in reversed(laws.items()):
             name = (line, law, units[line].tobytes(), *then)
             stream = FIRST_CLAIM_STREAM + self._model.positions[line]
@@ -288,21 +239,15 @@ class _Builder:
         then: _Edges,
     ) -> _Edges:
         name = (claims, tuple(regime.lines), *((x, units[x].tobytes()) for x in laws), *then)
-        if isinstance(claims, EmpiricalRows):
-            columns = dict(zip(regime.lines, claims.values.rows.T, strict=True))
+        if columns := regime.sample_columns():
             rows = sum(np.outer(law.paid.of(columns[x]), units[x][:-2]) for x, law in laws.items())
             directions = np.eye(self._time.size)[:-2]
             node = Node(bins_of_rows(np.asarray(rows)), directions, _OTHER, is_rows=True)
             return self._node(name, node, then.copy)
         units = self._shared(claims, regime, units)
-        if isinstance(claims, JointMixture):
-            parts = [
-                (w, Regime(x, regime.lines, regime.hit))
-                for w, x in zip(claims.weights, claims.laws, strict=True)
-                if w
-            ]
+        if parts := regime.components():
             return [x for w, part in parts for x in _times(w, self._claims(part, units, then))]
-        if (chain := reward_chain(claims, regime.lines, list(laws))) is None:
+        if (chain := claims.reward_chain(regime.lines, list(laws))) is None:
             raise StudyError(
                 f"claims tied by a {claims.type or type(claims).__name__} cannot be tilted together"
             )

@@ -7,9 +7,9 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NumericalError
-from ruindist.model.laws.base import Law, paid_chances
-from ruindist.model.laws.inversion import LARGEST
+from ruindist.model.laws.base import Law
 from ruindist.model.laws.quantile_tables import BAD_QUANTILES, TOO_ROUGH
+from ruindist.model.laws.survival import LARGEST
 from ruindist.numerics.chunks import in_chunks
 
 DEEPEST = 690.0  # the hazard at which the tail ends: a chance of 1e-300
@@ -38,7 +38,7 @@ def pieces_of(law: Law, deepest: float = DEEPEST, is_wait: bool = False) -> Piec
 
     Short waits bring ruin, so the lower tail of a wait is followed as far as the upper one.
     """
-    if listed := paid_chances(law):
+    if listed := law.paid.masses():
         return _pieces_of_atoms(*listed)
     atoms, deepest = np.array(law.paid.atoms()), _reach(law, deepest)
     steps = _hazards(law, np.append(atoms, np.nextafter(atoms[atoms > 0], 0)))
@@ -88,7 +88,7 @@ def _lower_reach(law: Law, typical: float) -> tuple[int, float]:
     below it. The tail ends where the quantiles stop changing, or stop inverting the law's `cdf`."""
     powers = np.arange(_SHALLOWEST, -1000, -4)
     with np.errstate(all="ignore"):
-        amounts = law.paid.ppf(2.0**powers)
+        amounts = law.paid.ppf(np.exp2(powers, dtype=float))
         is_settled = np.abs(np.diff(amounts, append=np.inf)) <= 1e-13 * typical
         is_unsound = ~(np.abs(np.log2(law.paid.cdf(amounts)) - powers) < 0.01)
     last = int(np.argmax(np.append((is_settled | is_unsound)[:-1], True)))

@@ -11,7 +11,6 @@ from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
 from ruindist.kernels.paths.tilted import AT_ONCE, EVERY, SOME
-from ruindist.model.claim_number import depends_on_n
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.simulation.importance.checks import checks_for
 from ruindist.simulation.importance.chernoff import Goal
@@ -19,6 +18,7 @@ from ruindist.simulation.importance.estimates import Checks
 from ruindist.simulation.importance.graph import Graph, graph_of
 from ruindist.simulation.importance.ladders import ladder_graph
 from ruindist.simulation.importance.mixture import choose_mixture, ruinous_claims
+from ruindist.simulation.importance.scope import SCOPE
 from ruindist.simulation.importance.tilted_paths import Sampler
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
@@ -45,8 +45,8 @@ class Part:
 
 
 def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
-    if depends_on_n(model):
-        raise StudyError(_refusal("a model that depends on n", "its tilt would have to as well"))
+    if refusal := SCOPE.refusal(model):
+        raise StudyError(f'{refusal}. Use method = "crude"')
     thresholds = layout.thresholds
     first = int(min(thresholds.times) == 0)
     end = len(thresholds.times) - (np.inf in thresholds.times)
@@ -60,11 +60,10 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
             yield _part(model, layout, kind, horizons)
         except StudyError as error:
             others = ", or leave it out of ruin.kinds" * (len(thresholds.kinds) > 1)
-            raise StudyError(_refusal(f"ruin of the kind {kind!r}", error.cause) + others) from None
-
-
-def _refusal(subject: str, cause: str) -> str:
-    return f'importance sampling cannot estimate {subject}: {cause}. Use method = "crude"'
+            raise StudyError(
+                f"importance sampling cannot estimate ruin of the kind {kind!r}: {error.cause}. "
+                f'Use method = "crude"{others}'
+            ) from None
 
 
 def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:

@@ -14,7 +14,7 @@ from ruindist.extending import InvertedLaw
 from ruindist.formulas.answers import Horizons
 from ruindist.formulas.fluid.ruin import fluid_ruin
 from ruindist.formulas.ladder import pollaczek_khinchine as module
-from ruindist.theory.phase_forms import IndependentSum
+from ruindist.model.laws.mixtures import IndependentSum
 from ruindist.theory.reductions import weighted
 
 

@@ -1,21 +1,60 @@
-"""Integrals of a payment's survival function, for laws that have no formula for them."""
+"""Integrals of a survival function: means, limited means and stop-loss premiums of any law.
+
+E max(Y - x, 0) is the integral of P(Y > y) over y > x. The axis is cut into *panels*, at the atoms, at
+quantiles and at half octaves, and Gauss and Legendre's rule is applied to each. A panel is split while
+that changes its integral, which finds the kinks of a density.
+"""
+
+from __future__ import annotations
 
 import functools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
-from ruindist.model.laws.base import Law, panels
-from ruindist.model.laws.inversion import LARGEST
 from ruindist.numerics.chunks import in_chunks
 from ruindist.numerics.quadrature import gauss_points
 
+if TYPE_CHECKING:
+    from ruindist.model.laws.base import Law
+
+SMALLEST, LARGEST = 1e-200, 1e200  # amounts are held within these, so that sums stay finite
 _TOLERANCE = 1e-14  # of a panel's area, as a share of all the area from there on
 _MOST_SPLITS = 20_000  # in one round; beyond that it is noise that keeps the panels from settling
 _FAINTEST = 1e-300
+
+
+def panels(law: Law, start: float, stop: float) -> Doubles:
+    """Points between which the survival function is smooth: atoms, quantiles and half octaves."""
+    levels = 2.0 ** -np.concatenate(
+        [np.arange(1, 8, 0.125), np.arange(8, 200), np.arange(200, 990, 4)]
+    )
+    with np.errstate(all="ignore"):
+        marks: list[Any] = [
+            law.ppf(levels[levels > 1e-18]),
+            law.isf(levels),
+            law.atoms(),
+            [start, stop],
+        ]
+    points = np.concatenate([*marks, 2.0 ** np.arange(-340, 670, 0.5)])
+    return np.unique(np.clip(points[~np.isnan(points)], start, stop))
+
+
+@functools.lru_cache(maxsize=256)
+def area_under(law: Law, start: float, stop: float) -> float:
+    """The integral of the survival function of the amount before its layer."""
+
+    def terms(starts: Doubles, stops: Doubles) -> Doubles:
+        points, weights = gauss_points(starts, stops)
+        with np.errstate(all="ignore"):
+            return weights * np.nan_to_num(law.sf(points.ravel())).reshape(points.shape)
+
+    edges = panels(law, start, stop)
+    return float(in_chunks(terms, edges[:-1], edges[1:]).sum())
 
 
 def survival_at(law: Law, payments: Doubles) -> Doubles:
@@ -25,7 +64,9 @@ def survival_at(law: Law, payments: Doubles) -> Doubles:
     return np.nan_to_num(chances).reshape(payments.shape)
 
 
-def _areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
+def panel_areas(law: Law, starts: Doubles, stops: Doubles) -> Doubles:
+    """The integral of the payment's survival function over each panel."""
+
     def of_chunk(starts: Doubles, stops: Doubles) -> Doubles:
         points, weights = gauss_points(starts, stops)
         return (weights * survival_at(law, points)).sum(axis=1)
@@ -57,7 +98,7 @@ class Survival:
         """E max(payment - amount, 0)."""
         amounts = np.minimum(amounts, self.edges[-1])
         after = np.searchsorted(self.edges, amounts)
-        return self.areas[after] + _areas(self.law, amounts, self.edges[after])
+        return self.areas[after] + panel_areas(self.law, amounts, self.edges[after])
 
     def doubt(self, reach: float) -> float:
         """The absolute error of `excess` up to `reach`."""
@@ -106,14 +147,14 @@ def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:
     return edges[: count + 1], bool(is_cut or is_abrupt), resolution
 
 
-def _refined(law: Law, edges: Doubles, resolution: float) -> tuple[Doubles, float]:
-    """Splits the panels that hide a kink. Also gives the relative error that is left."""
+def refined_panels(law: Law, edges: Doubles, resolution: float) -> tuple[Doubles, float]:
+    """Split the panels that hide a kink. Also returns the relative error that is left."""
     starts, stops, found = edges[:-1], edges[1:], [edges]
-    wholes = _areas(law, starts, stops)
+    wholes = panel_areas(law, starts, stops)
     scales, left = sums_from(wholes)[:-1] + _FAINTEST, 0.0
     for _ in range(50):
         cuts = starts + 0.45 * (stops - starts)  # an even split can miss a kink by symmetry
-        first, second = _areas(law, starts, cuts), _areas(law, cuts, stops)
+        first, second = panel_areas(law, starts, cuts), panel_areas(law, cuts, stops)
         # Rounding the amounts themselves moves an area by a share of amount times height.
         noise = resolution * (stops - starts) + 1e-15 * stops * wholes / (stops - starts + 1e-300)
         gaps = (np.abs(first + second - wholes) - noise) / scales
@@ -130,14 +171,20 @@ def _refined(law: Law, edges: Doubles, resolution: float) -> tuple[Doubles, floa
 
 
 @functools.lru_cache(maxsize=64)
+def smooth_panels(law: Law) -> tuple[Doubles, bool, float, float]:
+    """The `edges`, `is_bounded` and `resolution` of a `Survival`, and the quadrature's relative error."""
+    edges, is_bounded, resolution = _visible_edges(law)
+    if edges.size < 2:
+        raise NoFormula(f"{law.title} is not accurate enough so far into its tail")
+    edges, roughness = refined_panels(law, edges, resolution)
+    return edges, is_bounded, resolution, roughness
+
+
+@functools.lru_cache(maxsize=64)
 def survival_of(law: Law) -> Survival:
     """For a law that pays something."""
-    edges, is_bounded, resolution = _visible_edges(law)
-    name = law.type or type(law).__name__
-    if edges.size < 2:
-        raise NoFormula(f"the law {name} is not accurate enough so far into its tail")
-    edges, roughness = _refined(law, edges, resolution)
-    areas = sums_from(_areas(law, edges[:-1], edges[1:]))
+    edges, is_bounded, resolution, roughness = smooth_panels(law)
+    areas = sums_from(panel_areas(law, edges[:-1], edges[1:]))
     mean = law.paid.expectation()
     missing = mean - areas[0]
     outlasts = edges[-1] * survival_at(law, edges[-1:])[0] > 1e-18 * mean  # a tail near 1 / x
@@ -145,5 +192,5 @@ def survival_of(law: Law) -> Survival:
         areas, missing = areas + max(missing, 0), min(missing, 0)
     accuracy = 1e-12 + roughness + abs(missing) / areas[0]
     if not accuracy < 1e-4:
-        raise NoFormula(f"the mean of the law {name} is not the area under its survival function")
+        raise NoFormula(f"the mean of {law.title} is not the area under its survival function")
     return Survival(law, edges, areas, is_bounded, resolution, accuracy)
