@@ -91,6 +91,12 @@ def test_ruin_within_a_horizon_that_a_wait_hardly_ever_meets():
     assert_precise(cube, stats.gamma.cdf(0.03, 20, scale=0.05) / math.e, 0.01)
 
 
+def test_ultimate_ruin_far_in_the_tail_of_the_ladder_heights():
+    claims = rd.Pareto(shape=3.9610331461910264, scale=2.9610331461910264)
+    cube = weighted(classical(77.73951949753632, 69.78112212510034, claims), 200_000, capital=3000)
+    assert_precise(cube, 1.13052e-08, 0.004)  # Pollaczek and Khinchine's formula, by FFT
+
+
 def test_a_kind_of_ruin_that_is_impossible_at_every_threshold():
     cube = weighted(classical(1, 1, rd.Uniform(min=0, max=1)), 1000, capital=10, events=5)
     assert cube.probability.item() == 0

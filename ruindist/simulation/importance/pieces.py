@@ -88,7 +88,7 @@ def _lower_reach(law: Law, typical: float) -> tuple[int, float]:
     below it. The tail ends where the quantiles stop changing, or stop inverting the law's `cdf`."""
     powers = np.arange(_SHALLOWEST, -1000, -4)
     with np.errstate(all="ignore"):
-        amounts = law.paid.ppf(2.0**powers)
+        amounts = law.paid.ppf(np.exp2(powers, dtype=float))
         is_settled = np.abs(np.diff(amounts, append=np.inf)) <= 1e-13 * typical
         is_unsound = ~(np.abs(np.log2(law.paid.cdf(amounts)) - powers) < 0.01)
     last = int(np.argmax(np.append((is_settled | is_unsound)[:-1], True)))
@@ -127,7 +127,9 @@ def _fit(law: Law, starts: Doubles, stops: Doubles, typical: float) -> tuple[Dou
     # Neither a sliver at a jump nor the noise of a law that is only known so well is worth following.
     is_moot = (stops - starts < np.where(stops < 1e-17, 1e-3, 1e-11) * stops) | (starts == 0)
     is_moot |= chance * miss < 100 * law.resolution() * span
-    cubics[is_moot & ~is_good, 1:] = 0
-    cubics[:, 0] = values[:, 0] + np.where(is_good, cubics[:, 0], rises[:, 5])
+    # A cubic that is only a little out is still far better than a constant.
+    is_flat = ~is_good & ~(miss <= span / 10)
+    cubics[is_flat, 1:] = 0
+    cubics[:, 0] = values[:, 0] + np.where(is_flat, rises[:, 5], cubics[:, 0])
     means = values[:, 0] + rises[:, :4] @ _WEIGHTS / 2
     return np.column_stack([means, cubics]), is_good | is_moot
