@@ -6,11 +6,40 @@ from contextlib import contextmanager
 
 
 class RuindistError(Exception):
-    """Something that the user can put right; the message says what."""
+    """The base of the errors that the user can put right. The message says what is wrong.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> try:
+    ...     rd.Exponential()
+    ... except rd.RuindistError as error:
+    ...     print(error)
+    give either mean or rate
+    """
 
 
 class StudyError(RuindistError, ValueError):
-    """A mistake in a model or study, with its place and, where it matters, its grid cell."""
+    """A mistake in a model or study.
+
+    Parameters
+    ----------
+    cause : str
+        What is wrong.
+    *place : str or int
+        The keys and indices that lead to it.
+    cell : str
+        The cell of the grid, where that matters.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> try:
+    ...     rd.Gamma(shape=-1, rate=1)
+    ... except rd.StudyError as error:
+    ...     print(error.place, error.cause)
+    ('shape',) must be above 0, not -1
+    """
 
     def __init__(self, cause: str, *place: str | int, cell: str = "") -> None:
         super().__init__(cause, *place)
@@ -34,11 +63,28 @@ class NoFormula(Exception):
 
 
 class StoreError(RuindistError):
-    """A result store that cannot be read, or may not be written."""
+    """A result store that cannot be read, or may not be written.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> try:
+    ...     rd.open_result("missing.zarr")
+    ... except rd.StoreError:
+    ...     print("There is no such result.")
+    There is no such result.
+    """
 
 
 class ClusterError(RuindistError):
-    """A cluster that cannot be reached or trusted."""
+    """A cluster that cannot be reached or trusted, such as one whose workers have other code.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> issubclass(rd.ClusterError, rd.RuindistError)
+    True
+    """
 
 
 def spell_place(place: Iterable[str | int]) -> str:

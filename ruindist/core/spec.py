@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Callable, Container, Iterator, KeysView, Mapping, Sequence, ValuesView
 from decimal import Decimal
+from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -20,6 +21,7 @@ from ruindist.errors import StudyError, unknown, within
 Item = TypeVar("Item")
 Reader = Callable[[Any, Any], Any]  # (what the user wrote, the parameters) -> its checked form
 
+LAYER_KEYS = ("deductible", "limit", "share")
 SUM_TOLERANCE = 1e-6  # thirds written to seven digits still sum to 1
 
 if TYPE_CHECKING:
@@ -89,26 +91,44 @@ def _holds_n(value: Any) -> bool:
 
 
 class _SpecType(_PydanticType):
-    def __call__(cls: Any, *arguments: Any, **keys: Any) -> Any:
-        if arguments:
-            own = [key for key in cls.model_fields if key not in ("deductible", "limit", "share")]
-            raise StudyError(f"{cls.__name__} takes its arguments by name: {', '.join(own)}")
-        if (chosen := cls.class_for(keys)) is not cls:
-            return chosen(**keys)
-        with _reading():
-            return super().__call__(**keys)
+    if not TYPE_CHECKING:  # so that editors and type checkers show the keys, and not this wrapper
+
+        def __call__(cls, *arguments: Any, **keys: Any) -> Any:
+            if arguments:
+                own = ", ".join(key for key in cls.model_fields if key not in LAYER_KEYS)
+                raise StudyError(f"{cls.__name__} takes its arguments by name: {own}")
+            if (chosen := cls.class_for(keys)) is not cls:
+                return chosen(**keys)
+            with _reading():
+                return super().__call__(**keys)
+
+        # The setter ignores the signature that pydantic assigns when it first builds a class.
+        __signature__ = property(lambda cls: Signature(cls.key_parameters()), lambda cls, _: None)
 
 
 class Spec(pydantic.BaseModel, metaclass=_SpecType):
     model_config = pydantic.ConfigDict(frozen=True, defer_build=True, arbitrary_types_allowed=True)
 
     type: ClassVar[str] = ""  # its name in a study file, where there is a choice
+    in_words: ClassVar[str] = ""  # for a report; a key in braces stands for its value
     keys_in_n: ClassVar[Container[str]] = ()  # those that may depend on the claim number
 
     @classmethod
     def other_keys(cls) -> tuple[str, ...]:
         """Those that a validator turns into fields."""
         return ()
+
+    @classmethod
+    def key_parameters(cls) -> list[Parameter]:
+        """The keys, as `help` and `inspect.signature` show them."""
+        keys = sorted(cls.model_fields.items(), key=lambda pair: pair[0] in LAYER_KEYS)
+        parameters = []
+        for key, field in keys:
+            default = Parameter.empty if field.is_required() else field.default
+            parameters.append(Parameter(key, Parameter.KEYWORD_ONLY, default=default))
+        return parameters + [
+            Parameter(x, Parameter.KEYWORD_ONLY, default=None) for x in cls.other_keys()
+        ]
 
     @classmethod
     def class_for(cls, keys: Mapping[str, Any]) -> Any:

@@ -73,10 +73,32 @@ def _read_arrivals(value: Any, parameters: Any) -> Arrivals:
 
 
 class Model(Spec):
-    """Lines of business with their `arrivals` and `claims`, and a `premium` rate or a `loading`.
+    """Lines of business, with the arrivals of their claims, the claims' sizes, and the premium.
 
-    `claims` is one law (drawn for each line independently), a list of one a line, or a joint law.
-    A loading sets the premium to (1 + loading) times a line's long-run claims per unit time.
+    A line's surplus at time t is its capital, plus its premium so far, less its claims so far. The
+    line is ruined when that is below 0.
+
+    Parameters
+    ----------
+    lines : list of str
+        Their names.
+    arrivals : scheme of arrivals
+        When claim events happen, such as `Poisson` or `CommonShock`.
+    claims : law, list of laws, joint law, ByState or ByTransition
+        One law is drawn for each line independently. This may be left out if every shock has claims
+        of its own.
+    premium : float, list of float or ByState
+        The income per unit time, for all lines or for each. Give either this or a loading.
+    loading : float or list of float
+        Sets each line's premium to (1 + loading) times its expected claims per unit time, in the
+        long run.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), loading=0.25)
+    >>> round(rd.exact(model, capital=5).probability.item(), 4)
+    0.2943
     """
 
     keys_in_n: ClassVar[tuple[str, ...]] = ("premium",)

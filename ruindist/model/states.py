@@ -13,7 +13,19 @@ Value = TypeVar("Value", covariant=True)
 
 @dataclass(frozen=True)
 class ByState(Generic[Value]):
-    """One value for each state: the current one, which in a semi-Markov model is being left."""
+    """One value for each state of the arrivals. In a semi-Markov model it is the state being left.
+
+    Parameters
+    ----------
+    values : list
+        Laws, rates or premiums, in the order of `states`.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.ByState([1.2, 1.5]).describe()
+    {'by_state': [1.2, 1.5]}
+    """
 
     values: Sequence[Value]
 
@@ -23,7 +35,20 @@ class ByState(Generic[Value]):
 
 @dataclass(frozen=True)
 class ByTransition(Generic[Value]):
-    """One value for each transition, as `values[from][to]`."""
+    """One law for each transition of semi-Markov arrivals.
+
+    Parameters
+    ----------
+    values : list of lists
+        The laws of the waits or claims, as values[from][to].
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> small, large = rd.Exponential(mean=1), rd.Exponential(mean=9)
+    >>> rd.ByTransition([[small, large], [small, small]]).values[0][1]
+    Exponential(mean=9.0)
+    """
 
     values: Sequence[Sequence[Value]]
 

@@ -40,7 +40,26 @@ _SCOPE = Scope("it", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, 
 
 @dataclass(frozen=True)
 class Order:
-    """True if a theorem guarantees the order. Otherwise `failures` says what stops each that was tried."""
+    """What `check_order` found. It is true if a theorem guarantees the order.
+
+    Attributes
+    ----------
+    theorem : str
+        The theorem that applies, if any does.
+    tried_at : tuple of str
+        Where conditions were tried numerically, rather than proved.
+    failures : dict
+        For each theorem that was tried, the condition that fails.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> keys = {"arrivals": rd.Poisson(rate=1), "claims": rd.Exponential(mean=1)}
+    >>> thin, ample = rd.Model(**keys, premium=1.1), rd.Model(**keys, premium=1.3)
+    >>> order = rd.check_order(ample, thin)
+    >>> bool(order), list(order.failures.values())
+    (False, ['the premium: 1.3 is above 1.1'])
+    """
 
     theorem: str = ""
     tried_at: tuple[str, ...] = ()  # where conditions were tried rather than proved
@@ -65,10 +84,29 @@ class Order:
 def check_order(
     risky: Model, safe: Model, *, horizon: float = math.inf, events: float = math.inf
 ) -> Order:
-    """Whether, from the same capital, `risky` is ruined stochastically no later than `safe`.
+    """Check whether, from the same capital, `risky` is ruined stochastically no later than `safe`.
 
-    The conditions are sufficient, not necessary. States count as safer the later they are listed.
-    `horizon` and `events` limit how far what depends on t or n is compared.
+    The conditions of Almaraz-Luengo (2011) and Zhou (2006) are sufficient, and not necessary.
+
+    Parameters
+    ----------
+    risky, safe : Model
+        Models of the same lines. States count as safer the later they are listed.
+    horizon, events : float
+        How far in time and in claim numbers the models are compared.
+
+    Returns
+    -------
+    Order
+        The theorem that guarantees it, or why none does.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> keys = {"arrivals": rd.Poisson(rate=1), "claims": rd.Exponential(mean=1)}
+    >>> thin, ample = rd.Model(**keys, premium=1.1), rd.Model(**keys, premium=1.3)
+    >>> print(rd.check_order(thin, ample))
+    guaranteed by Almaraz-Luengo's Theorem 2
     """
     if not (isinstance(risky, Model) and isinstance(safe, Model)) or risky.lines != safe.lines:
         raise StudyError("the order is between two Models, which must have the same lines")

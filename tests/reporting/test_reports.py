@@ -116,9 +116,8 @@ def test_every_number_of_a_model_is_in_its_words(path):
 def test_every_built_in_type_has_words_and_a_users_own_is_plain():
     special = {"mixture", "empirical", "marshall_olkin", "copula", "independent_sequence"}
     special |= {"common_shock", "renewal", "semi_markov", "markov_modulated"}
-    templates = laws._LAWS | model_words._ARRIVALS
     built_in = {k: x for k, x in members(Spec).items() if x.__module__.startswith("ruindist.model")}
-    assert built_in.keys() == special | templates.keys()
+    templates = {name: vars(x)["in_words"] for name, x in built_in.items() if name not in special}
     for name, template in templates.items():
         required = {key for key, x in built_in[name].model_fields.items() if x.is_required()}
         assert set(re.findall(r"{(\w+)}", template)) <= required, name

@@ -44,7 +44,7 @@ def renewal(wait, claims=UNIT, **keys):
 
 def root_of(equation, near):
     with mpmath.workdps(40):
-        return float(mpmath.findroot(lambda r: (equation(r) - 1) / r, (near, near * (1 - 1e-6))))
+        return float(mpmath.findroot(lambda r: (equation(r) - 1) / r, (near * (1 - 1e-6), near)))
 
 
 def ruin(model, capitals):

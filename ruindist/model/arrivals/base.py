@@ -166,9 +166,23 @@ class PoissonStreams(Arrivals):
 
 
 class Poisson(PoissonStreams):
-    """Events of one `rate`, each of which brings a claim to every line."""
+    """Claim events that form a Poisson process. Each brings a claim to every line.
+
+    Parameters
+    ----------
+    rate : float
+        The expected number of events per unit time. It may depend on the claim number n.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=3), claims=rd.Exponential(mean=2), loading=0.5)
+    >>> model.premium_rates().item()
+    9.0
+    """
 
     type: ClassVar[str] = "poisson"
+    in_words = "events come as a Poisson process of rate {rate}"
     keys_in_n: ClassVar[tuple[str, ...]] = ("rate",)
     rate: NonNegative
 
@@ -180,7 +194,21 @@ class Poisson(PoissonStreams):
 
 
 class CommonShock(PoissonStreams):
-    """Independent Poisson streams, each of which hits its own set of lines."""
+    """Independent Poisson streams of events, each of which hits its own set of lines.
+
+    Parameters
+    ----------
+    shocks : list of Shock
+        The streams.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> shocks = [rd.Shock(lines=["a"], rate=2), rd.Shock(lines=["a", "b"], rate=0.5)]
+    >>> arrivals, claims = rd.CommonShock(shocks=shocks), rd.Exponential(mean=1)
+    >>> rd.Model(lines=["a", "b"], arrivals=arrivals, claims=claims, premium=3).claim_rates().tolist()
+    [2.5, 0.5]
+    """
 
     type: ClassVar[str] = "common_shock"
     shocks: Shocks
@@ -209,7 +237,20 @@ def check_wait(wait: Any) -> None:
 
 
 class Renewal(Arrivals):
-    """Independent waits of one law."""
+    """Claim events with independent waits of one law, as in Sparre Andersen's model.
+
+    Parameters
+    ----------
+    wait : law
+        The law of every wait, the first included. It has no layer.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> arrivals = rd.Renewal(wait=rd.Gamma(shape=2, rate=1))
+    >>> round(float(arrivals.frequencies().sum()), 4)  # events per unit time
+    0.5
+    """
 
     type: ClassVar[str] = "renewal"
     associated = "waits"

@@ -21,13 +21,34 @@ _WIDEST_RATIO = 1e6  # of the two marginal rates; thinning's cost grows with it
 
 
 class BVE(Arrivals):
-    """P(T1 > s, T2 > t) = exp(-rate1 s - rate2 t - rate12 max(s, t)).
+    """Waits that form a Markov chain, by Marshall and Olkin's bivariate exponential law (Zhou 2006).
 
-    The first wait has the law of T1, and each later one that of T2 given T1 = the wait before.
-    Both samplers are exact; `inversion` is quicker and couples cells more closely.
+        P(T1 > s, T2 > t) = exp(-rate1 s - rate2 t - rate12 max(s, t))
+
+    The first wait has the law of T1, and each later one that of T2 given that T1 is the wait
+    before.
+
+    Parameters
+    ----------
+    rate1, rate2, rate12 : float
+        The rates of the shocks to the earlier wait, to the later one, and to both.
+    sampler : {"thinning", "inversion"}
+        Both are exact. Inversion is quicker, and couples cells more closely.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> arrivals = rd.BVE(rate1=1, rate2=1, rate12=0.5)
+    >>> round(float(arrivals.frequencies().sum()), 4)  # events per unit time
+    1.5
     """
 
     type: ClassVar[str] = "bve"
+    in_words = (
+        "events follow a Markov chain of waits: each two in a row have Marshall and Olkin's "
+        "bivariate exponential law, with the own rates {rate1} and {rate2} and the common rate "
+        "{rate12}"
+    )
     associated = "waits"
     rate1: NonNegative
     rate2: NonNegative
@@ -118,9 +139,33 @@ class BVE(Arrivals):
 
 
 class BVW(BVE):
-    """`BVE` with s and t raised to the power `shape`."""
+    """Waits that form a Markov chain as in `BVE`, by the bivariate Weibull law (Zhou 2006).
+
+        P(T1 > s, T2 > t) = exp(-rate1 s ** shape - rate2 t ** shape - rate12 max(s, t) ** shape)
+
+    Parameters
+    ----------
+    rate1, rate2, rate12 : float
+        The rates of the shocks to the earlier wait, to the later one, and to both.
+    shape : float
+        The shape of both Weibull marginals.
+    sampler : {"thinning", "inversion"}
+        Both are exact. Inversion is quicker, and couples cells more closely.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> arrivals = rd.BVW(rate1=0.5, rate2=0.5, rate12=0.5, shape=0.5)
+    >>> round(float(arrivals.frequencies().sum()), 4)  # events per unit time
+    0.5
+    """
 
     type: ClassVar[str] = "bvw"
+    in_words = (
+        "events follow a Markov chain of waits: each two in a row have Marshall and Olkin's "
+        "bivariate Weibull law, with the own rates {rate1} and {rate2} and the common rate "
+        "{rate12}"
+    )
     shape: Positive
 
     @property

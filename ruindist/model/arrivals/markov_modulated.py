@@ -24,7 +24,28 @@ _MOST_CHANGES = 1e6  # of state, between two claims
 
 
 class MarkovModulated(ArrivalsWithStates):
-    """The state moves by `generator`, between claims as well, and sets their `rate`."""
+    """A Poisson process whose rate is set by a Markov chain in continuous time (Asmussen 1989).
+
+    Parameters
+    ----------
+    states : list of str
+        Their names.
+    initial : str or list of float
+        The first state, or the probability of each.
+    generator : matrix
+        The rates of the moves between states. Each row sums to 0.
+    rate : float or ByState
+        The rate of claim events in each state.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> arrivals = rd.MarkovModulated(
+    ...     states=["calm", "storm"], initial="calm", generator=[[-1, 1], [3, -3]], rate=rd.ByState([1, 5])
+    ... )
+    >>> round(float(arrivals.frequencies().sum()), 4)  # events per unit time
+    2.0
+    """
 
     type: ClassVar[str] = "markov_modulated"
     generator: Matrix

@@ -38,9 +38,27 @@ def _read_rate(value: Any, parameters: Any) -> str:
 
 
 class NonhomogeneousPoisson(Arrivals):
-    """`rate` is an expression in the time t, which must stay within 0 and `max_rate`."""
+    """A Poisson process whose rate depends on time. It needs a `premium`, and a finite horizon.
+
+    Parameters
+    ----------
+    rate : str
+        An expression in the time t.
+    max_rate : float
+        A bound that the rate never passes.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> arrivals = rd.NonhomogeneousPoisson(rate="2 + sin(2 * pi * t)", max_rate=3)
+    >>> round(arrivals.expected_events(1), 4)
+    2.0
+    """
 
     type: ClassVar[str] = "nonhomogeneous_poisson"
+    in_words = (
+        "events come as a Poisson process whose rate at the time t is {rate}, at most {max_rate}"
+    )
     associated = "times"
     rate: Annotated[str | float, read_by(_read_rate)]
     max_rate: Positive

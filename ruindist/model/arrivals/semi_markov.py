@@ -82,7 +82,29 @@ class ArrivalsWithStates(Arrivals):
 
 
 class SemiMarkov(ArrivalsWithStates):
-    """The state moves by `transition` at each claim; `wait` is the law of the time before it."""
+    """Claim events at which a Markov chain moves, as in Almaraz-Luengo (2011).
+
+    A wait, claim or premium that is `ByState` goes by the state that is being left.
+
+    Parameters
+    ----------
+    states : list of str
+        Their names.
+    initial : str or list of float
+        The first state, or the probability of each.
+    transition : matrix
+        The probabilities of the moves. They may depend on the claim number n.
+    wait : law, ByState or ByTransition
+        The law of the time before the move.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> wait = rd.ByState([rd.Exponential(mean=3), rd.Constant(value=1)])
+    >>> arrivals = rd.SemiMarkov(states=["a", "b"], initial="a", transition=[[0, 1], [1, 0]], wait=wait)
+    >>> round(float(arrivals.frequencies().sum()), 4)  # events per unit time
+    0.5
+    """
 
     type: ClassVar[str] = "semi_markov"
     keys_in_n: ClassVar[tuple[str, ...]] = ("transition",)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.core.spec import (
+    LAYER_KEYS,
     Names,
     NonNegative,
     Spec,
@@ -124,9 +125,8 @@ class JointLaw(Distribution):
         return type(self).__name__
 
     def layers(self, lines: Lines) -> list[dict[str, float]]:
-        keys = ("deductible", "limit", "share")
-        columns = (np.broadcast_to(getattr(self, key), len(lines)).tolist() for key in keys)
-        return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+        columns = (np.broadcast_to(getattr(self, key), len(lines)).tolist() for key in LAYER_KEYS)
+        return [dict(zip(LAYER_KEYS, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def layers_by_line(self, lines: Lines) -> dict[str, dict[str, float]]:
         return dict(zip(lines, self.layers(lines), strict=True))
@@ -187,7 +187,7 @@ def check_claims(claims: Claims, lines: Lines, is_only_law: bool = False) -> Non
     if isinstance(claims, JointLaw):
         if claims.is_sequence and not is_only_law:
             raise StudyError("a sequence must be the model's only law of claims")
-        for key in ("deductible", "limit", "share"):
+        for key in LAYER_KEYS:
             if isinstance(values := getattr(claims, key), tuple):
                 require_length(values, len(lines), "lines", key)
         claims.check(lines)
@@ -196,7 +196,24 @@ def check_claims(claims: Claims, lines: Lines, is_only_law: bool = False) -> Non
 
 
 class Shock(Spec):
-    """A Poisson stream of events, of this `rate`, that hit these `lines` together."""
+    """A Poisson stream of events that hit some lines together, in `CommonShock` or `MarshallOlkin`.
+
+    Parameters
+    ----------
+    lines : list of str
+        The lines that it hits.
+    rate : float
+        The expected number of events per unit time.
+    claims : law, list of laws or joint law
+        In a `CommonShock`, its own claims in place of the model's.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> storm = rd.Shock(lines=["home", "motor"], rate=0.1, claims=rd.Pareto(shape=2, scale=50))
+    >>> storm.lines
+    ('home', 'motor')
+    """
 
     keys_in_n: ClassVar[tuple[str, ...]] = ("rate",)
     lines: Names

@@ -52,7 +52,33 @@ def _read_correlation(value: Any, parameters: Any) -> Any:
 
 
 class Copula(JointLaw):
-    """`marginals` is one law or one a line. `correlation` is a matrix, or one number for all pairs."""
+    """Claims with the distribution function C(F1(x1), F2(x2), ...) for a copula C (Nelsen 2006).
+
+    Parameters
+    ----------
+    family : {"gaussian", "t", "clayton", "gumbel", "fgm", "comonotone"}
+        The copula C.
+    marginals : law or list of laws
+        The laws F, for all lines or for each.
+    correlation : float or matrix
+        For "gaussian" and "t". One number serves all pairs.
+    df : float
+        The degrees of freedom of "t".
+    theta : float
+        For "clayton" (at least -1), "gumbel" (at least 1) and "fgm" (-1 to 1). The "fgm" copula,
+        and a negative theta, are for two lines.
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Copula(family="gumbel", theta=2, marginals=rd.Exponential(mean=1), share=[1, 0.5])
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [1.0, 0.5]
+    """
 
     type: ClassVar[str] = "copula"
     family: Literal["gaussian", "t", "clayton", "gumbel", "fgm", "comonotone"]

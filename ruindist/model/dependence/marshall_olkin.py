@@ -28,7 +28,29 @@ from ruindist.model.laws.parametric import Exponential
 
 
 class MarshallOlkin(JointLaw):
-    """Each shock has an exponential size of its rate; a line's claim is the least that hits it."""
+    """The multivariate exponential law of Marshall and Olkin (1967).
+
+    Each shock has an independent exponential size, and a line's claim is the least of those that
+    hit it. So P(X1 > x1, X2 > x2, ...) is the product over shocks of exp(-rate * the largest x of
+    its lines).
+
+    Parameters
+    ----------
+    shocks : list of Shock
+        Their `lines` and `rate`.
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> shocks = [rd.Shock(lines=["a"], rate=1), rd.Shock(lines=["a", "b"], rate=1)]
+    >>> claims = rd.MarshallOlkin(shocks=shocks)
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [0.5, 1.0]
+    """
 
     type: ClassVar[str] = "marshall_olkin"
     shocks: Shocks

@@ -81,9 +81,39 @@ class RewardedChain(JointLaw):
 
 
 class MultivariatePhaseType(RewardedChain):
-    """`rewards[phase][line]` is the rate at which a line's claim grows in a phase."""
+    """The multivariate phase-type law of Kulkarni (1989).
+
+    A Markov chain J runs until it exits, and the claim of line k is the integral of
+    rewards[J(t)][k] dt.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability of starting in each phase.
+    rates : matrix
+        The sub-generator of the phases.
+    rewards : matrix
+        The rate at which each line's claim grows in each phase, as [phase][line].
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.MultivariatePhaseType(
+    ...     initial=[1, 0], rates=[[-1, 1], [0, -1]], rewards=[[1, 1], [0, 2]]
+    ... )
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [1.0, 3.0]
+    """
 
     type: ClassVar[str] = "multivariate_phase_type"
+    in_words = (
+        "multivariate phase-type: a chain starts by {initial} and moves at the rates {rates}, "
+        "while each line's claim grows at the rates {rewards}, by phase and line"
+    )
     lines_key: ClassVar[str] = "rewards"
     initial: Probabilities
     rates: Matrix
@@ -106,12 +136,36 @@ def _read_phases(value: object, parameters: object) -> tuple[int, ...]:
 
 
 class Assaf(RewardedChain):
-    """A line's claim is the time until the chain enters that line's set in `ended`, or exits.
+    """The multivariate phase-type law of Assaf, Langberg, Savits and Shaked (1984).
 
-    The sets list phases from 0, and the chain cannot leave one except by exiting.
+    A line's claim is the time until a Markov chain enters that line's set of phases, or exits.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability of starting in each phase.
+    rates : matrix
+        The sub-generator of the phases.
+    ended : list of lists of int
+        Each line's set, with the phases numbered from 0. The chain can leave a set only by exiting.
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Assaf(initial=[1, 0], rates=[[-1, 1], [0, -1]], ended=[[1], []])
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [1.0, 2.0]
     """
 
     type: ClassVar[str] = "assaf"
+    in_words = (
+        "Assaf's multivariate phase-type: a chain starts by {initial} and moves at the rates "
+        "{rates}, and each line's claim lasts until it is in that line's phases of {ended}"
+    )
     lines_key: ClassVar[str] = "ended"
     initial: Probabilities
     rates: Matrix
@@ -161,9 +215,32 @@ def _wearing_out(lives: Sequence[int], rates: Doubles, key: str) -> Chain:
 
 
 class Freund(RewardedChain):
-    """Lifetimes under shared load: line j ends at the rate `rates[k][j]` once k others have."""
+    """The lifetimes under a shared load of Freund (1961), as claims.
+
+    Line j has the hazard rate rates[k][j] while k other lines have ended.
+
+    Parameters
+    ----------
+    rates : matrix
+        It has a row and a column for each line.
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Freund(rates=[[1, 1], [2, 2]])
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [0.75, 0.75]
+    """
 
     type: ClassVar[str] = "freund"
+    in_words = (
+        "Freund's law of shared load: the lines' claims end at the rates {rates}, whose row k "
+        "holds once k others have ended"
+    )
     lines_key: ClassVar[str] = "rates"
     rates: Annotated[Sequence[Sequence[float]], read_by(list_of(list_of(positive)))]
 
@@ -182,10 +259,36 @@ class Freund(RewardedChain):
 
 
 class BeckerRoux(RewardedChain):
-    """Two lifetimes that last so many `shocks`, which come at `rates`, then at `later_rates` for
-    the one that is left."""
+    """The bivariate gamma law of Becker and Roux (1981).
+
+    Each of two claims is the time until a number of Poisson shocks have come.
+
+    Parameters
+    ----------
+    shocks : list of two ints
+        How many shocks each line lasts.
+    rates : list of two floats
+        The rate of each line's shocks while both last.
+    later_rates : list of two floats
+        The same once the other line has ended.
+    deductible, limit, share : float or list of float
+        The layer, for all lines or for each: share * min(max(X - deductible, 0), limit) is paid.
+        The other keys describe the claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.BeckerRoux(shocks=[2, 3], rates=[1, 1], later_rates=[1, 1])
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2)
+    >>> model.claim_rates().round(4).tolist()
+    [2.0, 3.0]
+    """
 
     type: ClassVar[str] = "becker_roux"
+    in_words = (
+        "Becker and Roux's law: the two lines' claims last {shocks} shocks, which come at the "
+        "rates {rates}, and at {later_rates} once the other has ended"
+    )
     lines_key: ClassVar[str] = "shocks"
     shocks: Annotated[Sequence[int], read_by(list_of(whole(1)))]
     rates: _Rates

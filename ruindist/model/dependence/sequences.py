@@ -82,9 +82,37 @@ class ClaimSequence(JointLaw):
 
 
 class PhaseTypeSequence(ClaimSequence):
-    """Claim n moves by `rates`; a move by `exits` ends it and starts claim n + 1."""
+    """The dependent phase-type claims of one line of Peralta and Simon (2023).
+
+    One Markov chain runs through all the claims. The first n have the joint density initial @
+    expm(rates x1) @ exits @ ... @ expm(rates xn) @ exits @ ones.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability that the first claim starts in each phase.
+    rates : matrix
+        The sub-generator within a claim. It may depend on the claim number n.
+    exits : matrix
+        The rates at which a claim ends in one phase and the next starts in another. Each row of
+        rates + exits sums to 0.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. The other keys describe the
+        claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.PhaseTypeSequence(initial=[1, 0], rates=[[-1, 0], [0, -2]], exits=[[0, 1], [2, 0]])
+    >>> rd.Model(arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2).claim_rates().round(4).tolist()
+    [0.75]
+    """
 
     type: ClassVar[str] = "phase_type_sequence"
+    in_words = (
+        "a dependent sequence of phase-type claims: the first starts by {initial}, each moves "
+        "at the rates {rates}, and a move by {exits} ends it and starts the next"
+    )
     keys_in_n: ClassVar[tuple[str, ...]] = ("rates", "exits")
     initial: Probabilities
     rates: Matrix
@@ -119,7 +147,23 @@ def _linked(laws: Sequence[Law], first: Sequence[float], follows: Doubles) -> Bl
 
 
 class IndependentSequence(ClaimSequence):
-    """Their example 1: claim n has `laws[n - 1]`, and the last law serves from then on."""
+    """Independent claims whose law depends on their number: example 1 of Peralta and Simon (2023).
+
+    Parameters
+    ----------
+    laws : list of phase-type laws
+        Claim n has laws[n - 1], and the last law serves from then on.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. The other keys describe the
+        claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.IndependentSequence(laws=[rd.Exponential(mean=5), rd.Exponential(mean=2)])
+    >>> rd.Model(arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2).claim_rates().round(4).tolist()
+    [2.0]
+    """
 
     type: ClassVar[str] = "independent_sequence"
     laws: Annotated[Sequence[Law], read_by(list_of(_read_phase_type))]
@@ -131,9 +175,35 @@ class IndependentSequence(ClaimSequence):
 
 
 class SwitchingSequence(ClaimSequence):
-    """Their example 2: each claim is `regular` or `severe`, and the next tends to be like it."""
+    """Claims whose laws form a Markov chain of two states: example 2 of Peralta and Simon (2023).
+
+    Parameters
+    ----------
+    regular, severe : phase-type law
+        The law of a claim in each state.
+    first_regular : float
+        The probability that the first claim is regular.
+    stay_regular, stay_severe : float
+        The probability that claim n + 1 is of the same kind as claim n.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. The other keys describe the
+        claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> laws = {"regular": rd.Exponential(mean=1), "severe": rd.Exponential(mean=5)}
+    >>> claims = rd.SwitchingSequence(**laws, first_regular=1, stay_regular=0.9, stay_severe=0.7)
+    >>> rd.Model(arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2).claim_rates().round(4).tolist()
+    [2.0]
+    """
 
     type: ClassVar[str] = "switching_sequence"
+    in_words = (
+        "a sequence of claims that are regular, {regular}, or severe, {severe}. The first is "
+        "regular with probability {first_regular}; the next stays regular with probability "
+        "{stay_regular}, and severe with probability {stay_severe}"
+    )
     keys_in_n: ClassVar[tuple[str, ...]] = ("stay_regular", "stay_severe")
     regular: Annotated[Law, read_by(_read_phase_type)]
     severe: Annotated[Law, read_by(_read_phase_type)]
@@ -148,13 +218,40 @@ class SwitchingSequence(ClaimSequence):
 
 
 class StagedSequence(ClaimSequence):
-    """Their example 3: a claim passes through stages of one `rate`, going on with chance `advance`.
+    """Claims that are sums of exponential stages: example 3 of Peralta and Simon (2023).
 
-    If it ends in a stage before the last, the next starts by that row of `restart`; if in the last,
-    by `last_restart`. No claim but the first starts in the last stage.
+    No claim but the first starts in the last stage.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability that the first claim starts in each stage.
+    rate : float
+        The rate of every stage.
+    advance : float
+        The probability of going on to the next stage.
+    restart : matrix
+        Row k is the law of the stage in which a claim starts, after one that ended in stage k.
+    last_restart : list of float
+        The same after a claim that ended in the last stage.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. The other keys describe the
+        claims before it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.StagedSequence(initial=[1, 0], rate=1, advance=0.5, restart=[[1]], last_restart=[1])
+    >>> rd.Model(arrivals=rd.Poisson(rate=1), claims=claims, loading=0.2).claim_rates().round(4).tolist()
+    [1.5]
     """
 
     type: ClassVar[str] = "staged_sequence"
+    in_words = (
+        "a sequence of claims that pass through stages of rate {rate}, going on with "
+        "probability {advance}. The first starts by {initial}, and the next by the row of "
+        "{restart} for the stage in which one ended, or by {last_restart} after the last stage"
+    )
     keys_in_n: ClassVar[tuple[str, ...]] = ("rate", "advance", "restart", "last_restart")
     initial: Probabilities
     rate: Positive

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextvars import ContextVar
+from inspect import Parameter
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -137,12 +138,36 @@ class _Data(Spec):
 
 
 class Empirical(_Data, Law):
-    """One of `values`, or of a `file`'s values in `columns`. Rows of several make a joint law.
+    """A value resampled from data: P(X > x) is the share of the values above x.
 
-    A file is read as by `read_claims`, whose options are keys here.
+    With several columns it is a joint law, which resamples whole rows. The options of `read_claims`
+    are keys too.
+
+    Parameters
+    ----------
+    values : array
+        The amounts, or a row of them for each event. Give either these or a file.
+    file : str
+        A claims file. In a study file, the path starts from that file's folder.
+    columns : list of str
+        The file's columns, in the order of the model's lines.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.Empirical(values=[1, 2, 6]).expectation()
+    3.0
     """
 
     type: ClassVar[str] = "empirical"
+
+    @classmethod
+    def key_parameters(cls) -> list[Parameter]:
+        values, *others = super().key_parameters()
+        return [values.replace(default=None), *others]  # a file may stand in for them
 
     @classmethod
     def class_for(cls, keys: Mapping[str, Any]) -> Any:

@@ -26,7 +26,26 @@ _MANY_PARTS = 1_000
 
 
 class Mixture(InvertedLaw):
-    """One of `laws`, chosen with these `weights`. Of joint laws it makes a joint law."""
+    """A mixture, whose survival function is the sum over k of weights[k] * laws[k].paid.sf(x).
+
+    Parameters
+    ----------
+    weights : list of float
+        The probability of each law.
+    laws : list of laws
+        Each is paid under its own layer first. If any is a joint law or a list of laws, the result
+        is a joint law, in which all the lines take the same component.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> laws = [rd.Exponential(mean=1), rd.Constant(value=101)]
+    >>> round(rd.Mixture(weights=[0.99, 0.01], laws=laws).expectation(), 6)
+    2.0
+    """
 
     type: ClassVar[str] = "mixture"
     weights: Probabilities
@@ -114,9 +133,30 @@ def _with_constants_merged(law: Mixture) -> list[tuple[float, Payment | Weighted
 
 
 class MixedErlang(InvertedLaw):
-    """Erlang laws of one `rate`, and of orders 1, 2, ... with these `weights`."""
+    """A mixture of Erlang laws of one rate.
+
+    Its density is the sum over k of weights[k - 1] * rate ** k * x ** (k - 1) * exp(-rate x) / (k -
+    1)!.
+
+    Parameters
+    ----------
+    weights : list of float
+        The probabilities of the orders 1, 2, and so on.
+    rate : float
+        The rate of each stage.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.MixedErlang(weights=[0.5, 0, 0.5], rate=2).expectation()
+    1.0
+    """
 
     type: ClassVar[str] = "mixed_erlang"
+    in_words = "mixed Erlang of rate {rate}, with the weights {weights} on the orders 1, 2, ..."
     weights: Probabilities
     rate: Positive
 
@@ -152,7 +192,9 @@ class MixedErlang(InvertedLaw):
 
     def cumulant_function(self) -> Cumulant:
         orders = np.flatnonzero(self.weights)
-        return gamma_cumulant(np.array(self.weights)[orders], orders.astype(float) + 1, 1 / self.rate)
+        return gamma_cumulant(
+            np.array(self.weights)[orders], orders.astype(float) + 1, 1 / self.rate
+        )
 
     def phase_type(self) -> tuple[Doubles, Doubles]:
         return erlang_phases(self.weights, self.rate)

@@ -59,9 +59,26 @@ class HazardLaw(Law):
 
 
 class Exponential(HazardLaw):
-    """Given by its `mean` or its `rate`."""
+    """The exponential law, with the survival function P(X > x) = exp(-x / mean).
+
+    Parameters
+    ----------
+    mean, rate : float
+        Give one of them; rate = 1 / mean.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> law = rd.Exponential(mean=2, limit=1)
+    >>> law.expectation(), round(law.paid.expectation(), 4)
+    (2.0, 0.7869)
+    """
 
     type: ClassVar[str] = "exponential"
+    in_words = "exponential"
     mean: OptionalPositive = None
     rate: OptionalPositive = None
 
@@ -98,9 +115,27 @@ class Exponential(HazardLaw):
 
 
 class Weibull(HazardLaw):
-    """Survival exp(-(x / scale) ** shape)."""
+    """The Weibull law, with the survival function P(X > x) = exp(-(x / scale) ** shape).
+
+    Parameters
+    ----------
+    shape : float
+        Below 1 the tail is heavy; 1 gives the exponential law.
+    scale : float
+        The quantile at 1 - 1 / e.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Weibull(shape=0.5, scale=3).expectation(), 6)
+    6.0
+    """
 
     type: ClassVar[str] = "weibull"
+    in_words = "Weibull"
     shape: Positive
     scale: Positive
 
@@ -140,9 +175,27 @@ class _PowerLaw(HazardLaw):
 
 
 class Pareto(_PowerLaw):
-    """Survival (scale / (scale + x)) ** shape; also called Lomax."""
+    """The Pareto law of type II, or Lomax law: P(X > x) = (scale / (scale + x)) ** shape.
+
+    Parameters
+    ----------
+    shape : float
+        The tail index. Only the moments of a lower order are finite.
+    scale : float
+        The mean is scale / (shape - 1).
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Pareto(shape=2, scale=1, deductible=3).paid.expectation(), 6)
+    0.25
+    """
 
     type: ClassVar[str] = "pareto"
+    in_words = "Pareto of type II"
     scale: Positive
 
     def expectation(self) -> float:
@@ -159,9 +212,27 @@ class Pareto(_PowerLaw):
 
 
 class Pareto1(_PowerLaw):
-    """Survival (min / x) ** shape, from `min` on."""
+    """The Pareto law of type I: P(X > x) = (min / x) ** shape, for x >= min.
+
+    Parameters
+    ----------
+    shape : float
+        The tail index. Only the moments of a lower order are finite.
+    min : float
+        The least value.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.Pareto1(shape=3, min=2).expectation()
+    3.0
+    """
 
     type: ClassVar[str] = "pareto1"
+    in_words = "Pareto of type I, from {min}"
     min: Positive
 
     def expectation(self) -> float:
@@ -178,9 +249,25 @@ class Pareto1(_PowerLaw):
 
 
 class Uniform(Law):
-    """Anywhere from `min` to `max`."""
+    """The uniform law, with the density 1 / (max - min) between its ends.
+
+    Parameters
+    ----------
+    min, max : float
+        The ends, with 0 <= min < max.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Uniform(min=0, max=4, share=0.5).paid.expectation(), 6)
+    1.0
+    """
 
     type: ClassVar[str] = "uniform"
+    in_words = "uniform from {min} to {max}"
     min: NonNegative
     max: Positive
 
@@ -213,9 +300,27 @@ class Uniform(Law):
 
 
 class Gamma(Law):
-    """Given by its `shape`, and its `rate` or `scale`. A whole shape gives Erlang's law."""
+    """The gamma law, with the density rate ** shape * x ** (shape - 1) * exp(-rate x) / Gamma(shape).
+
+    Parameters
+    ----------
+    shape : float
+        A whole number gives Erlang's law, which is of phase type.
+    rate, scale : float
+        Give one of them; scale = 1 / rate.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.Gamma(shape=3, rate=2).expectation()
+    1.5
+    """
 
     type: ClassVar[str] = "gamma"
+    in_words = "gamma"
     shape: Positive
     rate: OptionalPositive = None
     scale: OptionalPositive = None
@@ -268,9 +373,25 @@ class Gamma(Law):
 
 
 class Lognormal(Law):
-    """exp(meanlog + sdlog * Z) for a standard normal Z."""
+    """The lognormal law: P(X > x) = P(Z > (log(x) - meanlog) / sdlog) for a standard normal Z.
+
+    Parameters
+    ----------
+    meanlog, sdlog : float
+        The mean and the standard deviation of log(X).
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Lognormal(meanlog=0, sdlog=1).expectation(), 4)
+    1.6487
+    """
 
     type: ClassVar[str] = "lognormal"
+    in_words = "lognormal"
     meanlog: Annotated[float, read_by(number(-230, 230))]
     sdlog: Positive
 
@@ -297,9 +418,25 @@ class Lognormal(Law):
 
 
 class Constant(Law):
-    """Always the same `value`."""
+    """An amount that is always the same: P(X > x) is 1 below the value, and 0 from there on.
+
+    Parameters
+    ----------
+    value : float
+        The amount.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Constant(value=5, deductible=2).paid.expectation(), 6)
+    3.0
+    """
 
     type: ClassVar[str] = "constant"
+    in_words = "always {value}"
     value: NonNegative
 
     def expectation(self) -> float:

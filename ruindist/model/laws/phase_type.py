@@ -48,9 +48,27 @@ def checked_exits(rows: Rows, count: int) -> Doubles:
 
 
 class PhaseType(InvertedLaw):
-    """The time until a chain that starts by `initial` and moves by the sub-generator `rates` exits."""
+    """The time until a Markov chain exits: P(X > x) = initial @ expm(rates * x) @ ones.
+
+    Parameters
+    ----------
+    initial : list of float
+        The probability of starting in each phase.
+    rates : matrix
+        The sub-generator. What a row lacks of summing to 0 is the rate of exit.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> rd.PhaseType(initial=[1, 0], rates=[[-2, 2], [0, -1]]).expectation()
+    1.5
+    """
 
     type: ClassVar[str] = "phase_type"
+    in_words = "phase-type, with the initial probabilities {initial} and sub-generator {rates}"
     initial: Probabilities
     rates: Matrix
 

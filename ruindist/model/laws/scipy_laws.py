@@ -4,6 +4,7 @@ import functools
 import hashlib
 import math
 from collections.abc import Mapping, Sequence
+from inspect import Parameter
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -86,12 +87,40 @@ class _Foreign:
 
 
 class Scipy(InvertedLaw):
-    """`Scipy(name="burr12", c=2, d=3)`, or `Scipy(distribution=frozen)` to give a frozen one layers."""
+    """Any law of scipy.stats, with the density or mass function that scipy's manual gives.
+
+    A frozen distribution can stand wherever a law can; this class adds a layer to it. One with
+    negative values is an amount only inside a `Truncated` law.
+
+    Parameters
+    ----------
+    name : str
+        Its name in scipy.stats.
+    distribution : frozen distribution
+        In place of the name and the arguments.
+    **arguments : float
+        Its shapes, `loc` and `scale`, under scipy's names.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Scipy(name="burr12", c=1, d=3, scale=4).expectation(), 6)
+    2.0
+    """
 
     type: ClassVar[str] = "scipy"
+    in_words = "a distribution of scipy.stats"
     name: str = ""
     arguments: Annotated[tuple[tuple[str, float], ...], read_by(lambda pairs, _: tuple(pairs))] = ()
     distribution: _Foreign | None = None
+
+    @classmethod
+    def key_parameters(cls) -> list[Parameter]:
+        named = [key for key in super().key_parameters() if key.name != "arguments"]
+        return [*named, Parameter("arguments", Parameter.VAR_KEYWORD)]
 
     @model_validator(mode="wrap")
     @classmethod

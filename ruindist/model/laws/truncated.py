@@ -15,12 +15,27 @@ from ruindist.model.laws.reading import read_signed_law
 
 
 class Truncated(Law):
-    """An amount of the `law`, given that it is at least `min`.
+    """An amount Y, given that it is at least `min`: P(X > x) = P(Y > x) / P(Y >= min), for x >= min.
 
-    The `law` may have negative values, as a normal law does; `min = 0` removes just those.
+    Parameters
+    ----------
+    law : law
+        That of Y, after its own layer. It may have negative values, as a normal law does.
+    min : float
+        The reporting threshold. With 0, only the negative values are removed.
+    deductible, limit, share : float
+        The layer: share * min(max(X - deductible, 0), limit) is paid. `cdf`, `sf`, `ppf`, `isf` and
+        `expectation` describe X before it. The same methods of `paid` describe the payment.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> round(rd.Truncated(law=rd.Exponential(mean=1), min=3).expectation(), 6)
+    4.0
     """
 
     type: ClassVar[str] = "truncated"
+    in_words = "{law}, given that it is at least {min}"
     law: Annotated[Law, read_by(read_signed_law)]
     min: NonNegative
 

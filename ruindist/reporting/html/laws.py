@@ -1,45 +1,18 @@
 """Laws of claims and waits in words, from the tables that a study file would hold."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ruindist.core.spec import Spec, members
+from ruindist.model.dependence.base import JointLaw
+from ruindist.model.laws.base import Distribution
 from ruindist.reporting.text.table import printable
 
 _MOST_LISTED = 24
 _LAYER = {"deductible": "a deductible of", "limit": "a limit of", "share": "a share of"}
 
-# A key in braces stands for its value in words. Keys that are not named follow in brackets.
-_LAWS = {
-    "exponential": "exponential",
-    "gamma": "gamma",
-    "weibull": "Weibull",
-    "lognormal": "lognormal",
-    "pareto": "Pareto of type II",
-    "pareto1": "Pareto of type I, from {min}",
-    "uniform": "uniform from {min} to {max}",
-    "constant": "always {value}",
-    "mixed_erlang": "mixed Erlang of rate {rate}, with the weights {weights} on the orders 1, 2, ...",
-    "phase_type": "phase-type, with the initial probabilities {initial} and sub-generator {rates}",
-    "truncated": "{law}, given that it is at least {min}",
-    "scipy": "a distribution of scipy.stats",
-    "multivariate_phase_type": "multivariate phase-type: a chain starts by {initial} and moves at the "
-    "rates {rates}, while each line's claim grows at the rates {rewards}, by phase and line",
-    "assaf": "Assaf's multivariate phase-type: a chain starts by {initial} and moves at the rates "
-    "{rates}, and each line's claim lasts until it is in that line's phases of {ended}",
-    "freund": "Freund's law of shared load: the lines' claims end at the rates {rates}, whose row k "
-    "holds once k others have ended",
-    "becker_roux": "Becker and Roux's law: the two lines' claims last {shocks} shocks, which come at "
-    "the rates {rates}, and at {later_rates} once the other has ended",
-    "phase_type_sequence": "a dependent sequence of phase-type claims: the first starts by {initial}, "
-    "each moves at the rates {rates}, and a move by {exits} ends it and starts the next",
-    "switching_sequence": "a sequence of claims that are regular, {regular}, or severe, {severe}. The "
-    "first is regular with probability {first_regular}; the next stays regular with probability "
-    "{stay_regular}, and severe with probability {stay_severe}",
-    "staged_sequence": "a sequence of claims that pass through stages of rate {rate}, going on with "
-    "probability {advance}. The first starts by {initial}, and the next by the row of {restart} for the "
-    "stage in which one ended, or by {last_restart} after the last stage",
-}
 _FAMILIES = {"gaussian": "Gaussian", "clayton": "Clayton", "gumbel": "Gumbel", "fgm": "FGM"}
 
 
@@ -87,11 +60,14 @@ def _flattened(item: Item) -> str:
 def filled(template: str, keys: Mapping[str, Any]) -> str:
     """No key is passed over, so a user's own type is described too."""
     rest = {key: value for key, value in keys.items() if f"{{{key}}}" not in template}
-    words = template.format_map({key: spelt(value) for key, value in keys.items()})
+    words = re.sub(r"{(\w+)}", lambda key: spelt(keys.get(key[1], "the default")), template)
     return words + f" ({spelt(rest)})" * bool(rest)
 
 
-def own_type(name: str, keys: Mapping[str, Any]) -> str:
+def type_in_words(family: type[Spec], name: str, keys: Mapping[str, Any]) -> str:
+    """By the class's own `in_words`, if it is loaded and has them."""
+    if template := vars(members(family).get(name, Spec)).get("in_words"):
+        return filled(template, keys)
     return f"of the type “{printable(name)}”" + filled("", keys)
 
 
@@ -135,7 +111,7 @@ def _gross(name: str, keys: dict[str, Any], lines: Sequence[str]) -> Item:
             leads[-1] += " and later ones"
             parts = [law(own, lines).after(x) for x, own in zip(leads, keys["laws"], strict=True)]
             return Item("independent, with a law for each claim number", capped(parts))
-    return Item(filled(_LAWS[name], keys) if name in _LAWS else own_type(name, keys))
+    return Item(type_in_words(Distribution, name, keys))
 
 
 def _resampled(values: Any) -> str:
@@ -151,7 +127,7 @@ def _resampled(values: Any) -> str:
 
 
 def is_joint(table: Any) -> bool | None:
-    """Whether one draw serves all the lines; None for a type that is not built in."""
+    """Whether one draw serves all the lines; None for a type that is not loaded."""
     if isinstance(table, list):
         return True
     name = table.get("type")
@@ -164,12 +140,4 @@ def is_joint(table: Any) -> bool | None:
         if isinstance(values, list):
             return isinstance(values[0], list)
         return len(values["columns"]) > 1 if values.get("columns") else None
-    joint = (
-        "marshall_olkin",
-        "copula",
-        "multivariate_phase_type",
-        "assaf",
-        "freund",
-        "becker_roux",
-    )
-    return name in joint or (False if name in _LAWS else None)
+    return issubclass(kind, JointLaw) if (kind := members(Distribution).get(name)) else None

@@ -9,15 +9,15 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ruindist.errors import spell_cell, spell_place
+from ruindist.model.arrivals.base import Arrivals
 from ruindist.reporting.html.laws import (
     Item,
     capped,
-    filled,
     is_joint,
     law,
     listed,
-    own_type,
     spelt,
+    type_in_words,
 )
 from ruindist.reporting.text.table import printable
 from ruindist.study.stored import cell_labels
@@ -27,17 +27,6 @@ Description = Mapping[str, Any]
 
 _MOST_CASES = 12
 _MOST_CHANGES = 12
-_WAITS = (
-    "events follow a Markov chain of waits: each two in a row have Marshall and Olkin's bivariate "
-    "{law} law, with the own rates {{rate1}} and {{rate2}} and the common rate {{rate12}}"
-)
-_ARRIVALS = {
-    "poisson": "events come as a Poisson process of rate {rate}",
-    "nonhomogeneous_poisson": "events come as a Poisson process whose rate at the time t is {rate}, "
-    "at most {max_rate}",
-    "bve": _WAITS.format(law="exponential"),
-    "bvw": _WAITS.format(law="Weibull"),
-}
 _KINDS = {
     "or": "At least one line has been ruined.",
     "and": "Every line has been ruined, not necessarily at the same time.",
@@ -144,7 +133,7 @@ def _arrivals(table: Description, claims: Callable[..., Item]) -> Item:
             return law(keys["wait"], []).after("a renewal process, with independent waits")
         case "semi_markov" | "markov_modulated":
             return _with_states(keys)
-    return Item(filled(_ARRIVALS[name], keys) if name in _ARRIVALS else own_type(name, keys))
+    return Item(type_in_words(Arrivals, name, keys))
 
 
 def _with_states(keys: Description) -> Item:

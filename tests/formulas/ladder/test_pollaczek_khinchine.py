@@ -160,5 +160,5 @@ def test_the_cube_names_the_method_or_both_reasons():
     claims = rd.Pareto(shape=5, scale=4)
     assert rd.exact(loaded(claims), capital=[5]).method.item() == "pollaczek-khinchine"
     model = rd.Model(arrivals=rd.Renewal(wait=rd.Gamma(shape=2, rate=2)), claims=claims, loading=1)
-    with pytest.raises(NoFormula, match="needs Poisson arrivals"):
+    with pytest.raises(NoFormula, match="does not handle renewal arrivals"):
         solved(model, [5])
