@@ -1,4 +1,8 @@
-"""What every formula is asked, and what it answers."""
+"""The types that all exact formulas share: the horizons asked for, and values with their errors.
+
+A formula returns `Values`, or raises `NoFormula` with the reason why it does not apply.
+`first_to_apply` tries several formulas and keeps the most accurate value of each entry.
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -10,20 +14,23 @@ from numpy.typing import ArrayLike
 from ruindist.core.arrays import UNDERFLOW, Doubles
 from ruindist.errors import NoFormula
 
-_LOOSEST = 0.1  # the largest error that is still an answer, as a share of the value
+_MOST_RELATIVE_ERROR = 0.1  # the largest error that is still an answer, as a share of the value
 
 
 class TooManyEvents(NoFormula):
-    """Lower counts may be within reach."""
+    """The formula would cost too much for this many events, but may work for fewer."""
 
 
 class TooMuchCapital(NoFormula):
-    """Lower capitals may be within reach."""
+    """The formula would cost too much at this capital, but may work at lower ones."""
 
 
 @dataclass(frozen=True)
 class Horizons:
-    """Ruin within each of `times` and each of `counts` events. Each is all finite, or just inf."""
+    """A grid of horizons: ruin by each of `times` and within each of `counts` events.
+
+    Each tuple either has only finite entries or is just (inf,).
+    """
 
     times: tuple[float, ...] = (math.inf,)
     counts: tuple[float, ...] = (math.inf,)
@@ -46,7 +53,7 @@ class Horizons:
 
 @dataclass(frozen=True)
 class Values:
-    """As [time, count, capital point]. The truth lies within `error` of `value`.
+    """Results as [time, count, capital point]. The truth lies within `error` of `value`.
 
     Where nothing is known the value is NaN and the error infinite, and `reason` says why.
     """
@@ -58,13 +65,15 @@ class Values:
 
     @classmethod
     def of(cls, value: Doubles, error: ArrayLike, method: str, reason: str = "") -> "Values":
-        """`reason` is for the values that are NaN."""
-        is_lost = ~(np.isfinite(value) & np.isfinite(error))
+        """Return the results of one method. Any that is not finite is unknown, for `reason`."""
+        is_unknown = ~(np.isfinite(value) & np.isfinite(error))
         return cls(
-            np.where(is_lost, np.nan, value),
-            np.where(is_lost, np.inf, error),
-            np.where(is_lost, _text(""), _text(method)),
-            np.where(is_lost, _text(reason or f"the {method} method lost its accuracy"), _text("")),
+            np.where(is_unknown, np.nan, value),
+            np.where(is_unknown, np.inf, error),
+            np.where(is_unknown, _text(""), _text(method)),
+            np.where(
+                is_unknown, _text(reason or f"the {method} method lost its accuracy"), _text("")
+            ),
         )
 
     @classmethod
@@ -77,22 +86,21 @@ class Values:
 
     @classmethod
     def stacked(cls, rows: Iterable["Values"], shape: tuple[int, int, int]) -> "Values":
-        """From one for each time, as [count, capital point]."""
+        """Join results of shape [count, capital point], one for each time."""
         fields = zip(*(vars(row).values() for row in rows), strict=True)
         return cls(*(np.array([np.broadcast_to(x, shape[1:]) for x in field]) for field in fields))
 
     def __add__(self, other: "Values") -> "Values":
         is_own = np.isinf(self.error) | np.isfinite(other.error)
-        texts = (
-            np.where(is_own, getattr(self, x), getattr(other, x)) for x in ("method", "reason")
-        )
-        return Values(self.value + other.value, self.error + other.error, *texts)
+        method = np.where(is_own, self.method, other.method)
+        reason = np.where(is_own, self.reason, other.reason)
+        return Values(self.value + other.value, self.error + other.error, method, reason)
 
     def at(self, points: np.ndarray) -> "Values":
         return Values(*(field[..., points] for field in vars(self).values()))
 
-    def spread(self, is_known: np.ndarray, reason: str) -> "Values":
-        """Over the true entries of a mask, in order. The rest are unknown for this reason."""
+    def scattered(self, is_known: np.ndarray, reason: str) -> "Values":
+        """Place these results at the true entries of a mask. The rest are unknown, for `reason`."""
         whole = Values.none(is_known.shape, reason)
         for field, own in zip(vars(whole).values(), vars(self).values(), strict=True):
             field[is_known] = own.ravel()
@@ -100,7 +108,7 @@ class Values:
 
     @property
     def lower(self) -> Doubles:
-        """Of a probability, as is `upper`; NaN where nothing is known."""
+        """The least value that a probability can have, or NaN where nothing is known."""
         return np.clip(self.value - self.error, 0, 1)
 
     @property
@@ -109,14 +117,14 @@ class Values:
 
     @property
     def is_resolved(self) -> np.ndarray:
-        return self.error <= np.maximum(_LOOSEST * np.abs(self.value), UNDERFLOW)
+        """Where the error is small enough for the value to be reported."""
+        return self.error <= np.maximum(_MOST_RELATIVE_ERROR * np.abs(self.value), UNDERFLOW)
 
     def or_better(self, other: "Values") -> "Values":
-        """Entry by entry, the one of smaller error. Where both fail, both reasons."""
+        """Take the result of smaller error, entry by entry. Where both fail, give both reasons."""
         wins = other.error < self.error
-        reason = np.where(
-            self.reason == other.reason, self.reason, self.reason + "; " + other.reason
-        )
+        both = self.reason + "; " + other.reason
+        reason = np.where(self.reason == other.reason, self.reason, both)
         return Values(
             np.where(wins, other.value, self.value),
             np.minimum(self.error, other.error),
@@ -130,7 +138,7 @@ def _text(text: str) -> np.ndarray:
 
 
 def first_to_apply(shape: tuple[int, ...], methods: Iterable[Callable[[], Values]]) -> Values:
-    """Tries them in turn until every entry is resolved."""
+    """Try the methods in turn until every entry is resolved, keeping the best of each."""
     best: Values | None = None
     for method in methods:
         try:
@@ -146,7 +154,7 @@ def first_to_apply(shape: tuple[int, ...], methods: Iterable[Callable[[], Values
 
 @dataclass(frozen=True)
 class Bound:
-    """On a probability, as [time, count, capital point]; NaN on a side that it does not bound."""
+    """A named bound on a probability, as [time, count, capital point]; NaN on an open side."""
 
     name: str
     lower: Doubles | float = math.nan

@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-CHUNK = 2**15
 
+def in_chunks(
+    function: Callable[..., NDArray[Any]], *arrays: NDArray[Any], rows: int = 2**15
+) -> NDArray[Any]:
+    """Return `function(*arrays)`, computed `rows` rows at a time.
 
-def in_chunks(function: Callable[..., NDArray[Any]], *arrays: NDArray[Any]) -> NDArray[Any]:
-    """`function(*arrays)`, where each row of the result depends only on that row of the arrays."""
-    first = function(*(array[:CHUNK] for array in arrays))
-    if (count := len(arrays[0])) <= CHUNK:
+    Each row of the result must depend only on the same row of the arrays.
+    """
+    first = function(*(array[:rows] for array in arrays))
+    if (count := len(arrays[0])) <= rows:
         return first
-    found = np.empty((count, *first.shape[1:]), first.dtype)
-    found[:CHUNK] = first
-    for start in range(CHUNK, count, CHUNK):
-        found[start : start + CHUNK] = function(*(array[start : start + CHUNK] for array in arrays))
-    return found
+    result = np.empty((count, *first.shape[1:]), first.dtype)
+    result[:rows] = first
+    for start in range(rows, count, rows):
+        result[start : start + rows] = function(*(array[start : start + rows] for array in arrays))
+    return result

@@ -1,4 +1,15 @@
-"""Matrix exponentials and Poisson weights that keep the digits of tiny probabilities."""
+"""Matrix exponentials by uniformisation, which keeps the relative accuracy of tiny probabilities.
+
+For a sub-generator Q and a rate q no less than any -Q[i, i], P = I + Q / q has no negative entry,
+and, as in Jensen (1953),
+
+    v exp(Q x) = sum over k of exp(-q x) (q x)^k / k! * v P^k.
+
+The Poisson mean q x is split into a multiple of 1/8 and a remainder. The remainder is covered by 11
+terms of the series, and the multiple by repeated squaring of exp((P - I) / 8), which serves many x
+at once. Nothing is subtracted, so the relative error of each entry is a small multiple of the
+machine epsilon times 1 + q x. `scipy.linalg.expm` is accurate only relative to the norm.
+"""
 
 import numpy as np
 
@@ -8,14 +19,14 @@ from ruindist.numerics.special_functions import special
 _UNIT, _TERMS = 1 / 8, 11  # (1/8) ** 11 / 11! is below rounding
 
 
-def evolved(start: np.ndarray, rates: np.ndarray, amounts: Doubles) -> np.ndarray:
-    """start @ exp(rates * amount), as [..., amount, phase], for one sub-generator or a stack."""
-    pace = np.abs(np.diagonal(rates, axis1=-2, axis2=-1)).max()
-    return stepped(start, np.eye(rates.shape[-1]) + rates / pace, pace * amounts)
+def expm_action(start: np.ndarray, rates: np.ndarray, amounts: Doubles) -> np.ndarray:
+    """Return start @ exp(rates * x) as [..., x, phase], for one sub-generator or a stack of them."""
+    rate = np.abs(np.diagonal(rates, axis1=-2, axis2=-1)).max()
+    return uniformised(start, np.eye(rates.shape[-1]) + rates / rate, rate * amounts)
 
 
-def stepped(start: np.ndarray, step: np.ndarray, means: Doubles) -> np.ndarray:
-    """`start` after a Poisson number of steps of each mean. Nothing is subtracted."""
+def uniformised(start: np.ndarray, step: np.ndarray, means: Doubles) -> np.ndarray:
+    """Return E[start @ step^K] as [..., mean, phase], where K is Poisson with each of the means."""
     units = np.minimum(means / _UNIT, 2.0**62)
     wholes = np.floor(units).astype(np.int64)
     rest, identity = (units - wholes)[:, None] * _UNIT, np.eye(step.shape[-1])
@@ -35,6 +46,6 @@ def stepped(start: np.ndarray, step: np.ndarray, means: Doubles) -> np.ndarray:
 
 
 def poisson_weights(means: Doubles, size: int) -> Doubles:
-    """The chances of 0 to `size` - 1, as [mean, count]."""
+    """Return the Poisson probabilities of 0 to `size` - 1, as [mean, count]."""
     counts, means = np.arange(size), means[:, None]
     return np.exp(special().xlogy(counts, means) - means - special().gammaln(counts + 1))

@@ -1,4 +1,9 @@
-"""Gauss and Legendre's rule, on many stretches at once."""
+"""Gauss-Legendre quadrature on many panels at once.
+
+The rule of order m on a panel [a, b] has the points a + (b - a) (1 + x_i) / 2 and the weights (b -
+a) w_i / 2, where x_i and w_i are numpy's for [-1, 1]. It is exact for polynomials of degree below 2
+m. Callers put the panels' edges at the integrand's jumps and kinks, and judge the error.
+"""
 
 import functools
 
@@ -15,16 +20,18 @@ def _rule(order: int) -> tuple[Doubles, Doubles]:
 
 
 def gauss_points(starts: Doubles, stops: Doubles, order: int = 12) -> tuple[Doubles, Doubles]:
-    """Points and weights, as [stretch, point]."""
+    """Return the points and the weights, each as [panel, point]."""
     (nodes, weights), half = _rule(order), (stops - starts)[:, None] / 2
     return starts[:, None] + half * (nodes + 1), half * weights
 
 
 def composite_rule(edges: Doubles) -> tuple[Doubles, Doubles]:
-    """Rising points and their weights, for a function that is smooth between rising edges.
+    """Return increasing points and their weights, for an integrand that is smooth between the
+    edges.
 
-    A law with very many atoms has a stretch between each two. One that is shorter than 1e-4 of its
-    distance from 0 needs only two points, even for an exponential that grows by 1e30 from 0.
+    A law with very many atoms has a panel between each two. To save memory, a panel that is shorter
+    than 1e-4 of its distance from 0 then gets only two points. That is enough even for an
+    exponential that grows by a factor of 1e30 from 0.
     """
     starts, stops = edges[:-1], edges[1:]
     if starts.size <= MANY_STRETCHES:

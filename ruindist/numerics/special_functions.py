@@ -4,7 +4,7 @@ from typing import Any
 
 
 def special() -> Any:
-    """scipy.special, whose import would otherwise slow every start."""
+    """Return `scipy.special`, whose import would otherwise slow every start."""
     import scipy.special
 
     return scipy.special

@@ -11,7 +11,7 @@ from ruindist.core.spec import brief, whole
 from ruindist.errors import StudyError, within
 from ruindist.model.claim_number import versions
 from ruindist.model.dependence.sequences import ClaimSequence
-from ruindist.numerics.matrix_exponential import evolved
+from ruindist.numerics.matrix_exponential import expm_action
 
 if TYPE_CHECKING:
     import xarray
@@ -116,7 +116,7 @@ def claim_density(sequence: ClaimSequence, amounts: ArrayLike, first: int = 1) -
     for places in np.split(np.flatnonzero(is_possible), range(chunk, is_possible.sum(), chunk)):
         laws = np.tile(start, (places.size, 1))
         for column, (rates, exits) in zip(rows[places].T, blocks[skipped:], strict=True):
-            moved = evolved(np.eye(start.size), rates, np.minimum(column, 1e200))
+            moved = expm_action(np.eye(start.size), rates, np.minimum(column, 1e200))
             laws = np.einsum("ai,iaj->aj", laws, moved) @ exits
         density[places] = laws.sum(axis=1)
     return density.reshape(array.shape[:-1])[()]

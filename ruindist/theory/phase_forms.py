@@ -13,7 +13,7 @@ from ruindist.model.laws.mixtures import Mixture
 from ruindist.model.laws.parametric import Constant, Gamma
 from ruindist.model.laws.phase_type import block_diagonal
 from ruindist.model.laws.scipy_laws import Scipy
-from ruindist.numerics.matrix_exponential import evolved
+from ruindist.numerics.matrix_exponential import expm_action
 
 
 class IndependentSum(Law):
@@ -87,6 +87,6 @@ def phase_form(law: Law) -> PhaseForm:
         raise NoFormula("a claim with a limit is not of phase type")
     nothing, initial = form.nothing, form.initial
     if law.deductible:
-        initial = evolved(initial, form.rates, np.array([law.deductible]))[0]
+        initial = expm_action(initial, form.rates, np.array([law.deductible]))[0]
         nothing = max(1 - float(initial.sum()), 0)
     return PhaseForm(nothing, initial, form.rates / law.share)

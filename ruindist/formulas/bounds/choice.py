@@ -13,8 +13,8 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.formulas.answers import Bound, Horizons, Values
 from ruindist.formulas.bounds.combined_lines import extreme_bounds, recoupled_bounds
+from ruindist.formulas.bounds.cost import cost_of
 from ruindist.formulas.bounds.dependence import has_positive_lines
-from ruindist.formulas.bounds.effort import effort
 from ruindist.formulas.bounds.large_claims import large_claim_bound
 from ruindist.formulas.bounds.lundberg import lundberg_bound
 from ruindist.formulas.bounds.marginals import counting_bound, marginal_bounds, product_bound
@@ -82,7 +82,7 @@ class _Bounds:
 
     def _effort(self, kind: str, spans: Horizons) -> float:
         weights = weights_of(kind, self._model.lines)
-        return effort(self._model, weighted(weights.tolist()), self._points @ weights, spans)
+        return cost_of(self._model, weighted(weights.tolist()), self._points @ weights, spans)
 
     def _find_range(self, kind: str, spans: Horizons) -> Bound:
         """All that is known of a kind without the help of those that lean on it."""

@@ -7,8 +7,8 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.answers import Bound, Horizons
+from ruindist.formulas.bounds.cost import Budget
 from ruindist.formulas.bounds.dependence import has_positive_claims
-from ruindist.formulas.bounds.effort import Allowance
 from ruindist.formulas.bounds.extreme_claims import Extreme
 from ruindist.model.arrivals.base import PoissonStreams
 from ruindist.model.claim_number import depends_on_n, versions
@@ -33,7 +33,7 @@ def extreme_bounds(
         choices[f"{name} per premium"] = premiums.min() / premiums
     for label, weights in choices.items():
         reduce = Extreme(is_least, tuple(weights.tolist()))
-        if found := Allowance(model, spans, _EFFORT).solve(reduce, reduce.capitals(points)):
+        if found := Budget(model, spans, _EFFORT).solve(reduce, reduce.capitals(points)):
             yield Bound(label, lower=found.lower) if is_least else Bound(label, upper=found.upper)
 
 
@@ -43,10 +43,10 @@ def recoupled_bounds(model: Model, points: Doubles, spans: Horizons) -> Iterator
         model
     ):
         return
-    allowance, capitals = Allowance(model, spans, 2 * _EFFORT), points.sum(axis=1)
-    if found := allowance.solve(_recoupled(is_comonotone=False), capitals):
+    budget, capitals = Budget(model, spans, 2 * _EFFORT), points.sum(axis=1)
+    if found := budget.solve(_recoupled(is_comonotone=False), capitals):
         yield Bound("independent claims", lower=found.lower)
-    if found := allowance.solve(_recoupled(is_comonotone=True), capitals):
+    if found := budget.solve(_recoupled(is_comonotone=True), capitals):
         yield Bound("comonotone claims", upper=found.upper)
 
 

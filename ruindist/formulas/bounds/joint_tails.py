@@ -1,4 +1,17 @@
-"""The least or the largest of several claims, by its survival function."""
+"""The law of the least or the largest of one event's claims, whose dependence is a copula C.
+
+With S_j the survival function of claim j at x,
+
+    P(max > x) = 1 - C(1 - S_1, ..., 1 - S_n),
+    P(min > x) = sum over non-empty sets A of (-1)^(|A| + 1) P(max over A > x).
+
+The formulas for C are in Nelsen (2006). They are evaluated from the S_j, which keeps the relative
+accuracy of small tails. Independent, comonotone and FGM claims have a closed form for the minimum.
+
+These laws only serve bounds, so an error must make the minimum smaller or the maximum larger. An
+unknown copula is therefore replaced by the Frechet bounds. For the minimum of more than six Clayton
+or Gumbel claims, which are positively dependent, the product of the S_j stands in.
+"""
 
 import functools
 import itertools
@@ -18,8 +31,7 @@ _MOST_INCLUDED = 6  # lines; inclusion and exclusion takes a term for every set 
 
 
 class ExtremeClaim(InvertedLaw):
-    """Of what `laws` pay, tied by a copula. Where that is not known, the least is too small and
-    the largest too large, by Frechet's bounds. It is never drawn."""
+    """The least or the largest of the amounts that `laws` pay. It is never simulated."""
 
     laws: tuple[Law, ...]
     is_least: bool
@@ -30,7 +42,7 @@ class ExtremeClaim(InvertedLaw):
         with np.errstate(all="ignore"):
             each = {law: np.clip(law.paid.sf(x), 0, 1) for law in set(self.laws)}
             tails = np.array([each[law] for law in self.laws])
-            return (_all_beyond if self.is_least else _some_beyond)(tails, self.family, self.theta)
+            return (_tail_of_min if self.is_least else _tail_of_max)(tails, self.family, self.theta)
 
     def cdf(self, x: Doubles) -> Doubles:
         return 1 - self.sf(x)
@@ -48,28 +60,29 @@ class ExtremeClaim(InvertedLaw):
         return (any if self.is_least else all)(law.paid.is_light() for law in self.laws)
 
 
-def _some_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
-    """The chance that some claim is in its tail, from each one's as [line, ...]."""
+def _tail_of_max(tails: Doubles, family: Family, theta: float) -> Doubles:
+    """Return P(max > x) from the S_j, given as [line, ...]."""
     if family == "comonotone":
         return tails.max(axis=0)
     if family == "unknown":
         return np.minimum(tails.sum(axis=0), 1)
     if family == "fgm":
-        return tails.sum(axis=0) - _all_beyond(tails, family, theta)
-    hazards = np.minimum(-np.log1p(-tails), 800)  # of the distribution functions
-    most = hazards.max(axis=0)
+        return tails.sum(axis=0) - _tail_of_min(tails, family, theta)
+    logs = np.minimum(-np.log1p(-tails), 800)  # -log(1 - S_j)
+    most = logs.max(axis=0)
     if family == "independent":
-        total = hazards.sum(axis=0)
+        total = logs.sum(axis=0)
     elif family == "gumbel":
-        total = most * ((hazards / np.where(most, most, 1)) ** theta).sum(axis=0) ** (1 / theta)
+        total = most * ((logs / np.where(most, most, 1)) ** theta).sum(axis=0) ** (1 / theta)
     else:
-        near = np.log1p(np.maximum(np.expm1(theta * hazards).sum(axis=0), -1))
-        far = theta * most + np.log(np.exp(theta * (hazards - most)).sum(axis=0))
+        near = np.log1p(np.maximum(np.expm1(theta * logs).sum(axis=0), -1))
+        far = theta * most + np.log(np.exp(theta * (logs - most)).sum(axis=0))
         total = np.where(theta * most < 600, near, far) / theta
     return -np.expm1(-total)
 
 
-def _all_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
+def _tail_of_min(tails: Doubles, family: Family, theta: float) -> Doubles:
+    """Return P(min > x) from the S_j, given as [line, ...]."""
     count = len(tails)
     if family == "comonotone":
         return tails.min(axis=0)
@@ -82,13 +95,15 @@ def _all_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
     total = -(2.0**count) * 4 * EPSILON * tails.max(axis=0)  # what cancellation may have added
     for size in range(1, count + 1):
         for some in itertools.combinations(range(count), size):
-            total -= (-1) ** size * _some_beyond(tails[list(some)], family, theta)
+            total -= (-1) ** size * _tail_of_max(tails[list(some)], family, theta)
     return np.clip(total, tails.prod(axis=0) * (theta > 0), tails.min(axis=0))
 
 
 @functools.lru_cache(maxsize=64)
 def _mean(law: ExtremeClaim) -> float:
-    """What lies beyond the quadrature's end is left out of the least, and overstated in the largest."""
+    """Return the mean. The tail past the quadrature is dropped for a minimum, and overstated
+    otherwise.
+    """
     far = 0.0
     for part in [] if law.is_least else [part for part in law.laws if not part.paid.is_light()]:
         if math.isinf(mean := part.paid.expectation()):
@@ -99,16 +114,13 @@ def _mean(law: ExtremeClaim) -> float:
 
 
 def _area_under(law: Law) -> float:
-    """Panels are halved where two lines' tails cross, or one ends, since that leaves a corner."""
+    """Integrate the survival function, halving panels at kinks, as where two tails cross."""
     edges, settled = panels(law, 0, LARGEST), 0.0
     starts, stops = edges[:-1], edges[1:]
     for _ in range(24):
         middles = (starts + stops) / 2
-        whole, left, right = (
-            panel_areas(law, *ends)
-            for ends in ((starts, stops), (starts, middles), (middles, stops))
-        )
-        halves = left + right
+        whole = panel_areas(law, starts, stops)
+        halves = panel_areas(law, starts, middles) + panel_areas(law, middles, stops)
         rough = np.abs(whole - halves) > 4 * EPSILON * (settled + halves.sum())
         settled += halves[~rough].sum()
         if not 0 < rough.sum() < 2_000:

@@ -1,4 +1,19 @@
-"""Bounds on the joint kinds of ruin from those on each line. Arrays are [line, time, count, point]."""
+"""Bounds on `or`, `and` and `sim` from the ruin probabilities p_1, ..., p_m of the single lines.
+
+Whatever the dependence, the Boole and Frechet inequalities give
+
+    max p_j <= or <= sum p_j,     sim <= and <= min p_j,     and >= 1 - sum (1 - p_j).
+
+The mean number of ruined lines is sum p_j, so also
+
+    or + (m - 1) and <= sum p_j <= (m - 1) or + and.
+
+If the lines' ruins are positively dependent, then as in Zhou (2006), 5.2.3,
+
+    and >= prod p_j,     or <= 1 - prod (1 - p_j).
+
+`lower` and `upper` enclose the p_j, as [line, time, count, point].
+"""
 
 import numpy as np
 
@@ -7,7 +22,7 @@ from ruindist.formulas.answers import Bound
 
 
 def marginal_bounds(kind: str, lower: Doubles, upper: Doubles) -> list[Bound]:
-    """Whatever the dependence."""
+    """Return the Boole and Frechet bounds on this kind of ruin."""
     if kind == "or":
         return [
             Bound("riskiest line", lower=lower.max(axis=0)),
@@ -20,7 +35,7 @@ def marginal_bounds(kind: str, lower: Doubles, upper: Doubles) -> list[Bound]:
 
 
 def product_bound(kind: str, lower: Doubles, upper: Doubles) -> Bound:
-    """On `and` or `or`, for positively dependent lines (Zhou 5.2.3)."""
+    """Return the bound on `and` or `or` that needs positive dependence."""
     if kind == "and":
         return Bound("product", lower=lower.prod(axis=0))
     with np.errstate(divide="ignore"):
@@ -28,8 +43,7 @@ def product_bound(kind: str, lower: Doubles, upper: Doubles) -> Bound:
 
 
 def counting_bound(kind: str, lower: Doubles, upper: Doubles, other: Bound) -> Bound:
-    """On `and` from `or`, or the reverse. The lines' probabilities add up to the mean number that
-    are ruined, which lies from `or` + (lines - 1) `and` to (lines - 1) `or` + `and`."""
+    """Bound `and` from the `other` bound, on `or`, or the reverse, by the number ruined."""
     rest, rounding = len(lower) - 1, 4 * len(lower) * EPSILON
     least, most = lower.sum(axis=0) * (1 - rounding), upper.sum(axis=0) * (1 + rounding)
     if kind == "and":

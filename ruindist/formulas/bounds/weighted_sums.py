@@ -1,8 +1,16 @@
-"""The best weights for Zhou's 5.1.1: a weighted sum of the lines is ruined whenever all are at once,
-and only when one is. Any weights give a bound, so a search that stops early is merely less tight.
+"""Search for the weighted sum of the lines whose ruin gives the tightest bound.
 
-Weights lie on a grid that is halved again and again. Every trial serves all capitals and horizons,
-and the next trials are the neighbours of whichever weights are the best for some of them.
+For weights w >= 0, not all 0, the sum of w_j U_j(t) is negative whenever all surpluses are, and
+only if one is. So its probability of ruin, a one-line problem, satisfies
+
+    sim <= psi(w) <= or,
+
+which is the argument of Zhou (2006), 5.1.1. Any weights give a valid bound, so stopping early only
+loosens it.
+
+The search is a compass search. It moves one weight at a time by a step that is halved from 1/2 down
+to 1/256. Every trial is evaluated at all capitals and horizons, and the next ones are neighbours of
+weights that are the best for some of those. It ends when its `Budget` is spent.
 """
 
 import math
@@ -12,57 +20,58 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.formulas.answers import Horizons
-from ruindist.formulas.bounds.effort import Allowance
+from ruindist.formulas.bounds.cost import Budget
 from ruindist.model.model import Model
 from ruindist.theory.reductions import weighted
 
-_EFFORT = 0.5
+_SECONDS = 0.5  # of estimated work
 _STEPS = 2.0 ** -np.arange(1, 9)
-_GAIN = 1e-9  # less than this share is rounding
+_LEAST_IMPROVEMENT = 1e-9  # a smaller relative improvement is taken for rounding
 
-Weights = tuple[float, ...]  # on each line's amounts over the size of its claims; the largest is 1
+Weights = tuple[float, ...]  # w_j times the typical claim of line j; the largest is 1
 
 
 def best_weighted_sum(
     model: Model, points: Doubles, spans: Horizons, by_line: Doubles, total: Doubles, is_upper: bool
 ) -> Doubles:
-    """The least upper or the greatest lower value, given those of each line and of the plain sum."""
+    """Return the tightest psi(w) found, given those of each line and of the plain sum."""
     search = _Search(model, points, spans, 1 if is_upper else -1)
     for place, values in enumerate(by_line):
-        search.note(tuple(float(k == place) for k in range(len(by_line))), values)
+        search.record(tuple(float(k == place) for k in range(len(by_line))), values)
     search.run()
     return search.sign * np.fmin(search.best, search.sign * total)
 
 
 class _Search:
-    """For the least of `sign` times the value."""
+    """Minimises `sign` times psi(w), separately for each horizon and capital point."""
 
     def __init__(self, model: Model, points: Doubles, spans: Horizons, sign: int) -> None:
         self.sign, self._points = sign, points
         self.best = np.full(spans.shape(len(points)), np.nan)
-        self._owners = np.full(self.best.shape, -1)
+        self._best_trials = np.full(self.best.shape, -1)
         self._tried: dict[Weights, None] = {}
         self._sizes = _claim_sizes(model)
-        self._allowance = Allowance(model, spans, _EFFORT)
+        self._budget = Budget(model, spans, _SECONDS)
 
-    def note(self, weights: Weights, values: Doubles) -> None:
+    def record(self, weights: Weights, values: Doubles) -> None:
+        """Record a trial, and the entries for which it is the best so far."""
         signed = self.sign * values
-        wins = np.isfinite(signed) & ~(signed >= self.best - _GAIN * np.abs(self.best))
-        self.best, self._owners[wins] = np.fmin(self.best, signed), len(self._tried)
+        wins = np.isfinite(signed) & ~(signed >= self.best - _LEAST_IMPROVEMENT * np.abs(self.best))
+        self.best, self._best_trials[wins] = np.fmin(self.best, signed), len(self._tried)
         self._tried[weights] = None
 
     def run(self) -> None:
         self._try((1.0,) * len(self._sizes))
         for step in _STEPS.tolist():
-            while self._allowance.left > 0 and (trial := next(self._untried(step), None)):
+            while self._budget.left > 0 and (trial := next(self._untried(step), None)):
                 self._try(trial)
 
     def _untried(self, step: float) -> Iterator[Weights]:
-        """Around the weights that serve the most entries first."""
-        owners, counts = np.unique(self._owners[self._owners >= 0], return_counts=True)
+        """Yield new neighbours, first of the weights that are best for the most entries."""
+        trials, counts = np.unique(self._best_trials[self._best_trials >= 0], return_counts=True)
         tried, lines = list(self._tried), len(self._sizes)
-        for owner in owners[np.argsort(-counts, kind="stable")].tolist():
-            centre = tried[owner]
+        for index in trials[np.argsort(-counts, kind="stable")].tolist():
+            centre = tried[index]
             for turn in range(2 * lines):  # from a moving start, so that every line gets its turn
                 line, is_up = divmod((len(tried) + turn) % (2 * lines), 2)
                 moved = min(max(centre[line] + (step if is_up else -step), 0.0), 1.0)
@@ -73,15 +82,15 @@ class _Search:
     def _try(self, trial: Weights) -> None:
         weights = np.array(trial) / self._sizes
         weights /= weights.max()
-        found = self._allowance.solve(weighted(weights.tolist()), self._points @ weights)
+        found = self._budget.solve(weighted(weights.tolist()), self._points @ weights)
         if found is None:
             self._tried[trial] = None
         else:
-            self.note(trial, found.upper if self.sign > 0 else found.lower)
+            self.record(trial, found.upper if self.sign > 0 else found.lower)
 
 
 def _claim_sizes(model: Model) -> Doubles:
-    """So that the grid suits lines in any units."""
+    """Return a typical claim of each line, so that the search does not depend on units."""
     sizes = dict.fromkeys(model.lines, 0.0)
     for regime in model.regimes():
         for line, law in regime.marginals().items():

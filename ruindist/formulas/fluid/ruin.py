@@ -1,4 +1,14 @@
-"""Ruin and penalties of one line with phase-type waits and claims, within any horizon."""
+"""Ruin and penalties of one line with phase-type waits and claims, within any horizon.
+
+The quantity is E[exp(-d T) penalty; T <= t, N <= n], where ruin comes at the time T with event N,
+and d is the discount. Without a limit t, it comes from `riccati` if all events are alike and n is
+infinite, and otherwise from `claim_counts`. With a limit t, the same routines give its Laplace
+transform in t, at complex discounts, and `numerics.laplace` inverts that.
+
+If the model or the penalty depends on the claim number, events must be followed one by one. With a
+finite t or a discount, we stop after enough events that any more are negligible by a Chernoff
+bound, which is added to the error. The error also includes that of the penalty's quadrature.
+"""
 
 import functools
 import math
@@ -17,7 +27,7 @@ from ruindist.formulas.fluid.flow import Fluid, fluid_of
 from ruindist.formulas.fluid.riccati import ruin_transform
 from ruindist.model.claim_number import depends_on_n, versions
 from ruindist.model.model import Model
-from ruindist.numerics import laplace
+from ruindist.numerics.laplace import Transform, invert_laplace
 from ruindist.theory.reductions import Reduction
 
 _NEGLIGIBLE = 1e-24  # the chance of more events than are followed
@@ -28,7 +38,7 @@ _TOO_FAR = (
 
 @dataclass(frozen=True)
 class _Events:
-    """The events that matter. With no `counts` all are alike, and there is no last."""
+    """The flow of each event, and the counts to solve for. If there are none, `riccati` applies."""
 
     fluids: list[Fluid]
     counts: list[int]
@@ -43,28 +53,30 @@ def fluid_ruin(
     discount: float = 0.0,
     penalty: DeficitPenalty | None = None,
 ) -> Values:
+    """Return the probability of ruin, or the expected penalty, of the line that `reduce` makes."""
     first = fluid_of(reduce(versions(model, 1)[0]))
     if penalty and not spans.is_counted and (parts := penalty.parts()):
         early, lasting = (fluid_ruin(model, reduce, capitals, spans, discount, x) for x in parts)
         return early + lasting
-    is_silent = not (first.pace or depends_on_n((model.arrivals, model.claims)))
-    if is_silent or (penalty and penalty.is_nothing):
+    has_no_claims = not (first.pace or depends_on_n((model.arrivals, model.claims)))
+    if has_no_claims or (penalty and penalty.is_zero):
         return Values.of(np.zeros(spans.shape(capitals.size)), 0.0, "no claims")
 
     def solve(time: float, counts: Doubles, capitals: Doubles) -> Values:
-        own = Horizons((time,), tuple(counts.tolist()))
-        events = _events(model, reduce, first, time, own, discount, penalty)
-        return _within(events, capitals, time, discount, penalty)
+        events = _events(model, reduce, first, time, counts, discount, penalty)
+        return _by_horizon(events, capitals, time, discount, penalty)
 
     counts = np.array(spans.counts)
-    rows = (_in_reach(functools.partial(solve, time), counts, capitals) for time in spans.times)
+    rows = (
+        _solve_what_fits(functools.partial(solve, time), counts, capitals) for time in spans.times
+    )
     return Values.stacked(rows, spans.shape(capitals.size))
 
 
-def _in_reach(
+def _solve_what_fits(
     solve: Callable[[Doubles, Doubles], Values], counts: Doubles, capitals: Doubles
 ) -> Values:
-    """As [count, capital]. A count or capital that costs too much leaves the lower ones standing."""
+    """Solve as [count, capital]. If the largest cost too much, retry those below half of them."""
     try:
         return solve(counts, capitals)
     except NoFormula as refusal:
@@ -73,7 +85,7 @@ def _in_reach(
         is_near, reason = np.outer(rows, columns), str(refusal)
     if is_near.all() or not is_near.any():
         return Values.none(is_near.shape, reason)
-    return _in_reach(solve, counts[rows], capitals[columns]).spread(is_near, reason)
+    return _solve_what_fits(solve, counts[rows], capitals[columns]).scattered(is_near, reason)
 
 
 def _events(
@@ -81,19 +93,20 @@ def _events(
     reduce: Reduction,
     first: Fluid,
     time: float,
-    spans: Horizons,
+    asked: Doubles,
     discount: float,
     penalty: DeficitPenalty | None,
 ) -> _Events:
+    """Decide how many events to follow one by one, and build their flows."""
     is_numbered = penalty is not None and penalty.is_numbered
-    if not (spans.is_counted or is_numbered or depends_on_n(model)):
+    if not (math.isfinite(asked[0]) or is_numbered or depends_on_n(model)):
         return _Events([first], [])
-    wanted = min(max(spans.counts), penalty.last_number if penalty else math.inf)
+    wanted = min(float(asked.max()), penalty.last_number if penalty else math.inf)
     if math.isinf(wanted) and math.isinf(time) and not discount:
-        subject = (
+        why = (
             "the model depends on n" if depends_on_n(model) else "the penalty keeps changing with N"
         )
-        raise NoFormula(f"ultimate ruin has no formula where {subject}; give ruin.events")
+        raise NoFormula(f"ultimate ruin has no formula where {why}; give ruin.events")
     count = int(wanted if math.isinf(time) and not discount else min(wanted, 32))
     while True:
         if count > limits.FORMULA_EVENTS:
@@ -103,18 +116,22 @@ def _events(
         valid, fault = model.valid_numbers(count) if depends_on_n(model) else (count, None)
         fluids = [fluid_of(reduce(each)) for each in versions(model, valid)]
         rates = np.resize([fluid.event_rate for fluid in fluids], valid)
-        beyond = 0.0 if valid == wanted else _chance_of_all(rates, time, discount)
+        beyond = 0.0 if valid == wanted else _later_events_bound(rates, time, discount)
         if beyond <= (1e-9 if fault else _NEGLIGIBLE):
-            counts = np.minimum(spans.counts, valid).astype(int).tolist()
-            return _Events(fluids, counts, beyond * np.greater(spans.counts, valid)[:, None])
+            counts = np.minimum(asked, valid).astype(int).tolist()
+            return _Events(fluids, counts, beyond * np.greater(asked, valid)[:, None])
         if fault:
             with within("model"):
                 raise fault
         count = int(min(wanted, 1.5 * count))
 
 
-def _chance_of_all(rates: Doubles, time: float, discount: float) -> float:
-    """Chernoff's bound on the discounted chance that events of at most these rates all come in time."""
+def _later_events_bound(rates: Doubles, time: float, discount: float) -> float:
+    """Bound E[exp(-discount S); S <= time], where S is the time of the last of these events.
+
+    Event i comes at a rate of at most rates[i]. So for every x >= 0 the bound is exp(x time) times
+    the product of rates[i] / (rates[i] + discount + x).
+    """
     if not (time and rates.all()):
         return 0.0
     extra = rates.size / time * 2.0 ** np.arange(-20, 2, 0.25)
@@ -122,39 +139,45 @@ def _chance_of_all(rates: Doubles, time: float, discount: float) -> float:
     return math.exp(min((exponents + (extra * time if math.isfinite(time) else 0)).min(), 0))
 
 
-def _within(
+def _by_horizon(
     events: _Events, capitals: Doubles, time: float, discount: float, penalty: DeficitPenalty | None
 ) -> Values:
-    """As [count, capital]."""
+    """Return the values for one limit on time, as [count, capital]."""
     fluids, shape = events.fluids, (len(events.counts) or 1, capitals.size)
     if not time or not any(fluid.pace for fluid in fluids):
         return Values.of(np.zeros(shape), events.beyond, "no claims")
-    parts, roughness = [[np.ones(len(fluid.within)) for fluid in fluids]], 0.0
+    parts, quadrature = [[np.ones(len(fluid.within)) for fluid in fluids]], 0.0
     if penalty:
         last = max(events.counts) if penalty.is_numbered else len(fluids)
-        found = [penalty.worth(fluids[min(n, len(fluids) - 1)].within, n + 1) for n in range(last)]
+        found = [
+            penalty.means_by_phase(fluids[min(n, len(fluids) - 1)].within, n + 1)
+            for n in range(last)
+        ]
         parts = [[means[sign] for means, _ in found] for sign in range(2)]
-        roughness = max(error for _, error in found)
+        quadrature = max(error for _, error in found)
     value, error = np.zeros(shape), np.zeros(shape)
-    for sign, worths in zip((1, -1), parts, strict=False):
-        if most := max(worth.max(initial=0) for worth in worths):
-            transform = _transform(events, worths, capitals, discount)
+    for sign, penalties in zip((1, -1), parts, strict=False):
+        if most := max(w.max(initial=0) for w in penalties):
+            transform = _transform(events, penalties, capitals, discount)
             if math.isinf(time):
                 (part,), part_error = transform(np.zeros(1))
             else:
-                part, part_error = laplace.invert_laplace(
-                    transform, time, _swings(fluids, time), most
+                part, part_error = invert_laplace(
+                    transform, time, _half_periods(fluids, time), most
                 )
             value += sign * part
-            error += part_error + roughness * part + events.beyond * most
+            error += part_error + quadrature * part + events.beyond * most
     method = "claim recursion" if events.counts else "riccati"
     return Values.of(value, error, method + ", inverted" * math.isfinite(time), _TOO_FAR)
 
 
-def _swings(fluids: Sequence[Fluid], time: float) -> float:
-    """Nearly constant waits or claims make ruin come in waves. A wave's damping is at least its
-    frequency times pi / phases (Dmitriev and Dynkin), and its frequency squared over twice the
-    lattice's rate of steps; one that is damped by exp(-35) does not count."""
+def _half_periods(fluids: Sequence[Fluid], time: float) -> float:
+    """Return how many half-periods an oscillation of the ruin probability can have by this time.
+
+    Nearly constant waits or claims cause oscillations. One of angular frequency f is damped at a
+    rate of at least f pi / phases, by Dmitriev and Dynkin (1946), and of at least f^2 over twice
+    the rate of the lattice's steps. One that is damped by exp(-35) is ignored.
+    """
     steps = max(
         fluid.event_rate + np.abs(fluid.moves).max() + fluid.pace * fluid.premiums.max()
         for fluid in fluids
@@ -164,10 +187,11 @@ def _swings(fluids: Sequence[Fluid], time: float) -> float:
 
 
 def _transform(
-    events: _Events, worths: list[Doubles], capitals: Doubles, discount: float
-) -> laplace.Transform:
+    events: _Events, penalties: list[Doubles], capitals: Doubles, discount: float
+) -> Transform:
+    """Return the Laplace transform of the time of ruin, whose argument adds to the discount."""
     if events.counts:
-        counted = CountedRuin(events.fluids, worths, events.counts, capitals)
+        counted = CountedRuin(events.fluids, penalties, events.counts, capitals)
         return lambda extra: counted.transform(discount + extra)
     (fluid,) = events.fluids
 
@@ -177,7 +201,7 @@ def _transform(
             raise NoFormula(f"a finite horizon with {fluid.phases:,} phases would take too long")
         rows = max(1_000_000 // (fluid.phases * (fluid.phases + capitals.size)), 1)
         pieces = [
-            ruin_transform(fluid, capitals, discount + extra[start : start + rows], worths[0])
+            ruin_transform(fluid, capitals, discount + extra[start : start + rows], penalties[0])
             for start in range(0, extra.size, rows)
         ]
         values = np.concatenate([piece for piece, _ in pieces])[:, None]

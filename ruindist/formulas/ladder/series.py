@@ -1,7 +1,13 @@
-"""Convolutions and renewal equations by FFT, with bounds on their rounding.
+"""Convolutions and discrete renewal equations by FFT, with bounds on their rounding errors.
 
-An FFT's error is a share of the largest entry. So entry k is first multiplied by exp(tilt * k), which
-commutes with convolution and makes the far tail as large as the head.
+The error of an FFT is proportional to the norm of the whole sequence (Higham 2002), and so would
+swamp a small tail. Entry k is therefore first multiplied by exp(tilt k). That commutes with
+convolution, and a suitable tilt makes the tail as large as the head.
+
+The renewal equation y = f + g * y is solved as Y = F / (1 - G) in the transforms. A further,
+negative, tilt damps the terms that wrap around, as in Grübel and Hermesmeier (1999). The error is
+bounded afterwards. If the residual is r, the error is r convolved with the renewal measure of g, so
+it is at most the largest tilted residual times the mass of that measure on the grid.
 """
 
 import math
@@ -10,7 +16,7 @@ import numpy as np
 
 from ruindist.core.arrays import EPSILON, Doubles
 
-_DAMPING = 7.2  # over a quarter of the circle: balances what wraps round against what is magnified
+_DAMPING = 7.2  # in the exponent, over the sequence; it balances wrap-around against rounding
 
 
 def norm(values: Doubles) -> float:
@@ -18,7 +24,10 @@ def norm(values: Doubles) -> float:
 
 
 class Tilted:
-    """For sequences of one length. They go in and come out untilted; a `noise` is a tilted error."""
+    """Operations on sequences of length `count`, which are passed and returned without the tilt.
+
+    A `noise` is a bound on the Euclidean norm of the error of a tilted sequence.
+    """
 
     def __init__(self, tilt: float, count: int) -> None:
         self.count, self.weights = count, np.exp(tilt * np.arange(count))
@@ -32,20 +41,20 @@ class Tilted:
         return np.fft.irfft(np.fft.rfft(first, size) * np.fft.rfft(second, size))[: self.count]
 
     def convolved(self, first: Doubles, second: Doubles) -> tuple[Doubles, Doubles]:
-        """And each entry's error."""
+        """Return the convolution, and a bound on the error of each entry."""
         first, second = first * self.weights, second * self.weights
         noise = 3 * self._rounding * norm(first) * norm(second)
         return self._product(first, second) / self.weights, noise / self.weights
 
     def carried(self, exact: Doubles, values: Doubles, noise: float) -> tuple[Doubles, float]:
-        """Their convolution. The noise, of `values` and of the result, is in the 2-norm."""
+        """Convolve an exact sequence with one that has `noise`. Return the new noise too."""
         exact, values = exact * self.weights, values * self.weights
         total = float(np.abs(exact).sum())
         own = 2 * self._rounding * (total * norm(values) + norm(exact) * np.abs(values).sum())
         return self._product(exact, values) / self.weights, total * noise + float(own)
 
     def renewal(self, kernel: Doubles, forcing: Doubles) -> Doubles:
-        """Nearly the solution of y = forcing + kernel * y, if the tilted kernel sums to at most 1."""
+        """Solve y = forcing + kernel * y approximately. The tilted kernel must sum to at most 1."""
         weights = self.weights * np.exp(-_DAMPING / self.count * np.arange(self.count))
         size = 4 * self._padded
         spectrum = np.fft.rfft(forcing * weights, size) / (1 - np.fft.rfft(kernel * weights, size))
@@ -54,14 +63,18 @@ class Tilted:
     def checked_renewal(
         self, kernel: Doubles, forcing: Doubles, noise: float = 0.0
     ) -> tuple[Doubles, Doubles]:
-        """With its error, from its residual. `noise` is that of the kernel and of the forcing."""
+        """Solve y = forcing + kernel * y, and bound the error of each entry from the residual.
+
+        `noise` is that of the kernel and of the forcing. The error is infinite if the tilted kernel
+        sums to clearly more than 1.
+        """
         steps = np.abs(kernel) * self.weights
-        if not (unspent := 1 - steps.sum()) > -1e-3 / self.count:
+        if not (defect := 1 - steps.sum()) > -1e-3 / self.count:
             return np.zeros(self.count), np.full(self.count, np.inf)
         solution = self.renewal(kernel, forcing)
         image, rounding = self.convolved(kernel, solution)
         residual = np.abs(forcing + image - solution) + rounding + 4 * EPSILON * np.abs(solution)
         worst = (residual * self.weights).max() + noise * (1 + norm(solution * self.weights))
-        # By Wald's identity, a walk by the tilted kernel leaves the grid in this many steps.
-        visits = 2.1 * self.count / (steps @ np.arange(self.count) + max(unspent, 0) * self.count)
+        # By Wald's identity, this bounds the mean number of tilted steps that stay on the grid.
+        visits = 2.1 * self.count / (steps @ np.arange(self.count) + max(defect, 0) * self.count)
         return solution, worst * visits / self.weights

@@ -1,10 +1,21 @@
-"""What ruin pays: a linear function of the levels, for each pattern of lines below 0."""
+"""The payoff g at ruin, as a function of the levels.
+
+A *pattern* says which lines are below 0 at ruin. The walk can value a penalty that, for each
+pattern, is affine in the surpluses: w(U) = b + sum_j c_j U_j. A level has the mean density_j U_j,
+where density_j is the number of lattice points per unit of money. So w has the same expectation as
+
+    g(l) = b + sum_j c_j l_j / density_j.
+
+`_Orthant` finds b and c for each pattern from the syntax tree of the penalty. It resolves `abs`,
+`min`, `max` and comparisons from the known signs, and refuses what is then not affine.
+"""
 
 import ast
 import itertools
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -28,18 +39,20 @@ _COMPARISONS: dict[type, Callable[[int, int], bool]] = {
 
 @dataclass(frozen=True)
 class Payoff:
+    """A kind of ruin, a discount, and the coefficients of g for each pattern that can occur."""
+
     kind: str
-    forms: dict[Pattern, Doubles]  # each line's factor, then the constant; only what can occur
+    forms: dict[Pattern, Doubles]  # the coefficient of each line's level, then the constant
     discount: float = 0.0
 
     @property
     def largest(self) -> Doubles:
-        """Of each factor, and of the constant, in size."""
+        """The largest magnitude of each coefficient, over all patterns."""
         return np.abs(list(self.forms.values())).max(axis=0)
 
     @property
     def is_positive(self) -> bool:
-        """Whether it is made of constants, none below 0, so that nothing cancels."""
+        """Whether g is a non-negative constant for each pattern, so that nothing cancels."""
         return all(x[-1] >= 0 and not x[:-1].any() for x in self.forms.values())
 
     @property
@@ -50,36 +63,36 @@ class Payoff:
         )
 
     @property
-    def is_chance(self) -> bool:
+    def is_probability(self) -> bool:
         """Whether it is a plain probability."""
-        return (
-            self.is_positive and not self.discount and all(x[-1] == 1 for x in self.forms.values())
-        )
+        is_one = all(x[-1] == 1 for x in self.forms.values())
+        return self.is_positive and is_one and not self.discount
 
-    def sees_level(self, line: int) -> bool:
+    def needs_level(self, line: int) -> bool:
         return bool(self.largest[line])
 
-    def sees_recovery(self, line: int) -> bool:
-        """Whether it matters that this line, once ruined, gets back to 0."""
-        return self.kind == "sim" or (
-            self.kind == "and"
-            and any(
-                (form != self.forms[*pattern[:line], 1, *pattern[line + 1 :]]).any()
-                for pattern, form in self.forms.items()
-            )
+    def needs_recovery(self, line: int) -> bool:
+        """Return whether it matters if this line, once ruined, gets back to 0."""
+        differs = (
+            (form != self.forms[*pattern[:line], 1, *pattern[line + 1 :]]).any()
+            for pattern, form in self.forms.items()
         )
+        return self.kind == "sim" or (self.kind == "and" and any(differs))
 
-    def sees_above(self, line: int) -> bool:
-        """Whether the payoff needs this line's levels from 0 up."""
-        return self.kind == "or" or (self.kind == "and" and self.sees_recovery(line))
+    def needs_above(self, line: int) -> bool:
+        """Return whether g is needed at this line's levels from 0 up."""
+        return self.kind == "or" or (self.kind == "and" and self.needs_recovery(line))
 
-    def is_open(self, is_ruined: Sequence[np.ndarray]) -> np.ndarray:
-        """The states of the lattice at which this ruin has not come, from those of each line."""
+    def is_open(self, axes: Sequence[Any]) -> np.ndarray:
+        """Return which states of the product of these axes are open."""
+        is_ruined = [axis.is_ruined for axis in axes]
         return outer([~x for x in is_ruined]) if self.kind == "or" else ~outer(is_ruined)
 
-    def on(self, ones: Sequence[Doubles], levels: Sequence[Doubles]) -> Doubles:
-        """On the lattice, given each line's functions 1 and level as [is below 0, state]."""
-        total = np.zeros([x.shape[1] for x in ones])
+    def on(self, axes: Sequence[Any]) -> Doubles:
+        """Return g on a product of `TruncatedAxis` or `LineBasis`. It is 0 on open states."""
+        functions = (axis.functions(self.needs_above(j)) for j, axis in enumerate(axes))
+        ones, levels = zip(*functions, strict=True)
+        total = np.zeros([axis.size for axis in axes])
         for pattern, form in self.forms.items():
             for term in np.flatnonzero(form):
                 parts = [(levels if j == term else ones)[j][x] for j, x in enumerate(pattern)]
@@ -88,27 +101,30 @@ class Payoff:
 
 
 def _patterns(walk: Walk, kind: str) -> list[Pattern]:
+    """Return the patterns that are possible at this kind of ruin."""
     every = [x for x in itertools.product((0, 1), repeat=len(walk.lines)) if any(x)]
     if kind != "or":
         return every if kind == "and" else every[-1:]
     return [x for x in every if (walk.hits >= x).all(axis=1).any()]
 
 
-def chance_of(walk: Walk, kind: str) -> Payoff:
+def unit_payoff(walk: Walk, kind: str) -> Payoff:
+    """Return the payoff 1, whose value is the probability of ruin."""
     return Payoff(kind, dict.fromkeys(_patterns(walk, kind), np.eye(len(walk.lines) + 1)[-1]))
 
 
 def payoff_of(walk: Walk, kind: str, value: str, discount: float) -> Payoff:
+    """Return the payoff of the penalty `value`, an expression in U1, U2, ..."""
     names = [f"U{line + 1}" for line in range(len(walk.lines))]
     if others := sorted(names_in(value) - set(names)):
         raise NoFormula(
             f"a penalty in {others[0]} has no formula for `{kind}`; only the surpluses at ruin do"
         )
     units, forms = [*(line.density for line in walk.lines), 1], {}
-    stuck = frozenset(x for x, line in zip(names, walk.lines, strict=True) if not line.climb)
+    unfunded = frozenset(x for x, line in zip(names, walk.lines, strict=True) if not line.climb)
     for pattern in _patterns(walk, kind):
         signs = {name: 1 - 2 * is_below for name, is_below in zip(names, pattern, strict=True)}
-        form = _Orthant(signs, stuck).form(tree_of(value))
+        form = _Orthant(signs, unfunded).form(tree_of(value))
         forms[pattern] = np.array([form.get(name, 0) for name in (*names, CONSTANT)]) / units
         if not np.isfinite(forms[pattern]).all():
             raise NoFormula("the penalty has no finite value")
@@ -117,10 +133,10 @@ def payoff_of(walk: Walk, kind: str, value: str, discount: float) -> Payoff:
 
 @dataclass(frozen=True)
 class _Orthant:
-    """Reads an expression where each surplus has a known sign."""
+    """Reduces an expression to an affine form, where each surplus has a known sign."""
 
     signs: dict[str, int]
-    stuck: frozenset[str]  # with no premium a surplus can be exactly 0
+    unfunded: frozenset[str]  # the surpluses that have no premium, and so can be exactly 0
 
     def form(self, node: ast.expr) -> LinearForm:
         if isinstance(node, ast.Name) and node.id not in CONSTANTS:
@@ -169,10 +185,10 @@ class _Orthant:
         return {CONSTANT: 1.0} if outcomes.pop() else {}
 
     def _signs_of(self, left: LinearForm, right: LinearForm) -> set[int]:
-        """Those that left - right can have, with a chance above 0."""
+        """Return the signs that left - right has with positive probability."""
         gap = combined((1, left), (-1, right))
         signs = {(1 if x > 0 else -1) * self.signs.get(name, 1) for name, x in gap.items()}
-        can_vanish = all(name in self.stuck and self.signs[name] > 0 for name in gap)
+        can_vanish = all(name in self.unfunded and self.signs[name] > 0 for name in gap)
         return signs | {0} if can_vanish or len(signs) > 1 else signs
 
     def _constants(self, node: ast.expr, forms: Sequence[LinearForm]) -> list[ast.expr]:

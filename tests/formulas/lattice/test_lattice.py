@@ -10,12 +10,12 @@ from support import UNIT, assert_near, two_lines
 import ruindist as rd
 from ruindist.errors import NoFormula
 from ruindist.formulas.answers import Horizons
+from ruindist.formulas.lattice.basis import basis_of
+from ruindist.formulas.lattice.chernoff import Horizon
 from ruindist.formulas.lattice.finite import FiniteRuin
 from ruindist.formulas.lattice.joint_ruin import lattice_ruin
-from ruindist.formulas.lattice.modes import axis_of
-from ruindist.formulas.lattice.payoffs import chance_of
+from ruindist.formulas.lattice.payoffs import unit_payoff
 from ruindist.formulas.lattice.projection import Projection
-from ruindist.formulas.lattice.reach import Horizon
 from ruindist.formulas.lattice.walk import walk_of
 
 KINDS = ("or", "and", "sim")
@@ -109,20 +109,22 @@ def test_what_cannot_happen_is_exactly_zero():
 @pytest.mark.parametrize("horizon", [Horizon(15, math.inf), Horizon(math.inf, 25)])
 def test_a_small_box_misses_no_more_than_it_states(kind, horizon):
     walk = walk_of(two_lines(claims=rd.Gamma(shape=2, rate=2)), "ab")
-    finite = FiniteRuin.of(walk, chance_of(walk, kind), np.array([[0.0, 0], [8, 3]]))
-    (rough, error), (fine, _) = (finite._on(finite._box([horizon], x), x) for x in (0.01, 1e-12))
+    finite = FiniteRuin(walk, unit_payoff(walk, kind), np.array([[0.0, 0], [8, 3]]))
+    (rough, error), (fine, _) = (
+        finite._solve_on(finite._box([horizon], x), x) for x in (0.01, 1e-12)
+    )
     assert 1e-9 < np.abs(rough - fine).max() <= error.min()
 
 
 @pytest.mark.parametrize("kind", ["and", "sim"])
 def test_a_small_basis_misses_no_more_than_it_states(kind):
     walk, points = walk_of(two_lines(1, 1.5), "ab"), np.array([[0.0, 0], [8, 3]])
-    payoff, poles = chance_of(walk, kind), np.array([0, 0, 0.3, 0.5, 0.7, 0.8, 0.9])
-    axes = [axis_of(payoff, index, line, 0.15, poles) for index, line in enumerate(walk.lines)]
+    payoff, poles = unit_payoff(walk, kind), np.array([0, 0, 0.3, 0.5, 0.7, 0.8, 0.9])
+    axes = [basis_of(payoff, index, line, 0.15, poles) for index, line in enumerate(walk.lines)]
     rough = Projection(walk, payoff, axes).estimate(points)
     gaps = np.abs(rough.value - ruin(two_lines(1, 1.5), kind, points).value.ravel())
     assert (gaps > 1e-8).all()
-    assert (gaps <= rough.spill).all()
+    assert (gaps <= rough.remainder).all()
 
 
 @pytest.mark.parametrize("premium", [[3, 1.6], [3, 1], [3, 0.6], [3, 0]])
@@ -130,7 +132,7 @@ def test_ultimate_sim_is_the_limit_of_finite_ones_whatever_the_second_loading(pr
     model = two_lines(premium=premium, claims=[COXIAN, UNIT])
     walk, point = walk_of(model, "ab"), np.array([[1.0, 4]])
     means = point * [line.density for line in walk.lines]
-    late, _ = FiniteRuin.of(walk, chance_of(walk, "sim"), means).solved([Horizon(35, math.inf)])
+    late, _ = FiniteRuin(walk, unit_payoff(walk, "sim"), means).solved([Horizon(35, math.inf)])
     assert ruin(model, "sim", point).value.item() == pytest.approx(late.item(), rel=1e-7)
 
 

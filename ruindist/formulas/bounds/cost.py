@@ -1,4 +1,8 @@
-"""What a one-line formula would cost, so that optional work can stop at the same place on any machine."""
+"""The estimated cost of a one-line formula, and a budget for optional bounds.
+
+The cost is computed from the size of the problem, with constants that only roughly match measured
+times. No clock is read, so a search stops at the same place, with the same answer, on any machine.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,12 +18,12 @@ from ruindist.model.claim_number import depends_on_n, versions
 from ruindist.model.model import Model
 from ruindist.theory.reductions import Reduction
 
-_DISCOUNTS = 150  # at which a transform is taken to invert it
-_LADDER_HEIGHTS = 0.1
+_DISCOUNTS = 150  # evaluations of a transform in one Laplace inversion
+_LADDER_HEIGHTS = 0.1  # seconds for the Pollaczek-Khinchine formula, for two lines
 
 
-def effort(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) -> float:
-    """Roughly, in seconds of one core; infinite where no formula can apply."""
+def cost_of(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) -> float:
+    """Return the cost in seconds of one core, roughly. It is infinite if no formula can apply."""
     is_numbered = depends_on_n(model)
     try:
         line = reduce(versions(model, 1)[0])
@@ -49,6 +53,7 @@ def effort(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons) 
 
 
 def _one_event(fluid: Fluid, capitals: Doubles, discounts: int) -> float:
+    """Return the cost of one event of the claim recursion."""
     if not fluid.pace:
         return 0.0
     longest = np.linalg.solve(-fluid.within, np.ones(len(fluid.within))).max()
@@ -57,20 +62,21 @@ def _one_event(fluid: Fluid, capitals: Doubles, discounts: int) -> float:
 
 
 @dataclass
-class Allowance:
-    """Solves one-line models for as long as their `effort` is covered."""
+class Budget:
+    """Solves reductions of a model to one line, while the seconds that are `left` cover them."""
 
     model: Model
     spans: Horizons
     left: float
 
     def solve(self, reduce: Reduction, capitals: Doubles) -> Values | None:
-        cost = effort(self.model, reduce, capitals, self.spans)
+        """Return the ruin probabilities, or None if they would cost too much."""
+        cost = cost_of(self.model, reduce, capitals, self.spans)
         if not cost <= self.left:
-            self.left -= 0.05  # finding that out is not free either
+            self.left -= 0.05  # the estimate has a cost too
             return None
         self.left -= cost
         try:
             return one_line_ruin(self.model, reduce, capitals, self.spans)
-        except StudyError:  # the blend has a number that no model may have
+        except StudyError:  # the reduced model has a parameter outside the allowed range
             return None
