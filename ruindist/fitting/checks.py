@@ -1,7 +1,14 @@
-"""Warnings of what the claims show and the fitted study does not.
+"""Warnings about features of the claims that the fitted study lacks.
 
-Each test has the level `LEVEL`, shared among the lines that it is made for. An effect also has to
-be large enough to matter, as in a large file any is significant.
+- A trend or overdispersion in the counts: the tests of `counts`.
+- A trend in the sizes: Spearman's rank correlation with time, which a heavy tail does not upset.
+- A reporting threshold, or a tail heavier than exponential: the spacings of `_spacing_ratio`.
+- A fitted law that misses the tail: binomial tests of the numbers of large claims.
+- Dependence that the study drops: Kendall's tau, and the Mann-Whitney test of claims in joint
+  events against those that come alone.
+
+Each test has the level `LEVEL`, divided among the lines by Bonferroni's correction. Most effects
+must also be large enough to matter, because in a large file any effect is significant.
 """
 
 import math
@@ -11,15 +18,15 @@ import numpy as np
 from scipy import special, stats
 
 from ruindist.core.arrays import Doubles
-from ruindist.fitting.accounts import amount
-from ruindist.fitting.counts import Counts, counts_of
+from ruindist.fitting.counts import counts_of
+from ruindist.fitting.descriptions import amount
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.likelihood import FittedLaw
 
 LEVEL = 0.01
 FEW = 30
-_LEAST_CHANGE = 0.05  # over the whole period, as a logarithm
+_LEAST_CHANGE = 0.05  # the least change of a logarithm over the period that matters
 
 
 def warnings_of(estimates: Estimates) -> list[str]:
@@ -61,42 +68,34 @@ def count_warnings(events: Events) -> Iterator[str]:
     if not every or every[0].counts.size < 4:
         return
     whole, *by_line = every
-    trends, spreads = _count_faults(whole, "all events", LEVEL / (1 + (len(by_line) > 1)))
-    if len(by_line) > 1:  # the lines' own faults may cancel or drown in the total
-        level = LEVEL / 2 / len(by_line)
-        faults = [
-            _count_faults(x, repr(name), level)
-            for x, name in zip(by_line, events.lines, strict=True)
-        ]
-        trends += [text for own, _ in faults for text in own]
-        spreads += [text for _, own in faults for text in own]
+    tests = [(whole, "all events", LEVEL / (1 + (len(by_line) > 1)))]
+    if len(by_line) > 1:  # the lines' own effects may cancel or be hidden in the total
+        named = zip(by_line, events.lines, strict=True)
+        tests += [(counts, repr(name), LEVEL / 2 / len(by_line)) for counts, name in named]
+    trends, dispersions = [], []
+    for counts, name, level in tests:
+        if counts.counts.sum() < 10:
+            continue
+        growth, p_value = counts.trend()
+        if has_trend := p_value < level and abs(growth) * np.ptp(counts.edges) > _LEAST_CHANGE:
+            trends.append(f"{_yearly(growth)} for {name} ({_p(p_value)})")
+        ratio, p_value = counts.dispersion(growth if has_trend else None)
+        if p_value < level:
+            about = ", about the trend" if has_trend else ""
+            dispersions.append(f"{ratio:.1f} times the mean for {name}{about} ({_p(p_value)})")
     if trends:
         yield (
             f"Trend in the counts: {'; '.join(trends)}. The study has the average rate of the "
             "period; edit it, or fit recent years with --start."
         )
-    if spreads:
+    if dispersions:
         yield (
-            f"Overdispersion: the variance of the counts by {whole.unit} is {'; '.join(spreads)}. "
+            f"Overdispersion: the variance of the counts by {whole.unit} is {'; '.join(dispersions)}. "
             "Poisson arrivals then understate ruin; markov_modulated ones can vary more."
         )
 
 
-def _count_faults(counts: Counts, name: str, level: float) -> tuple[list[str], list[str]]:
-    if counts.counts.sum() < 10:
-        return [], []
-    growth, p_trend = counts.trend()
-    has_trend = p_trend < level and abs(growth) * np.ptp(counts.edges) > _LEAST_CHANGE
-    ratio, p_spread = counts.dispersion(growth if has_trend else None)
-    about = ", about the trend" * bool(has_trend)
-    return (
-        [f"{_yearly(growth)} for {name} ({_p(p_trend)})"] * bool(has_trend),
-        [f"{ratio:.1f} times the mean for {name}{about} ({_p(p_spread)})"] * (p_spread < level),
-    )
-
-
 def size_trends(events: Events) -> Iterator[str]:
-    """Spearman's test, which a heavy tail does not upset."""
     found = []
     for line, name, claims in _each_line(events) if events.dates is not None else ():
         times = events.times[events.amounts[:, line] > 0]
@@ -113,27 +112,27 @@ def size_trends(events: Events) -> Iterator[str]:
         )
 
 
-def _edge_ratio(values: Doubles) -> tuple[float, int, int]:
-    """How far apart the outermost of some sorted values lie, against those further in.
+def _spacing_ratio(values: Doubles) -> tuple[float, int, int]:
+    """Compare the spacings of the outermost tenth of some sorted values with those further in.
 
-    In an exponential tail the i-th gap times i has the same exponential law for every i (Renyi),
-    so the ratio has Fisher's law, with the degrees of freedom returned.
+    In an exponential tail, i times the i-th spacing has the same exponential law for every i, and
+    they are independent (Rényi 1953). The ratio of their two means therefore has an F distribution.
+    Return that ratio and its two degrees of freedom.
     """
     count = min(values.size // 2, 400)
-    gaps, outer = (
-        np.abs(np.diff(values[: count + 1])) * np.arange(1, count + 1),
-        max(count // 10, 4),
-    )
+    gaps = np.abs(np.diff(values[: count + 1])) * np.arange(1, count + 1)
+    outer = max(count // 10, 4)
     inner = gaps[outer:].mean()
     return gaps[:outer].mean() / inner if inner else 1.0, 2 * outer, 2 * (count - outer)
 
 
 def _starts_abruptly(claims: Doubles, level: float) -> bool:
+    """Return whether the smallest claims crowd together more than a smooth law allows."""
     values = np.sort(claims)
     steps = np.diff(np.unique(values[:2000]))
     if values.size < FEW or not steps.size or values[0] < 4.5 * steps.min():  # mere rounding
         return False
-    ratio, *freedom = _edge_ratio(np.log(values))
+    ratio, *freedom = _spacing_ratio(np.log(values))
     return special.fdtr(*freedom, 2 * ratio) < level  # a lognormal law has a ratio down to 1/2
 
 
@@ -165,7 +164,7 @@ def _resampled_tails(events: Events) -> Iterator[str]:
     found = []
     for _, name, claims in _each_line(events):
         if claims.size >= FEW:
-            ratio, *freedom = _edge_ratio(np.sort(claims)[::-1])
+            ratio, *freedom = _spacing_ratio(np.sort(claims)[::-1])
             if special.fdtrc(*freedom, ratio / 1.5) < LEVEL / len(events.lines):
                 found.append(f"{name!r} ({amount(claims.max())})")
     if found:
@@ -176,15 +175,20 @@ def _resampled_tails(events: Events) -> Iterator[str]:
 
 
 def tail_miss(claims: Doubles, fitted: FittedLaw, level: float) -> str:
-    """Binomial tests of the counts beyond three quantiles, and a test of the largest claim."""
+    """Describe how the law misses the largest claims, or return "" if it does not.
+
+    There are binomial tests of the counts beyond three quantiles, and a test of the largest claim.
+    """
     level /= 8  # four tests, each of two sides
     for share in (0.001, 0.01, 0.05):
         edge = fitted.law.isf(np.array([share])).item()
-        seen, due = np.count_nonzero(claims > edge), share * claims.size
+        seen, expected = np.count_nonzero(claims > edge), share * claims.size
         law = stats.binom(claims.size, share)
-        if min(law.cdf(seen), law.sf(seen - 1)) < level and abs(seen - due) > 0.1 * due:
-            effect = "understated" if seen > due else "overstated"
-            counts = f"it expects {due:,.1f} claims above {amount(edge)}, and there are {seen:,}"
+        if min(law.cdf(seen), law.sf(seen - 1)) < level and abs(seen - expected) > 0.1 * expected:
+            effect = "understated" if seen > expected else "overstated"
+            counts = (
+                f"it expects {expected:,.1f} claims above {amount(edge)}, and there are {seen:,}"
+            )
             return f"{counts}, so rare ruin is {effect}"
     passed = stats.binom.sf(0, claims.size, fitted.law.sf(claims.max(keepdims=True)).item())
     largest = amount(claims.max())
@@ -215,11 +219,11 @@ def _fitted_tails(estimates: Estimates) -> Iterator[str]:
 
 
 def _lost_dependence(estimates: Estimates) -> Iterator[str]:
-    """Resampled rows keep all of it."""
+    """Warn of dependence that fitted laws drop. Resampled events keep all of it."""
     events, pairs = estimates.events, estimates.pairs
-    tied = [x for x in pairs if x.p_value < LEVEL / len(pairs) and abs(x.tau) > 0.05]
-    if tied and not estimates.copulas:
-        most = max(tied, key=lambda pair: abs(pair.tau))
+    dependent = [x for x in pairs if x.p_value < LEVEL / len(pairs) and abs(x.tau) > 0.05]
+    if dependent and not estimates.copulas:
+        most = max(dependent, key=lambda pair: abs(pair.tau))
         first, second = (events.lines[line] for line in most.lines)
         yield (
             f"Dependence: the claims of {first!r} and {second!r} in one event have Kendall's tau "

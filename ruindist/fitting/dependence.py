@@ -1,7 +1,17 @@
-"""Fit a copula to the events that hit several lines.
+"""Fit a copula to the events that hit several lines, by pairwise pseudo-likelihood.
 
-Events hit different sets of lines, so the fit goes pair by pair: any two lines of these families
-have a copula of the same family. Only ranks are used, so the lines' laws play no part.
+Events hit different sets of lines, so the fit goes pair by pair; in these families any two lines
+have a copula of the same family. Claims are replaced by their ranks u and v, divided by n + 1, so
+the lines' laws play no part, as in Genest, Ghoudi and Rivest (1995). We maximise
+
+    sum over pairs of lines, and over events that hit both, of log c(u, v) / (m - 1),
+
+where c is the copula's density and m the number of lines that the event hit. The weight 1 / (m - 1)
+counts each claim once.
+
+Two parameters come from Kendall's tau instead. A Gaussian or t correlation is sin(pi tau / 2), and
+a negative Clayton parameter is 2 tau / (1 - tau). For these, and the densities, see McNeil, Frey
+and Embrechts (2015). Families are ranked by AIC, which is only a guide beyond two lines.
 """
 
 import functools
@@ -24,7 +34,7 @@ _MOST_POINTS = 60_000  # over all pairs; more would only slow the search
 
 @dataclass(frozen=True)
 class FittedCopula:
-    """`parameters` are keys of a study's `copula`. Past two lines, `aic` is only a guide."""
+    """A fitted family. `parameters` are the keys of a study's `copula`."""
 
     name: str
     parameters: dict[str, Any]
@@ -39,13 +49,13 @@ class Pair:
     lines: tuple[int, int]
     u: Doubles
     v: Doubles
-    weights: Doubles  # an event of m lines is in m - 1 pairs for each of them
+    weights: Doubles  # 1 / (m - 1), by event
     tau: float
     p_value: float
 
 
 def pairs_of(amounts: Doubles) -> list[Pair]:
-    """Those that were hit together often enough."""
+    """Return the pairs of lines that were hit together often enough."""
     amounts = amounts[np.count_nonzero(amounts, axis=1) > 1]
     hit = amounts > 0
     together, others = hit.T.astype(float) @ hit, hit.sum(axis=1) - 1
@@ -62,20 +72,18 @@ def pairs_of(amounts: Doubles) -> list[Pair]:
 
 
 def ranked_copulas(pairs: list[Pair], lines: int, name: str = "best") -> list[FittedCopula]:
-    """One family, or for "best" all that suit so many lines, the lowest AIC first."""
+    """Fit the named family or, for "best", all that suit so many lines; lowest AIC first."""
     if not pairs:
         raise StudyError(f"no two lines were hit together {FEWEST_PAIRS} times", "copula")
     if name == "fgm" and lines > 2:
         raise StudyError(f"the fgm copula is for two lines, not {lines}", "copula")
     names = [x for x in COPULAS if lines == 2 or x != "fgm"] if name == "best" else [name]
-    fits = [
-        _elliptical(x, pairs, lines) if x in ("gaussian", "t") else _with_theta(x, pairs, lines)
-        for x in names
-    ]
+    fits = [(_with_theta if x in _ONE_PARAMETER else _elliptical)(x, pairs, lines) for x in names]
     return sorted(fits, key=lambda fitted: fitted.aic)
 
 
-def _peak(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+def _maximise(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+    """Return where a function is largest between two limits, and its value there."""
     found = optimize.minimize_scalar(
         lambda x: -function(x), bounds=(low, high), method="bounded", options={"xatol": 1e-4}
     )
@@ -90,15 +98,20 @@ def _elliptical(name: str, pairs: list[Pair], lines: int) -> FittedCopula:
         return float(sum(x.weights @ density(x.u, x.v, matrix[x.lines]) for x in pairs))
 
     if name == "gaussian":
-        height = likelihood(_gaussian)
+        best = likelihood(_gaussian)
     else:
-        log_df, height = _peak(lambda x: likelihood(functools.partial(_t, df=math.exp(x))), 0, 5.3)
+        log_df, best = _maximise(
+            lambda x: likelihood(functools.partial(_t, df=math.exp(x))), 0, 5.3
+        )
         keys["df"] = rounded(math.exp(log_df), 4)
-    return FittedCopula(name, keys, height, 2 * (len(pairs) + (name == "t") - height))
+    return FittedCopula(name, keys, best, 2 * (len(pairs) + (name == "t") - best))
 
 
 def _correlations(pairs: list[Pair], lines: int) -> Doubles:
-    """From Kendall's tau, made positive definite. Lines seldom hit together get the mean tau."""
+    """Return the correlation matrix from Kendall's tau, with its eigenvalues raised to be positive.
+
+    Lines that are seldom hit together get the mean tau of the others.
+    """
     matrix = np.where(np.eye(lines), 1, math.sin(math.pi / 2 * np.mean([x.tau for x in pairs])))
     for pair in pairs:
         matrix[pair.lines] = matrix[pair.lines[::-1]] = math.sin(math.pi / 2 * pair.tau)
@@ -109,14 +122,8 @@ def _correlations(pairs: list[Pair], lines: int) -> Doubles:
 
 
 def _with_theta(name: str, pairs: list[Pair], lines: int) -> FittedCopula:
-    density, low, high = {
-        "clayton": (_clayton, 1e-4, 60),
-        "gumbel": (_gumbel, 1, 60),
-        "fgm": (_fgm, -1, 1),
-    }[name]
-    u, v, weights = (
-        np.concatenate([getattr(x, key) for x in pairs]) for key in ("u", "v", "weights")
-    )
+    density, low, high = _ONE_PARAMETER[name]
+    u, v, weights = np.hstack([(pair.u, pair.v, pair.weights) for pair in pairs])
 
     def likelihood(theta: float) -> float:
         return float(weights @ density(u, v, theta))
@@ -124,13 +131,14 @@ def _with_theta(name: str, pairs: list[Pair], lines: int) -> FittedCopula:
     if name == "clayton" and lines == 2 and pairs[0].tau < 0:
         # Its support then depends on theta, and one point outside would decide a likelihood's peak.
         theta = max(2 * pairs[0].tau / (1 - pairs[0].tau), -0.999)
-        height = likelihood(theta)
+        best = likelihood(theta)
     else:
-        theta, height = _peak(likelihood, low, high)
-    return FittedCopula(name, {"theta": rounded(theta, 4)}, height, 2 * (1 - height))
+        theta, best = _maximise(likelihood, low, high)
+    return FittedCopula(name, {"theta": rounded(theta, 4)}, best, 2 * (1 - best))
 
 
 def _gaussian(u: Doubles, v: Doubles, rho: float) -> Doubles:
+    """Return the log density of the copula, as do the functions below."""
     x, y, rest = special.ndtri(u), special.ndtri(v), 1 - rho**2
     return (2 * rho * x * y - rho**2 * (x**2 + y**2)) / (2 * rest) - math.log(rest) / 2
 
@@ -160,3 +168,7 @@ def _gumbel(u: Doubles, v: Doubles, theta: float) -> Doubles:
 
 def _fgm(u: Doubles, v: Doubles, theta: float) -> Doubles:
     return np.log1p(theta * (1 - 2 * u) * (1 - 2 * v))
+
+
+# The log density, and the range of theta that is searched.
+_ONE_PARAMETER = {"clayton": (_clayton, 1e-4, 60), "gumbel": (_gumbel, 1, 60), "fgm": (_fgm, -1, 1)}

@@ -21,12 +21,34 @@ _BAND: dict[str, Any] = {"color": COLOURS[0], "alpha": 0.15, "linewidth": 0}
 
 
 def plot_fit(fit: Fit) -> Figure:
-    """A row for each line: its counts by year, its survival function against the laws, and a Q-Q plot.
+    """Draw a figure by which to judge a fit.
 
-    Where the claims are resampled, laws are fitted for comparison. Of many lines it shows the eight
-    with the largest totals.
+    Each line has a row of panels: its counts by year against a Poisson rate, its survival function
+    against the fitted laws, and a Q-Q plot. Bands hold 95% at each point. If the claims are
+    resampled, laws are fitted for comparison. Of many lines, the eight with the largest totals are
+    shown.
+
+    Parameters
+    ----------
+    fit : Fit
+        What `rd.fit` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, which has not been shown or saved.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> import pandas as pd
+    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 0.1] * 4})
+    >>> figure = rd.plot_fit(rd.fit(claims, years=2))
+    >>> [panel.get_title() for panel in figure.axes]
+    ['motor: tail', 'motor: Q-Q']
+    >>> figure.savefig("fit.png")
     """
-    estimates, events = fit._estimates, fit._estimates.events
+    estimates, events = fit.estimates, fit.estimates.events
     lines = sorted(np.argsort(-events.amounts.sum(axis=0))[:_MOST_LINES].tolist())
     counts = counts_of(events)[1:]
     columns = 2 + bool(counts)
@@ -66,23 +88,20 @@ def _counts(ax: Axes, counts: Counts, name: str) -> None:
 
 
 def _ranks(count: int) -> np.ndarray:
-    """From 1 for the largest claim: all of both tails, and a sample of the middle."""
+    """Return the ranks to plot, from 1 for the largest: both tails, and a sample of the middle."""
     steps = np.geomspace(1, count, _MOST_POINTS).round().astype(int)
     return np.union1d(steps, count + 1 - steps)
 
 
 def _survival(ax: Axes, claims: Doubles, laws: list[FittedLaw], name: str, is_used: bool) -> None:
     ranks, grid = _ranks(claims.size), np.geomspace(claims[-1], 2 * claims[0], 200)
-    ax.loglog(
-        claims[ranks - 1], ranks / (claims.size + 1), ".", color="black", ms=3, label="claims"
-    )
+    tails = ranks / (claims.size + 1)
+    ax.loglog(claims[ranks - 1], tails, ".", color="black", ms=3, label="claims")
     for index, fitted in enumerate(laws):
         gap = fitted.aic - min(x.aic for x in laws)
         label = fitted.name + f", AIC +{gap:.1f}" * (gap > 0) + " (study)" * (is_used and not index)
-        style = ("-", "--", "-.", ":")[index]
-        ax.plot(
-            grid, np.maximum(fitted.law.sf(grid), 1e-99), style, color=COLOURS[index], label=label
-        )
+        style, survival = ("-", "--", "-.", ":")[index], np.maximum(fitted.law.sf(grid), 1e-99)
+        ax.plot(grid, survival, style, color=COLOURS[index], label=label)
     ax.set(title=f"{name}: tail", xlabel="claim", ylabel="chance of a larger claim")
     ax.set_ylim(0.2 / claims.size, 1.3)
     ax.legend(fontsize=8, frameon=False, loc="lower left")
@@ -102,7 +121,7 @@ def _quantiles(ax: Axes, claims: Doubles, fitted: FittedLaw, name: str) -> None:
 
 
 def _thin_labels(ax: Axes) -> None:
-    """Over a short range, the usual labels of a logarithmic axis run into each other."""
+    """Use fewer labels on a short logarithmic axis, where the usual ones would overlap."""
     low, high = np.log10(ax.get_xlim())
     ax.xaxis.set_minor_formatter(NullFormatter())
     if high - low < 1.7:

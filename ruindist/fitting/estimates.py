@@ -1,4 +1,9 @@
-"""A model of the events: the rate of each set of lines, each line's law, and a copula."""
+"""A common-shock model of the events: the rate of each set of lines, each line's law, and a copula.
+
+Each set of lines that was hit together is a Poisson stream, whose rate is estimated as its number
+of events over the years observed. A line's yearly premium is (1 + loading) times its rate of claims
+times its mean claim.
+"""
 
 import functools
 import math
@@ -14,7 +19,11 @@ from ruindist.fitting.likelihood import FittedLaw, ranked_laws, rounded
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
-    """`laws` has each line's chosen law and `rankings` all of its laws; both are empty if resampled."""
+    """The fitted model.
+
+    `laws` has each line's chosen law, and `rankings` all that were fitted to it. Both are empty if
+    the claims are resampled.
+    """
 
     events: Events
     loading: float
@@ -25,7 +34,7 @@ class Estimates:
 
     @functools.cached_property
     def rates(self) -> dict[tuple[int, ...], float]:
-        """Events a year in the study, by set of lines."""
+        """The number of events a year, by set of lines."""
         years = self.events.period.years
         return {hit: rounded(rows.size / years) for hit, rows in self.events.sets.items()}
 
@@ -36,7 +45,7 @@ class Estimates:
         return not self.laws or self.laws[line].law.expectation() < 1e90
 
     def yearly_claims(self, line: int) -> float:
-        """Expected; where that is infinite, with each claim cut off at the largest one seen."""
+        """Return a year's expected claims; if infinite, with each capped at the largest seen."""
         claims = self.events.claims_of(line)
         if not self.laws:
             return float(claims.sum()) / self.events.period.years

@@ -14,7 +14,7 @@ from ruindist.model.model import JOINT_KINDS
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Every event hits some line, and every line is hit."""
+    """The events that are fitted. Every event hits some line, and every line is hit."""
 
     lines: tuple[str, ...]
     dates: np.ndarray | None
@@ -34,7 +34,7 @@ class Events:
 
     @functools.cached_property
     def sets(self) -> dict[tuple[int, ...], np.ndarray]:
-        """The events of each set of lines that was hit together, the commonest set first."""
+        """The indices of the events of each set of lines, with the commonest set first."""
         packed = np.packbits(self.amounts > 0, axis=1)
         order = np.lexsort(packed.T)
         starts = np.flatnonzero((packed[order[1:]] != packed[order[:-1]]).any(axis=1)) + 1
@@ -48,7 +48,7 @@ def chosen_events(
     notes: list[str] = []
     first, last = read_day(start, "start"), read_day(end, "end")
     dates, amounts = _between(claims, first, last, notes)
-    period = observed_period(dates, years, first, last)  # small claims too show that it was watched
+    period = observed_period(dates, years, first, last)  # from the small claims too
     if small := np.count_nonzero((amounts > 0) & (amounts < threshold)):
         notes.append(f"Left out {small:,} amounts below the threshold of {threshold:g}.")
         amounts = np.where(amounts < threshold, 0, amounts)
@@ -58,22 +58,16 @@ def chosen_events(
         notes.append(f"The rates do not count {idle:,} events that are left with no amount.")
     is_hit = amounts.any(axis=0)
     lines = [claims.lines[line] for line in np.flatnonzero(is_hit)]
-    notes += [
-        f"Left out the line {x!r}, which has no claims." for x in claims.lines if x not in lines
-    ]
-    return Events(
-        _renamed(lines, notes),
-        None if dates is None else dates[is_event],
-        amounts[is_event][:, is_hit],
-        period,
-        threshold,
-        tuple(notes),
-    )
+    unused = [line for line in claims.lines if line not in lines]
+    notes += [f"Left out the line {line!r}, which has no claims." for line in unused]
+    names, dates = _renamed(lines, notes), None if dates is None else dates[is_event]
+    return Events(names, dates, amounts[is_event][:, is_hit], period, threshold, tuple(notes))
 
 
 def _between(
     claims: Claims, first: np.datetime64 | None, last: np.datetime64 | None, notes: list[str]
 ) -> tuple[np.ndarray | None, Doubles]:
+    """Return the dates and amounts from the first day to the last, and note what is left out."""
     if first is not None and last is not None and last < first:
         raise StudyError(f"{last} is before the start, {first}", "end")
     if (dates := claims.dates) is None:
@@ -88,12 +82,12 @@ def _between(
 
 
 def _renamed(lines: list[str], notes: list[str]) -> tuple[str, ...]:
+    """Return the names of the lines, changing any that is also the name of a kind of ruin."""
     names = list(lines)
     for index, line in enumerate(lines):
         if line in JOINT_KINDS:
             while names[index] in JOINT_KINDS or names.count(names[index]) > 1:
                 names[index] += "_line"
-            notes.append(
-                f"The line {line!r} is named {names[index]!r}, as {line!r} is a kind of ruin."
-            )
+            name = names[index]
+            notes.append(f"The line {line!r} is named {name!r}, as {line!r} is a kind of ruin.")
     return tuple(names)

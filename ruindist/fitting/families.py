@@ -1,7 +1,15 @@
-"""The laws that can be fitted: their likelihoods, and how a study file spells them.
+"""The laws that can be fitted: their likelihoods, and how a study file names them.
 
-The likelihoods take the logarithms y of the claims. The last parameter of each family is the
-logarithm of its scale, so that a change of currency only shifts it.
+Each family has a scale and up to two shapes. Its functions take z = log(claim / scale), so that a
+change of currency only shifts z. With x = exp(z), the survival functions are
+
+    exponential  exp(-x)              pareto       (1 + x)^-shape
+    gamma        Q(shape, x)          pareto1      x^-shape, for x >= 1
+    weibull      exp(-x^shape)        loglogistic  1 / (1 + x^c)
+    lognormal    Phi(-z / sdlog)      burr         (1 + x^c)^-d
+
+where Q is the regularised upper incomplete gamma function and Phi the normal distribution function.
+Klugman, Panjer and Willmot (2012) describe these laws.
 """
 
 from collections.abc import Callable
@@ -18,10 +26,10 @@ Table = dict[str, Any]
 class Family:
     shapes: tuple[str, ...]
     scale: str
-    log_density: Callable[..., Any]  # of z = y - log(scale), given z and the shapes
+    log_density: Callable[..., Any]  # of z, given z and the shapes
     log_survival: Callable[..., Any]
-    guess: Callable[[float], tuple[float, ...]]  # shapes, from the standard deviation of y
-    spelled: Callable[..., Table] | None = None  # if the catalogue has it under another name
+    guess: Callable[[float], tuple[float, ...]]  # starting shapes, from the standard deviation of z
+    as_table: Callable[..., Table] | None = None  # if the catalogue has it under another name
     above: Callable[..., Table] | None = None  # if the law above a threshold has a name of its own
 
 
@@ -43,7 +51,7 @@ FAMILIES = {
         "mean",
         lambda z: z - np.exp(z),
         lambda z: -np.exp(z),
-        lambda spread: (),
+        lambda sd: (),
         above=lambda threshold, mean: _scipy("expon", loc=threshold, scale=mean),
     ),
     "gamma": Family(
@@ -51,28 +59,28 @@ FAMILIES = {
         "scale",
         lambda z, shape: shape * z - np.exp(z) - special.gammaln(shape),
         lambda z, shape: np.log(special.gammaincc(shape, np.exp(z))),
-        lambda spread: (1 / spread**2 + 0.3,),
+        lambda sd: (1 / sd**2 + 0.3,),
     ),
     "weibull": Family(
         ("shape",),
         "scale",
         lambda z, shape: np.log(shape) + shape * z - np.exp(shape * z),
         lambda z, shape: -np.exp(shape * z),
-        lambda spread: (1 / spread,),
+        lambda sd: (1 / sd,),
     ),
     "lognormal": Family(
         ("sdlog",),
         "meanlog",
         lambda z, sdlog: -((z / sdlog) ** 2) / 2 - np.log(sdlog * np.sqrt(2 * np.pi)),
         lambda z, sdlog: special.log_ndtr(-z / sdlog),
-        lambda spread: (spread,),
+        lambda sd: (sd,),
     ),
     "pareto": Family(
         ("shape",),
         "scale",
         lambda z, shape: _burr_density(z, 1, shape),
         lambda z, shape: -shape * _softplus(z),
-        lambda spread: (2,),
+        lambda sd: (2,),
         above=lambda threshold, shape, scale: _scipy(
             "lomax", c=shape, loc=threshold, scale=scale + threshold
         ),
@@ -82,7 +90,7 @@ FAMILIES = {
         "min",
         lambda z, shape: np.log(shape) - shape * z,
         lambda z, shape: 0.0,
-        lambda spread: (1 / spread,),
+        lambda sd: (1 / sd,),
         above=lambda threshold, shape, min: {"type": "pareto1", "shape": shape, "min": min},
     ),
     "loglogistic": Family(
@@ -90,15 +98,15 @@ FAMILIES = {
         "scale",
         lambda z, c: _burr_density(z, c, 1),
         lambda z, c: -_softplus(c * z),
-        lambda spread: (1.8 / spread,),
-        spelled=lambda **keys: _scipy("fisk", **keys),
+        lambda sd: (1.8 / sd,),
+        as_table=lambda **keys: _scipy("fisk", **keys),
     ),
     "burr": Family(
         ("c", "d"),
         "scale",
         _burr_density,
         lambda z, c, d: -d * _softplus(c * z),
-        lambda spread: (1.8 / spread, 1),
-        spelled=lambda **keys: _scipy("burr12", **keys),
+        lambda sd: (1.8 / sd, 1),
+        as_table=lambda **keys: _scipy("burr12", **keys),
     ),
 }

@@ -18,7 +18,26 @@ if TYPE_CHECKING:
 
 
 class FitWarning(UserWarning):
-    """One of a fit's `warnings`."""
+    """A warning from `rd.fit`, about how the claims were read or a feature that the study lacks.
+
+    The same texts are in the fit's `warnings`.
+
+    Parameters
+    ----------
+    message : str
+        What was found, and what to do about it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> import pandas as pd
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", rd.FitWarning)
+    ...     fit = rd.fit(pd.DataFrame({"motor": [1.2, 0.4, 3.1]}), years=1)
+    >>> caught[-1].category.__name__, str(caught[-1].message).split(":")[0]
+    ('FitWarning', 'Few claims')
+    """
 
 
 def fit(
@@ -44,26 +63,65 @@ def fit(
 ) -> "Fit":
     """Estimate yearly rates and the sizes of claims, and make a study of them.
 
-    Args:
-        claims: A CSV, TSV or xlsx file, a data frame, or what `read_claims` returned.
-        law: "empirical" resamples the events. "best" takes each line's law of lowest AIC among
-            exponential, gamma, weibull, lognormal, pareto, pareto1, loglogistic and burr; or name one.
-        threshold: The amount below which claims were not reported.
-        copula: With fitted laws: "best", "gaussian", "t", "clayton", "gumbel" or "fgm".
-        loading: The loading to assume; claims say nothing of it.
-        years: How long claims were observed; by default, as their dates show.
-        start: In place of `years`, the first day or year observed. Earlier events are left out.
-        end: The last day or year observed. Later events are left out.
-        date: The column of dates.
-        lines: The columns of amounts, where each line has its own.
-        line: The column that names each row's line.
-        amount: The column of amounts.
-        event: The column that tells which rows are one event.
-        sheet: The sheet of a workbook.
-        decimal: The decimal mark, "." or ",".
-        date_order: The order of day, month and year, such as "dmy".
-        encoding: The file's encoding.
-        bad_rows: "skip" rows with a missing, negative or text value, or read such amounts as "zero".
+    Each set of lines that was hit together becomes a Poisson stream. Amounts are resampled, or laws
+    are fitted to them by maximum likelihood. What the claims show and the study lacks, such as a
+    trend, is issued as a `FitWarning`.
+
+    Parameters
+    ----------
+    claims : str, path, pandas.DataFrame or Claims
+        A CSV, TSV or xlsx file, a data frame, or what `read_claims` returned.
+    law : str, default "empirical"
+        "empirical" resamples the events. "best" takes each line's law of lowest AIC among
+        "exponential", "gamma", "weibull", "lognormal", "pareto", "pareto1", "loglogistic" and
+        "burr". One of those names takes that law for every line.
+    threshold : float, default 0
+        The amount below which claims were not reported.
+    copula : str, optional
+        With fitted laws: "best", "gaussian", "t", "clayton", "gumbel" or "fgm". By default the
+        claims of one event are then independent.
+    loading : float, default 0.2
+        The premium's loading. It is assumed, since claims say nothing about it.
+    years : float, optional
+        For how long claims were observed. By default this is estimated from their dates.
+    start, end : str, int or datetime.date, optional
+        In place of `years`, the first and the last day or year observed. Events outside them
+        are left out.
+    date : str, optional
+        The column of dates. This and the options below are those of `read_claims`.
+    lines : sequence of str, optional
+        The columns of amounts, where each line has its own.
+    line, amount : str, optional
+        The column that names each row's line, and the column of amounts.
+    event : str, optional
+        The column that tells which rows are one event.
+    sheet : str or int, optional
+        The sheet of a workbook.
+    decimal : str, optional
+        The decimal mark, "." or ",".
+    date_order : str, optional
+        The order of day, month and year, such as "dmy".
+    encoding : str, optional
+        The file's encoding.
+    bad_rows : str, optional
+        "skip" leaves out rows with a missing, negative or text value, and "zero" reads such
+        amounts as 0. By default they are an error.
+
+    Returns
+    -------
+    Fit
+        The estimates and the warnings, with a `study` to simulate or save.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> import pandas as pd
+    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 1.2] * 10})
+    >>> fit = rd.fit(claims, law="exponential", years=4)
+    >>> fit.laws["motor"].parameters
+    {'mean': 1.5}
+    >>> fit.summary()["premium"]
+    {'motor': 27.0}
     """
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events

@@ -1,4 +1,12 @@
-"""For how long claims were observed, which every yearly rate is divided by."""
+"""The period for which claims were observed, by whose length every count is divided to give a rate.
+
+What the user does not state is estimated from the n sorted dates, by the first rule that applies:
+
+- If the dates give only years, quarters or months, the period is a whole number of those.
+- If the dates nearly fill some calendar years, the period is those years.
+- Otherwise its length is s n / (n - 2), where s is the span from the first date to the last. Given
+  n events of a Poisson process, s is a sum of n - 1 waits, so (n - 2) / s is unbiased for the rate.
+"""
 
 import datetime
 import math
@@ -13,7 +21,7 @@ from ruindist.errors import StudyError, within
 Day = str | int | datetime.date
 
 _ONE_DAY = np.timedelta64(1, "D")
-_LONGEST_SILENCE = 5  # mean gaps between events; a Poisson stream passes it once in 150 times
+_LONGEST_GAP = 5  # in mean waits; a Poisson process exceeds it once in 150 times
 _HOLIDAYS = 5 / 365
 
 
@@ -28,14 +36,14 @@ class Period:
 
 
 def in_years(dates: np.ndarray) -> Doubles:
-    """The start of each day, such that every calendar year has length 1."""
+    """Return the start of each day in decimal years, so that every calendar year has length 1."""
     year = dates.astype("datetime64[Y]")
     first, following = year.astype("datetime64[D]"), (year + 1).astype("datetime64[D]")
     return 1970 + year.astype(int) + (dates - first) / (following - first)
 
 
 def read_day(value: Day | None, key: str) -> np.datetime64 | None:
-    """A year or a month stands for its first day as a `start`, and for its last as an `end`."""
+    """Read a date. A year or month means its first day as a `start`, and its last as an `end`."""
     if value is None:
         return None
     text = str(value).strip()[:10]
@@ -44,14 +52,18 @@ def read_day(value: Day | None, key: str) -> np.datetime64 | None:
             raise ValueError
         unit = np.datetime64(text)
     except ValueError:
-        raise StudyError(
-            f"must be a date such as 2015-01-31, or a year, not {value!r}", key
-        ) from None
+        message = f"must be a date such as 2015-01-31, or a year, not {value!r}"
+        raise StudyError(message, key) from None
     return (unit + 1).astype("datetime64[D]") - 1 if key == "end" else unit.astype("datetime64[D]")
 
 
 def months_a_step(dates: np.ndarray) -> int:
-    """12, 3 or 1 if the dates only tell the year, quarter or month; 0 if they tell the day."""
+    """Return 12, 3 or 1 if the dates give only the year, quarter or month, and 0 if they give the
+    day.
+
+    This looks at the values, whereas `Claims.date_precision` is that of their format. Monthly data
+    are often written as full dates, all on the same day or on the last day of the month.
+    """
     days = np.unique(dates)
     months = days.astype("datetime64[M]")
     is_one_day = np.ptp(days - months) == 0 or ((days + 1).astype("datetime64[M]") > months).all()
@@ -66,7 +78,7 @@ def observed_period(
     start: np.datetime64 | None = None,
     end: np.datetime64 | None = None,
 ) -> Period:
-    """The period as stated, with whatever is not stated estimated from the sorted dates."""
+    """Return the period, with whatever is not stated estimated from the sorted dates."""
     if years is not None:
         if start is not None or end is not None:
             raise StudyError("give either years, or start and end", "years")
@@ -89,6 +101,7 @@ def observed_period(
 
 
 def _of_length(dates: np.ndarray | None, years: float) -> Period:
+    """Return a period of the stated length, after checking that it can hold the dates."""
     if dates is None:
         return Period(years, "as stated")
     first, last = in_years(dates[[0, -1]]).tolist()
@@ -114,15 +127,10 @@ def _from_dates(dates: np.ndarray) -> Period:
         unit = {12: "years", 3: "quarters", 1: "months"}[step]
         return Period(end - start, f"whole {unit}, as the dates tell no more", start, end)
     start, end = math.floor(first), math.floor(last) + 1
-    silence = max(first - start, end - last)
-    if silence <= min(_LONGEST_SILENCE * span / (count - 1), 0.5) + _HOLIDAYS:
+    gap = max(first - start, end - last)
+    if gap <= min(_LONGEST_GAP * span / (count - 1), 0.5) + _HOLIDAYS:
         return Period(end - start, f"the calendar years {start} to {end - 1}", start, end)
-    # Of a Poisson stream, (count - 2) / span estimates the rate without bias. The last day counts.
+    # The period is at least a day longer than the span, so that the last day counts.
     margin = max(span * 2 / (count - 2), 1 / 365.25) / 2
-    middle = 0.5 / 365.25
-    return Period(
-        span + 2 * margin,
-        "estimated from the first and last dates",
-        first + middle - margin,
-        last + middle + margin,
-    )
+    noon, basis = 0.5 / 365.25, "estimated from the first and last dates"
+    return Period(span + 2 * margin, basis, first + noon - margin, last + noon + margin)

@@ -10,7 +10,7 @@ from typing import Any
 from ruindist.core.locations import Location, is_same_file, local_name
 from ruindist.core.output_files import drafting
 from ruindist.errors import RuindistError
-from ruindist.fitting import accounts
+from ruindist.fitting import descriptions
 from ruindist.fitting.checks import warnings_of
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.families import Table
@@ -27,13 +27,36 @@ _ROWS_AT_ONCE = 50_000
 
 
 class Fit:
-    """A study fitted to claims. Printed, it says what was read and what was fitted.
+    """A study fitted to claims, as `rd.fit` returns it. Printed, it says what was read and fitted.
 
-    Attributes:
-        claims: The claims as they were read.
-        warnings: Choices made in reading the claims, and what they show that the study does not.
-        laws: The law that the study has, by line; empty if the claims are resampled.
-        ranking: By line, every law that was fitted, the lowest AIC first.
+    Attributes
+    ----------
+    study : Study
+        The study, for `rd.simulate`.
+    text : str
+        The same as a study file, which `save` writes.
+    claims : Claims
+        The claims as they were read.
+    warnings : tuple of str
+        Choices made in reading the claims, and what they show that the study does not.
+    laws : dict
+        By line, the law that the study has, with its `name`, `parameters`, `stderr` and `aic`.
+        It is empty if the claims are resampled.
+    ranking : dict
+        By line, every law that was fitted, with the lowest AIC first.
+    estimates : Estimates
+        The events and the fitted model, for `rd.plot_fit`. Its layout may change.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> import pandas as pd
+    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 1.2] * 10})
+    >>> fit = rd.fit(claims, law="exponential", years=4)
+    >>> fit.summary()["rates"][0]["rate"]
+    15.0
+    >>> [file.name for file in fit.save("motor.toml", overwrite=True)]
+    ['motor.toml']
     """
 
     def __init__(self, claims: Claims, estimates: Estimates) -> None:
@@ -41,15 +64,13 @@ class Fit:
         self.claims: Claims = claims
         self.warnings: tuple[str, ...] = (*claims.cautions, *warnings_of(estimates))
         self.laws: dict[str, FittedLaw] = dict(zip(lines, estimates.laws, strict=False))
-        self.ranking: dict[str, list[FittedLaw]] = dict(
-            zip(lines, estimates.rankings, strict=False)
-        )
-        self._estimates, self._source = estimates, claims.source
+        self.ranking = dict(zip(lines, estimates.rankings, strict=False))
+        self.estimates, self._source = estimates, claims.source
         self._model, self._proposal = model_table(estimates), propose(estimates)
 
     @functools.cached_property
     def study(self) -> Study:
-        """For `simulate`. It gives the same numbers as the saved file."""
+        """The study, for `simulate`. It gives the same numbers as the saved file."""
         study = Study(Model.read(self._model, {}), **dataclasses.asdict(self._proposal), seed=1)
         study.text = "" if self._is_long else self.text
         return study
@@ -60,15 +81,15 @@ class Fit:
         return self._text(self._model)
 
     def summary(self) -> dict[str, Any]:
-        """Plain data, as `ruindist fit --json` prints it."""
-        estimates, events = self._estimates, self._estimates.events
+        """Return the fit as plain data, as `ruindist fit --json` prints it."""
+        estimates, events = self.estimates, self.estimates.events
         return self.claims.summary() | {
             "notes": [*self.claims.notes, *events.notes],
             "years": events.period.years,
             "threshold": events.threshold,
             "loading": estimates.loading,
             "premium": dict(zip(events.lines, estimates.premiums, strict=True)),
-            "rates": accounts.rate_rows(estimates),
+            "rates": descriptions.rate_rows(estimates),
             "laws": {line: fitted.name for line, fitted in self.laws.items()},
             "ranking": {line: list(map(dataclasses.asdict, x)) for line, x in self.ranking.items()},
             "copulas": list(map(dataclasses.asdict, estimates.copulas)),
@@ -79,8 +100,17 @@ class Fit:
     def save(self, path: Location, *, overwrite: bool = False) -> list[Any]:
         """Write the study file, and beside it NAME.claims.csv if the resampled claims are many.
 
-        `path` may be an fsspec URL. Returns the files written, as paths or as URLs. The file that the
-        claims came from is never replaced.
+        Parameters
+        ----------
+        path : str or path
+            The study file, which may be an fsspec URL.
+        overwrite : bool, default False
+            Whether to replace existing files. The file of claims itself is never replaced.
+
+        Returns
+        -------
+        list
+            The files written, as paths or as URLs.
         """
         stem = printable(Path(path).stem).replace("\\", "_").lstrip("~")  # ~ would mean a home
         side = f"{stem}.claims.csv"
@@ -99,34 +129,37 @@ class Fit:
         return files
 
     def __repr__(self) -> str:
-        estimates = self._estimates
+        estimates = self.estimates
         parts = [
-            "\n".join(map(printable, accounts.reading(self.claims, estimates))),
-            accounts.totals_table(self.claims),
-            accounts.rates_table(estimates),
-            "\n".join(accounts.sizes(estimates)),
-            *accounts.ranking_tables(estimates),
-            accounts.income(estimates),
+            "\n".join(map(printable, descriptions.reading(self.claims, estimates))),
+            descriptions.totals_table(self.claims),
+            descriptions.rates_table(estimates),
+            "\n".join(descriptions.sizes(estimates)),
+            *descriptions.ranking_tables(estimates),
+            descriptions.income(estimates),
         ]
         return "\n\n".join(parts)
 
     @property
     def _is_long(self) -> bool:
         is_in_rows = not self.laws and "claims" in self._model
-        return is_in_rows and self._estimates.events.amounts.size > MOST_INLINE
+        return is_in_rows and self.estimates.events.amounts.size > MOST_INLINE
 
     def _text(self, model: Table) -> str:
         opening = [
             f"Fitted by ruindist to {self._source.name if self._source else 'a table of claims'}",
             "",
-            *accounts.reading(self.claims, self._estimates),
+            *descriptions.reading(self.claims, self.estimates),
             *(text for warning in self.warnings for text in ("", f"WARNING. {warning}")),
         ]
-        return study_text(opening, self._estimates, self._proposal, model)
+        return study_text(opening, self.estimates, self._proposal, model)
 
     def _write_rows(self, draft: Path, name: str) -> str:
-        """Returns the study that reads them. The header has no user's text for a reader to mistake."""
-        amounts = self._estimates.events.amounts
+        """Write the resampled claims to `draft`, and return the text of a study that reads them.
+
+        The columns are numbered, since a line's own name might be misread as data.
+        """
+        amounts = self.estimates.events.amounts
         columns = [f"line{number + 1}" for number in range(amounts.shape[1])]
         row = ",".join(["%r"] * len(columns)) + "\n"
         with draft.open("w", encoding="ascii", newline="\n") as file:

@@ -7,7 +7,7 @@ from ruindist.fitting.families import Table
 from ruindist.fitting.likelihood import rounded
 
 MOST_INLINE = 20_000  # amounts in a saved study file
-_MOST_JOINT_SETS = 12  # each is drawn for every event, whichever set that turns out to hit
+_MOST_JOINT_SETS = 12  # more are slow, since every set's claims are drawn for every event
 
 
 def model_table(estimates: Estimates) -> Table:
@@ -19,7 +19,7 @@ def model_table(estimates: Estimates) -> Table:
 
 
 def is_by_set(events: Events) -> bool:
-    """Whether each set of lines resamples its own rows. Drawing from all rows is the same model."""
+    """Return whether each set of lines resamples its own rows. Drawing from all is the same model."""
     joint = sum(len(hit) > 1 for hit in events.sets)
     is_short = (events.amounts > 0).sum() <= MOST_INLINE
     return len(events.sets) > 1 and joint <= _MOST_JOINT_SETS and bool(is_short)

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
-from ruindist.fitting import accounts
+from ruindist.fitting import descriptions
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.families import Table
 from ruindist.fitting.proposals import RAREST, Proposal
-from ruindist.fitting.spelling import comment, entries, entry
+from ruindist.fitting.toml_text import comment, entries, entry
 
 
 def study_text(
     opening: Sequence[str], estimates: Estimates, proposal: Proposal, model: Table
 ) -> str:
-    """The model comes last, as it may end in many rows of claims."""
+    """Return the file's text. The model comes last, as it may end in many rows of claims."""
     income: Table = {key: model[key] for key in ("loading", "premium") if key in model}
     parts = [
         _comments(opening),
@@ -26,7 +26,7 @@ def study_text(
         [
             "[model]",
             *entry("lines", model["lines"]),
-            *comment(accounts.income(estimates)),
+            *comment(descriptions.income(estimates)),
             *entries(income),
         ],
         *_sizes(estimates, model.get("claims"), is_list=True),
@@ -47,11 +47,14 @@ def _commented(table: str) -> list[str]:
 def _sizes(
     estimates: Estimates, claims: Table | list[Table] | None, is_list: bool
 ) -> list[list[str]]:
-    """A list of laws is a key of [model], so it has to come before the tables under that."""
+    """Return the section on claims if `is_list` matches their form, and otherwise nothing.
+
+    A list of laws is a key of [model], so it must come before the tables under that.
+    """
     if claims is None or isinstance(claims, list) != is_list:
         return []
-    words = _comments(accounts.sizes(estimates))
-    for table in accounts.ranking_tables(estimates):
+    words = _comments(descriptions.sizes(estimates))
+    for table in descriptions.ranking_tables(estimates):
         words += ["#", *_commented(table)]
     if isinstance(claims, list):
         return [words + entry("claims", claims)]
@@ -61,12 +64,12 @@ def _sizes(
 
 
 def _arrivals(estimates: Estimates, arrivals: Table) -> list[list[str]]:
-    words, shocks = _commented(accounts.rates_table(estimates)), arrivals.get("shocks", [])
+    words, shocks = _commented(descriptions.rates_table(estimates)), arrivals.get("shocks", [])
     if not shocks and len(estimates.rates) > 1:
         words += comment("Each event draws a row of claims, with 0 for a line that it spares.")
     if not any("claims" in shock for shock in shocks):
         return [[*words, "[model.arrivals]", *entries(arrivals)]]
-    parts = [[*words, *_comments(accounts.sizes(estimates)), "[model.arrivals]"]]
+    parts = [[*words, *_comments(descriptions.sizes(estimates)), "[model.arrivals]"]]
     parts[0] += entry("type", arrivals["type"])
     for shock in shocks:
         keys = {key: shock[key] for key in ("lines", "rate")}

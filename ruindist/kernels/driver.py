@@ -18,12 +18,14 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.tiles import Batch
 
-# A list of calls starts with their number; each is a kernel, its arguments and its cells' bits.
+# A list of calls starts with their number. Each call is then three words: the address of its
+# kernel, the address of its arguments, and a bit for each cell that needs it.
 CALL_WORDS = 3
 
 
 @helper
 def _run(calls: Any, cells: int) -> None:
+    """Make each call in a list that one of these cells has asked for."""
     for at in range(1, CALL_WORDS * calls[0], CALL_WORDS):
         if calls[at + 2] & cells:
             call(calls[at], calls[at + 1])
@@ -31,6 +33,7 @@ def _run(calls: Any, cells: int) -> None:
 
 @helper
 def _reset(batch: Batch, count: int, rows: Longs, initial: Longs, path: Longs) -> None:
+    """Start a new batch: number its paths, and set every row to its initial value."""
     batch.paths = batch.live = min(batch.lanes, batch.end - batch.first)
     batch.rounds = batch.done = 0
     for index in range(count):
@@ -85,7 +88,7 @@ def drive(
         batch.size = WIDTH * schedule[min(batch.rounds, schedule[0])]
         for first in range(0, batch.live, WIDTH):
             batch.lane = first
-            _run(steps, all_bits(load(wanted, first)))  # idle lanes can only ask for too much
+            _run(steps, all_bits(load(wanted, first)))  # idle lanes at worst add needless calls
             budget -= 1
         batch.done += batch.size // WIDTH
         _drop_finished(batch, count, rows, wanted)

@@ -1,10 +1,13 @@
 """A list of kernel calls that simulates several cells on the same paths.
 
-Each cell asks for everything it needs. A call that another cell has already asked for is made only
-once, so cells share whatever they have in common: random numbers always, and often much more.
+Each cell asks for every call that it needs. A call with the same kernel and arguments as an earlier
+one is made only once, so cells share whatever they have in common: always the random numbers, and
+often much more. `driver` runs the list. `tiles` defines the words *tile* and *row*.
 """
 
+import functools
 import math
+import operator
 import time
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -26,7 +29,7 @@ _PAUSE_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class New:
-    """Stands for an array of zeros that the call gets to itself; by default, a tile."""
+    """A request for an array of zeros that belongs to one call. By default it is a tile."""
 
     dtype: DTypeLike = np.float64
     size: int = TILE + WIDTH
@@ -34,7 +37,7 @@ class New:
 
 @dataclass(frozen=True)
 class NewRow:
-    """Stands for a row that the call gets to itself, and that each path starts from `initial`."""
+    """A request for a row that belongs to one call, and is set to `initial` as each path starts."""
 
     initial: float = 0.0
     dtype: DTypeLike = np.float64
@@ -68,9 +71,10 @@ class Program:
         self.wanted: Longs = self.allocate(NewRow(0, np.int64))
 
     def allocate(self, request: New | NewRow) -> NDArray[Any]:
+        """Return a new aligned array, which lives as long as the program."""
         size = self.lanes if isinstance(request, NewRow) else request.size
         length = size * np.dtype(request.dtype).itemsize
-        # Tiles that are in step within a page never make a load wait on an unrelated store.
+        # Aligning all tiles alike keeps a load from waiting on an unrelated store (4K aliasing).
         alignment = 2048 if size == New.size else 64
         raw = np.zeros(length + alignment, np.uint8)
         start = -raw.ctypes.data % alignment
@@ -81,13 +85,13 @@ class Program:
         return array
 
     def shared(self, name: Hashable, make: Callable[[], Any]) -> Any:
-        """What `make` returned the first time that this name was asked for."""
+        """Return what `make` returned the first time that this name was asked for."""
         if name not in self._shared:
             self._shared[name] = make()
         return self._shared[name]
 
     def constant(self, values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        """A flat array for kernels to read; equal values give the very same one."""
+        """Return a flat array for kernels to read. Equal values give the very same array."""
         flat = np.asarray(values, dtype).ravel()
 
         def copy() -> NDArray[Any]:
@@ -98,6 +102,7 @@ class Program:
         return self.shared((flat.dtype, flat.tobytes()), copy)
 
     def addresses(self, arrays: Sequence[NDArray[Any]]) -> Longs:
+        """Return the addresses of these arrays, for a kernel that takes any number of them."""
         self._arrays += arrays
         return self.constant([array.ctypes.data for array in arrays], np.int64)
 
@@ -106,13 +111,15 @@ class Program:
         return self._add(self._starts, kernel, arguments)
 
     def each_tile(self, kernel: Kernel, *arguments: Any) -> list[NDArray[Any]]:
+        """Like `at_start`, but call the kernel for every tile of events."""
         return self._add(self._steps, kernel, arguments)
 
     def at_end(self, kernel: Kernel, *arguments: Any) -> list[NDArray[Any]]:
+        """Like `at_start`, but call the kernel once all paths of a batch have finished."""
         return self._add(self._ends, kernel, arguments)
 
     def tile(self, kernel: Kernel, *arguments: Any, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-        """The tile that a kernel writes to its last parameter."""
+        """Call a kernel for every tile, and return the tile that is added as its last argument."""
         return self.each_tile(kernel, *arguments, New(dtype))[-1]
 
     def _add(
@@ -135,41 +142,32 @@ class Program:
         return self.at_start(streams.seed_paths, self.key(purpose), self.path, *state)
 
     def tails(self, purpose: str) -> Floats:
-        """One uniform an event, for `inverse`'s kernels, from the stream of this purpose."""
+        """Return a tile of uniforms, as the tails that `inverse` takes, from this purpose's stream."""
         state = self._generator(purpose, streams.draw_tails)
         return self.tile(streams.draw_tails, self.key(purpose), self.path, *state, dtype=np.float32)
 
     def words(self, purpose: str) -> Ints:
-        """One uniform an event, for `choices`' kernels."""
-        return self.tile(
-            streams.draw_words, *self._generator(purpose, streams.draw_words), dtype=np.int32
-        )
+        """Return a tile of uniforms, as the 32-bit words that `choices` takes."""
+        state = self._generator(purpose, streams.draw_words)
+        return self.tile(streams.draw_words, *state, dtype=np.int32)
 
     def load(self) -> None:
         """Compile or load the kernels. No call can be added after this."""
         if self._driver_arguments:
             return
-        every_cell = 0
-        for call in self._steps.values():
-            every_cell |= call.cells
-        initial = [every_cell if row is self.wanted else bits for row, bits in self._rows]
+        every_cell = functools.reduce(operator.or_, (x.cells for x in self._steps.values()), 0)
+        initial = np.array([every_cell if row is self.wanted else x for row, x in self._rows])
         rows = np.array([row.ctypes.data for row, _ in self._rows])
         lists = [_listed(calls) for calls in (self._starts, self._steps, self._ends)]
-        self._driver_arguments = [
-            *lists,
-            len(rows),
-            rows,
-            np.array(initial),
-            self.path,
-            self.wanted,
-        ]
+        self._driver_arguments = [*lists, len(rows), rows, initial, self.path, self.wanted]
         self.size = sum({id(array): array.nbytes for array in self._arrays}.values())
         self.run(range(0), [])
 
     def run(
         self, paths: range, schedule: Sequence[int], on_pause: Callable[[], None] = lambda: None
     ) -> None:
-        """Simulate these paths, with so many steps in each round; the last number repeats.
+        """Simulate these paths. `schedule` has the number of events in each round; the last
+        repeats.
 
         `on_pause` is called many times a second, and may raise.
         """
@@ -189,5 +187,6 @@ class Program:
 
 
 def _listed(calls: dict[Hashable, _Step]) -> Longs:
+    """Return the calls in the form that `driver` reads."""
     words = [(c.call.address, c.call.words.ctypes.data, c.cells) for c in calls.values()]
     return np.array([len(words), *(word for call in words for word in call)], np.int64)

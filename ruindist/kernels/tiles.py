@@ -20,7 +20,7 @@ NEVER, END_OF_TIME = 1e280, 1e250
 
 
 class Batch(Protocol):
-    """Where the driver has got to; the first argument of every kernel in a program."""
+    """The driver's position, which is the first argument of every kernel in a program."""
 
     lanes: int  # room for paths in a batch: the length of a row
     first: int  # number of the batch's first path

@@ -59,7 +59,8 @@ def test_a_cpu_without_avx_or_fma_gives_the_same_bits(tmp_path):
 
 PROBE = """
 import sys, numpy as np
-from ruindist.kernels import tally, tiles
+from ruindist.kernels import tiles
+from ruindist.kernels.tallies import tally
 values = np.ones(16, np.int32)
 tally.clear(np.zeros(1, tiles.BATCH), 16, values)
 print(values.sum(), "numba" in sys.modules)

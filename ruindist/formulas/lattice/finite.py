@@ -25,7 +25,7 @@ import numpy as np
 
 from ruindist.core.arrays import EPSILON, UNDERFLOW, Doubles
 from ruindist.errors import NoFormula
-from ruindist.formulas.lattice.bound import Horizon, LevelBounds
+from ruindist.formulas.lattice.chernoff import Horizon, LevelBounds
 from ruindist.formulas.lattice.payoffs import Payoff
 from ruindist.formulas.lattice.recursions import Box
 from ruindist.formulas.lattice.tensors import Starts

@@ -1,7 +1,8 @@
 """Kernels as machine code: compiled by Numba on first use, then loaded from a cache.
 
-Numba's own cache misses edits to other files, takes no lock and costs a second of imports. This
-one is keyed by all the kernel source and the CPU, is replaced atomically, and loads without Numba.
+Numba's own cache misses edits to other files, takes no lock and costs a second of imports. Ours is
+keyed by the source of all kernels and by the CPU. Each file in it has a checksum, is replaced
+atomically, and loads without Numba.
 """
 
 import contextlib
@@ -53,7 +54,7 @@ class Kernel:
         return [_kind(hints[name]) for name in inspect.signature(self.function).parameters]
 
     def bind(self, arguments: Sequence[Any]) -> "Call":
-        """The caller keeps the arrays alive."""
+        """Check the arguments and pack them, one word each. The caller must keep the arrays alive."""
         signature, words = [], []
         for kind, value in zip(self._declared, arguments, strict=True):
             if kind is int:
@@ -63,16 +64,15 @@ class Kernel:
             else:
                 fits = value.dtype.kind == "f" if kind is Any else value.dtype == kind
                 if not (fits and value.flags.c_contiguous):
-                    raise TypeError(
-                        f"{self.name} takes a contiguous array of {kind}, not {value.dtype}"
-                    )
+                    wanted = f"a contiguous array of {kind}"
+                    raise TypeError(f"{self.name} takes {wanted}, not {value.dtype}")
                 kind = value.dtype
                 words.append(value.ctypes.data)
             signature.append(kind)
         return Call(self, tuple(signature), np.array(words, np.int64))
 
     def address(self, signature: tuple[Any, ...]) -> int:
-        """Of a C function that takes the address of one word for each argument."""
+        """Return the address of the compiled C function, which takes a pointer to the words."""
         with _loading:
             if signature not in self._engines:
                 self._engines[signature] = _load(_machine_code(self, signature))
@@ -91,6 +91,8 @@ class Kernel:
 
 @dataclass(frozen=True)
 class Call:
+    """A kernel with its packed arguments."""
+
     kernel: Kernel
     signature: tuple[Any, ...]  # for each parameter: int, float, or the dtype of an array
     words: Longs
@@ -100,12 +102,12 @@ class Call:
         return self.kernel.address(self.signature)
 
     def run(self) -> None:
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(
-            self.words.ctypes.data
-        )  # frees the GIL
+        """Call the kernel. ctypes releases the GIL meanwhile."""
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(self.words.ctypes.data)
 
 
 def _kind(hint: Any) -> Any:
+    """Return what a parameter's annotation asks for: int, float, a dtype, or Any for any floats."""
     if hint is Batch:
         return BATCH
     if hint in (int, float):
@@ -135,16 +137,18 @@ def target_machine() -> Any:
 
 @functools.cache
 def _cache_folder() -> Path | None:
-    """None for a user with no home folder. A shared folder will not do, since this code is run."""
+    """Return the folder of the cache, or None for a user with no home folder.
+
+    A shared temporary folder would not be safe, since the files in it are executed.
+    """
     try:
         root = os.environ.get("RUINDIST_CACHE") or platformdirs.user_cache_dir("ruindist")
     except (RuntimeError, KeyError, OSError):
         return None
     if root.startswith("~") and (root := os.path.expanduser(root)).startswith("~"):
         return None
-    digest = hashlib.sha256(
-        repr((_cpu(), llvm.get_process_triple(), llvmlite.__version__)).encode()
-    )
+    machine = _cpu(), llvm.get_process_triple(), llvmlite.__version__
+    digest = hashlib.sha256(repr(machine).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
         digest.update(source.read_bytes())
     return Path(root, digest.hexdigest()[:24])

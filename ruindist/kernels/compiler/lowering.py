@@ -1,4 +1,8 @@
-"""Teach Numba the vectors of `vector.py`, and compile a kernel to a self-contained LLVM module."""
+"""Teach Numba the vectors of `vector.py`, and compile a kernel to a self-contained LLVM module.
+
+Numba needs two things for each operator and traced function: its result's type, and its code. Both
+come from running the Python function on `Vector` objects, which emit LLVM instructions.
+"""
 
 import functools
 import operator
@@ -61,6 +65,7 @@ def _numba_type(value: Any) -> Any:
 
 
 def _trace(function: Any, builder: Any, kinds: Sequence[Any], values: Sequence[Any]) -> Any:
+    """Run a traced function on these LLVM values, emitting its instructions to `builder`."""
     operands = [
         Pointer(value, _SCALARS[kind.dtype]) if isinstance(kind, types.CPointer) else Vector(value)
         for kind, value in zip(kinds, values, strict=True)
@@ -71,25 +76,25 @@ def _trace(function: Any, builder: Any, kinds: Sequence[Any], values: Sequence[A
 
 @functools.cache
 def _result_type(function: Any, kinds: tuple[Any, ...]) -> Any:
-    """Found by tracing into a module that is then thrown away."""
+    """Return the Numba type of a traced function's result, by tracing into a scratch module."""
     prototype = ir.FunctionType(ir.VoidType(), [_llvm_type(kind) for kind in kinds])
     scratch = ir.Function(ir.Module(), prototype, "scratch")
     builder = ir.IRBuilder(scratch.append_basic_block())
     return _numba_type(_trace(function, builder, kinds, scratch.args))
 
 
-def _register(function: Any, meaning: Any, patterns: Sequence[tuple[Any, ...]]) -> None:
-    """Let kernels call `function`, which then does what `meaning` traces."""
+def _register(function: Any, implementation: Any, patterns: Sequence[tuple[Any, ...]]) -> None:
+    """Let kernels call `function`, with the code that tracing `implementation` emits."""
 
     class Typing(AbstractTemplate):
         def generic(self, kinds: tuple[Any, ...], keywords: Any) -> Any:
             if function in TRACED or any(isinstance(kind, VectorType) for kind in kinds):
                 kinds = tuple(types.unliteral(kind) for kind in kinds)
-                return signature(_result_type(meaning, kinds), *kinds)
+                return signature(_result_type(implementation, kinds), *kinds)
             return None
 
     def lower(context: Any, builder: Any, called: Any, values: Any) -> Any:
-        result = _trace(meaning, builder, called.args, values)
+        result = _trace(implementation, builder, called.args, values)
         if isinstance(result, tuple):
             return context.make_tuple(builder, called.return_type, [item.ir for item in result])
         return context.get_dummy_value() if result is None else result.ir
@@ -121,7 +126,7 @@ def _parameter_type(kind: Any) -> Any:
 
 
 def _entry(callee: str, parameters: Sequence[Any]) -> Any:
-    """A module whose function `entry` unpacks one word a parameter and calls the kernel."""
+    """Return a module whose function `entry` unpacks one word a parameter and calls the kernel."""
     module = ir.Module()
     kinds = [I64 if p is int else F64 if p is float else I64.as_pointer() for p in parameters]
     kernel = ir.Function(module, ir.FunctionType(I64.as_pointer(), kinds), callee)  # returns None
@@ -135,7 +140,7 @@ def _entry(callee: str, parameters: Sequence[Any]) -> Any:
 
 
 def to_module(function: Any, parameters: Sequence[Any], helpers: Sequence[Any]) -> Any:
-    """The optimised LLVM module of a kernel, with `entry` as its only export."""
+    """Return the optimised LLVM module of a kernel, with `entry` as its only export."""
     for each in set(TRACED) - _registered:
         _register(each, each, [(types.VarArg(types.Any),)])
     for each in set(helpers) - _registered:

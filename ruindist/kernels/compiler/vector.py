@@ -1,11 +1,11 @@
-"""Explicit SIMD values for Numba kernels.
+"""Explicit SIMD values for Numba kernels. A *lane* is one element of a vector, and holds one path.
 
 A `@traced` function is plain Python that runs once, at compile time, on `Vector` objects; each
 operation emits one LLVM instruction. Kernels call such functions and use the same operators. So
-vectorising does not hang on an optimiser's mood, and rounding is the same on every CPU: LLVM
-splits a vector to fit the registers it has, but never reorders or fuses the arithmetic.
+vectorisation does not depend on the optimiser, and rounding is the same on every CPU: LLVM splits a
+vector to fit the registers that it has, but never reorders or fuses the arithmetic.
 
-Integers compare as signed and `>>` shifts in zeros. A scalar operand is spread over the lanes.
+Integers compare as signed, and `>>` shifts in zeros. A scalar operand is broadcast to all lanes.
 """
 
 from __future__ import annotations
@@ -119,12 +119,13 @@ def _bits(element: Any) -> int:
 
 
 def _alike(*operands: Any) -> list[Vector]:
+    """Broadcast the operands to the type and width of the widest."""
     lead = max((x for x in operands if isinstance(x, Vector)), key=lambda x: x.width)
     return [spread(x, lead.element, lead.width) for x in operands]
 
 
 def spread(value: Any, element: Any, width: int = WIDTH) -> Vector:
-    """`value` in every lane, as the given type."""
+    """Broadcast a scalar to every lane, as the given type."""
     kind = _shaped(element, width)
     if not isinstance(value, Vector):
         number = float(value) if element in (F32, F64) else value
@@ -138,7 +139,7 @@ def spread(value: Any, element: Any, width: int = WIDTH) -> Vector:
 
 
 def convert(value: Vector, element: Any, signed: bool = True) -> Vector:
-    """The same numbers in another type."""
+    """Return the same numbers in another type."""
     if value.element == element:
         return value
     wider = _bits(element) > _bits(value.element)
@@ -152,7 +153,7 @@ def convert(value: Vector, element: Any, signed: bool = True) -> Vector:
 
 
 def reinterpret(value: Vector, element: Any) -> Vector:
-    """The same bits in another type."""
+    """Return the same bits in another type."""
     width = value.width * _bits(value.element) // _bits(element)
     return Vector(_builder.get().bitcast(value.ir, _shaped(element, width)))
 
@@ -165,7 +166,7 @@ def pack(scalars: Sequence[Vector]) -> Vector:
 
 
 def shuffle(first: Vector, order: Sequence[int], second: Vector | None = None) -> Vector:
-    """The lanes at `order`, counted through `first` and on into `second`."""
+    """Return the lanes at `order`, which are numbered through `first` and on into `second`."""
     mask = ir.Constant(ir.VectorType(I32, len(order)), list(order))
     return Vector(_builder.get().shuffle_vector(first.ir, (second or first).ir, mask))
 
@@ -175,7 +176,7 @@ def join(first: Vector, second: Vector) -> Vector:
 
 
 def saturating_difference(first: Any, second: Vector) -> Vector:
-    """Of unsigned integers, or 0 where it would be negative."""
+    """Return max(first - second, 0), for unsigned integers."""
     return _intrinsic("usub.sat", *_alike(first, second))
 
 
@@ -189,6 +190,7 @@ def _intrinsic(name: str, *operands: Vector, flags: Sequence[Any] = ()) -> Vecto
 
 
 def read(array: Any, index: Any, width: int, offset: int = 0) -> Vector:
+    """Load `width` consecutive elements, or a scalar if the width is 0."""
     place = array.at(spread(index, I64, 0) + offset, _shaped(array.element, width))
     return Vector(_builder.get().load(place, align=_bits(array.element) // 8))
 
@@ -200,6 +202,7 @@ def load(array: Any, index: Any) -> Vector:
 
 @traced
 def gather(array: Any, places: Vector) -> Vector:
+    """Load array[place] for each lane's place."""
     builder = _builder.get()
     lanes = (Vector(builder.extract_element(places.ir, I32(k))) for k in range(places.width))
     return pack([read(array, place, 0) for place in lanes])
@@ -260,7 +263,7 @@ def as_longs(array: Any) -> Any:
 
 @traced
 def call(entry: Any, arguments: Any) -> None:
-    """Run the kernel at the address `entry` on the packed arguments at the other."""
+    """Run the kernel at the address `entry`, on the packed words at the address `arguments`."""
     builder = _builder.get()
     kind = ir.FunctionType(ir.VoidType(), [I64])
     builder.call(builder.inttoptr(entry.ir, kind.as_pointer()), [arguments.ir])
@@ -268,7 +271,7 @@ def call(entry: Any, arguments: Any) -> None:
 
 @traced
 def doubles(value: Any) -> Vector:
-    """A scalar in every lane, or a vector's numbers, in double precision."""
+    """Broadcast a scalar, or convert a vector, to double precision. The next three are alike."""
     return convert(value, F64) if getattr(value, "width", 0) else spread(value, F64)
 
 
@@ -289,7 +292,7 @@ def longs(value: Any) -> Vector:
 
 @traced
 def fma(first: Any, second: Any, addend: Any) -> Vector:
-    """first * second + addend, rounded once."""
+    """Return first * second + addend, rounded once."""
     return _intrinsic("fma", *_alike(first, second, addend))
 
 
@@ -321,7 +324,7 @@ def square_root(value: Vector) -> Vector:
 
 @traced
 def load_one(array: Any, index: Any) -> Vector:
-    """A vector of one lane, so that scalar code can use traced functions."""
+    """Load a vector of one lane, so that scalar code can use traced functions."""
     return read(array, index, 1)
 
 
@@ -342,14 +345,14 @@ def equal(first: Vector, second: Any) -> Vector:
 
 @traced
 def lane_bits(condition: Vector) -> Any:
-    """An integer whose bit k is set where lane k holds; so it is true if any lane does."""
+    """Return an integer whose bit k is set if the condition holds in lane k."""
     packed = _builder.get().bitcast(condition.ir, ir.IntType(condition.width))
     return convert(Vector(packed), I64, signed=False)
 
 
 @traced
 def all_bits(values: Vector) -> Any:
-    """The bitwise or of all lanes."""
+    """Return the bitwise or of all lanes."""
     while values.width > 1:
         half = values.width // 2
         values = shuffle(values, range(half)) | shuffle(values, range(half, 2 * half))
@@ -358,5 +361,5 @@ def all_bits(values: Vector) -> Any:
 
 @traced
 def lowest_bit(bits: Any) -> Any:
-    """The position of the lowest set bit."""
+    """Return the position of the lowest set bit."""
     return _intrinsic("cttz", bits, flags=[ir.IntType(1)(1)])

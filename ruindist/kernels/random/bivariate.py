@@ -1,9 +1,15 @@
-"""Waits of which each, given the one before, is Marshall and Olkin's T2 given T1.
+"""Dependent waits (BVE): each, given the one before, is T2 given T1 of Marshall and Olkin (1967).
 
-The hazard is `early` times its bound, rate2 + rate12, until the last wait is reached, and at the
-bound from there on; a wait that gets that far ends exactly there with chance `atom`.
-Time is in the units of `inverse.exponentials`, which stand for waits of the bound's rate; the first
-wait is `first_mean` times as long.
+T1 and T2 are the first times of shocks of the rates rate1 and rate2, or of a common one of rate12.
+Given T1 = t, the hazard rate of T2 is rate2 before t, and rate2 + rate12 after it. If T2 reaches t,
+it equals t with the probability `atom` = rate12 / (rate1 + rate12).
+
+Time is scaled so that a wait at the larger rate is one `inverse.exponential`. The hazard is then
+`early` = rate2 / (rate2 + rate12) before t, and 1 after it. The first wait of a path is
+`first_mean` times such an exponential.
+
+Both kernels are exact. One inverts the cumulative hazard. The other uses the thinning of Lewis and
+Shedler (1979), as Zhou (2006) proposes; docs/methods.md lists our corrections to that text.
 """
 
 from typing import Any
@@ -39,15 +45,15 @@ def inverted_waits(
     last: Doubles,
     out: Doubles,
 ) -> None:
-    """Invert the cumulative hazard, which leaps by `jump` = -log(1 - atom) at the last wait."""
+    """Invert the cumulative hazard, which jumps by `jump` = -log(1 - atom) at the last wait."""
     wait, early_mean = load(last, batch.lane), 1 / early
     for at in range(0, batch.size, WIDTH):
         hazard = load(exponentials, at)
         if batch.done + at == 0:
             wait = hazard * first_mean
         else:
-            spare = hazard - wait * early
-            wait = where(spare < 0, hazard * early_mean, wait + maximum(spare - jump, 0))
+            excess = hazard - wait * early
+            wait = where(excess < 0, hazard * early_mean, wait + maximum(excess - jump, 0))
         store(out, at, wait)
     store(last, batch.lane, wait)
 
@@ -56,7 +62,7 @@ def inverted_waits(
 def _try_candidate(
     wait: Vector, gap: Vector, test: Vector, last: Vector, early: Any, atom: Any
 ) -> tuple[Vector, Vector]:
-    """Move to the next candidate; and whether it is rejected.
+    """Return the next candidate for the wait, and whether it is rejected.
 
     A candidate past the last wait is always accepted, so its test is free to decide on the atom.
     """
@@ -80,23 +86,21 @@ def thinned_waits(
     last: Doubles,
     out: Floats,
 ) -> None:
-    """Lewis and Shedler's thinning of candidates at the bound's rate, accepted with chance hazard / bound.
+    """Draw candidates at the larger rate, and accept each with the hazard as its probability.
 
-    The two chances are given as the 32-bit integer that a test must be below. Candidate k of event
-    n has its own random numbers, so cells stay in step however many they reject. The first two come
-    from tiles; the few later ones straight from Philox.
+    `early` and `atom` are given as the 32-bit integer that a test must be below. Candidate k of
+    event n has its own random numbers, so cells stay coupled however many they reject. The first
+    two candidates come from tiles, and the few later ones directly from Philox.
     """
     previous, start = floats(load(last, batch.lane)), 0
     if batch.done == 0:
         previous, start = load(gaps, 0) * first_mean, WIDTH
         store(out, 0, previous)
     for at in range(start, batch.size, WIDTH):
-        first, again = _try_candidate(
-            floats(0), load(gaps, at), load(tests, at), previous, early, atom
-        )
-        second, still = _try_candidate(
-            first, load(second_gaps, at), load(second_tests, at), previous, early, atom
-        )
+        gap, test = load(gaps, at), load(tests, at)
+        first, again = _try_candidate(floats(0), gap, test, previous, early, atom)
+        gap, test = load(second_gaps, at), load(second_tests, at)
+        second, still = _try_candidate(first, gap, test, previous, early, atom)
         wait, rejected = where(again, second, first), lane_bits(again & still)
         store(out, at, wait)
         if rejected:
@@ -113,12 +117,11 @@ def thinned_waits(
 def _finish(
     batch: Batch, key: int, path: Longs, at: int, lane: int, early: int, atom: int, out: Floats
 ) -> None:
-    """Go on in one lane until a candidate is accepted. Its last wait lies past the tile's end."""
+    """Draw candidates in one lane until one is accepted. Its last wait is stored after the tile."""
     wait, last, use = load_one(out, at + lane), load_one(out, batch.size + lane), OUT_OF_TURN
     while True:
-        gap, test = exponential_and_word(
-            key, load_one(path, batch.lane + lane), batch.done + at // WIDTH, use
-        )
+        number = load_one(path, batch.lane + lane)
+        gap, test = exponential_and_word(key, number, batch.done + at // WIDTH, use)
         wait, rejected = _try_candidate(wait, gap, test, last, early, atom)
         if not lane_bits(rejected):
             store(out, at + lane, wait)

@@ -1,4 +1,14 @@
-"""Discrete draws, and amounts that depend on them. A larger uniform never picks an earlier one."""
+"""Discrete draws by inversion, and amounts that depend on their outcome.
+
+With the cumulative probabilities P_0 <= P_1 <= ..., a uniform U gives the first outcome k with U <=
+P_k. So a larger U never gives an earlier outcome, which couples the cells of a study.
+
+Each P_k 2^32 - 2^31 is stored as an integer part (`wholes`) and a fraction. A signed 32-bit word
+decides the outcome unless it ties with an integer part, and only then are 32 more bits drawn and
+compared with the fraction. A probability of 1e-12 is thus drawn correctly wherever it is listed.
+
+A table that depends on the claim number n has `versions` copies, one for each n from 1.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,11 +38,7 @@ FEW = 6
 
 
 def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
-    """Where each outcome ends among the signed 32-bit integers: whole parts, and fractions.
-
-    A word decides unless it equals a whole part; then further bits do. So a chance of 1e-12 is as
-    true as a large one, wherever it is listed.
-    """
+    """Return the integer parts and the fractions for these weights, along their last axis."""
     sums = np.cumsum(weights, axis=-1, dtype=float)
     ends = sums / sums[..., -1:] * 2.0**32
     wholes = np.minimum(np.floor(ends), 2.0**32 - 1)
@@ -41,26 +47,29 @@ def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
 
 @helper
 def version(batch: Batch, at: int, versions: int) -> int:
-    """Which of a table's versions, one for each n from 1, serves this step. The last serves on."""
+    """Return which version of a table holds at this place in the tile. The last holds for all later
+    n.
+    """
     return min(batch.done + (at >> 4), versions - 1)
 
 
 @Kernel
 def number_outcomes(batch: Batch, outcomes: Ints, count: int, versions: int, out: Ints) -> None:
+    """Turn each outcome into an index of a table that has `count` entries a version."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, load(outcomes, at) + count * version(batch, at, versions))
 
 
 @Kernel
 def any_row(batch: Batch, words: Ints, count: int, out: Ints) -> None:
-    """Equally likely outcomes, to within count / 2 ** 32 of their chance."""
+    """Draw equally likely outcomes. The relative error of each probability is count / 2^32."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, ints((doubles(load(words, at)) + (2.0**31 + 0.5)) * (count * 2.0**-32)))
 
 
 @helper
 def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
-    """The outcome, unless the word is tied; and -1 where it is."""
+    """Return the outcome by comparing with every end, and -1 in the lanes with a tie."""
     outcome, ties = ints(0), ints(0)
     for index in range(start, start + count - 1):
         outcome -= ints(word > wholes[index])
@@ -70,7 +79,7 @@ def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple
 
 @helper
 def searched_place(word: Vector, wholes: Ints, place: Vector, count: int) -> Vector:
-    """The first of `count` rising ends, from each lane's own place on, that its word is not above."""
+    """Return the first of `count` sorted ends from `place` on that is not below the word."""
     while count > 1:
         half = count >> 1
         place = where(word > gather(wholes, place + (half - 1)), place + half, place)
@@ -87,8 +96,10 @@ def _searched_outcome(
 
 
 @helper
-def _untied(word: Vector, more: Vector, wholes: Ints, fractions: Doubles, place: Vector) -> Vector:
-    """Move on past each end that the word's further bits put it beyond."""
+def _break_ties(
+    word: Vector, more: Vector, wholes: Ints, fractions: Doubles, place: Vector
+) -> Vector:
+    """Break ties: move past each end whose fraction is below that of the further bits."""
     while True:
         beyond = equal(word, gather(wholes, place)) & (fraction(more) > gather(fractions, place))
         if not lane_bits(beyond):
@@ -105,7 +116,7 @@ def _outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector
 
 @helper
 def _choose_without_ties(size: int, words: Ints, count: int, wholes: Ints, out: Ints) -> int:
-    """Whether there were ties after all."""
+    """Write the outcomes as if no word were tied, and return whether one was."""
     ties = ints(0)
     for at in range(0, size, WIDTH):
         outcome, more_ties = _listed_outcome(load(words, at), wholes, 0, count)
@@ -126,6 +137,7 @@ def choose(
     fractions: Doubles,
     out: Ints,
 ) -> None:
+    """Draw one of `count` outcomes for each event."""
     if versions == 1 and 2 <= count <= 3:  # a constant count unrolls the loop over outcomes
         if count == 2:
             ties = _choose_without_ties(batch.size, words, 2, wholes, out)
@@ -137,10 +149,8 @@ def choose(
         word, start = load(words, at), version(batch, at, versions) * count
         outcome, tied = _outcome(word, wholes, start, count)
         if lane_bits(tied < 0):
-            outcome = (
-                _untied(word, more_bits(batch, key, path, at), wholes, fractions, outcome + start)
-                - start
-            )
+            more = more_bits(batch, key, path, at)
+            outcome = _break_ties(word, more, wholes, fractions, outcome + start) - start
         store(out, at, outcome)
 
 
@@ -148,10 +158,11 @@ def choose(
 def first_states(
     batch: Batch, key: int, path: Longs, count: int, wholes: Ints, fractions: Doubles, state: Longs
 ) -> None:
+    """Draw each path's initial state."""
     for lane in range(0, batch.paths, WIDTH):
         bits, _ = philox(key, load(path, lane), 0, OUT_OF_TURN)
         outcome, _ties = _outcome(low_half(bits), wholes, 0, count)
-        store(state, lane, longs(_untied(low_half(bits), bits, wholes, fractions, outcome)))
+        store(state, lane, longs(_break_ties(low_half(bits), bits, wholes, fractions, outcome)))
 
 
 @helper
@@ -179,22 +190,24 @@ def markov_chain(
     left: Ints,
     transition: Ints,
 ) -> None:
-    """For each event, the state that it leaves, and that state * count + the one it enters."""
+    """Take one step of a Markov chain for each event.
+
+    `left` gets the state i that the event leaves, and `transition` gets i * count + j, where j is
+    the state that it enters.
+    """
     current = ints(load(state, batch.lane))
     for at in range(0, batch.size, WIDTH):
         start = version(batch, at, versions) * count * count
         word, row = load(words, at), current * count + start
-        if count == 2:  # as in `choose`
+        if count == 2:  # a constant count unrolls the loops
             entered, ties = _next_state(word, wholes, start, 2, current)
         elif count <= FEW:
             entered, ties = _next_state(word, wholes, start, count, current)
         else:
             entered, ties = _searched_outcome(word, wholes, row, count)
         if lane_bits(ties < 0):
-            entered = (
-                _untied(word, more_bits(batch, key, path, at), wholes, fractions, row + entered)
-                - row
-            )
+            more = more_bits(batch, key, path, at)
+            entered = _break_ties(word, more, wholes, fractions, row + entered) - row
         store(left, at, current)
         store(transition, at, row + entered - start)
         current = entered
@@ -203,13 +216,14 @@ def markov_chain(
 
 @Kernel
 def keep(batch: Batch, outcomes: Ints, kept: int, values: Floats, out: Floats) -> None:
-    """Each value if bit 31 - outcome of `kept` is set, else 0."""
+    """Write each value if bit 31 - outcome of `kept` is set, and otherwise 0."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, where((ints(kept) << load(outcomes, at)) < 0, load(values, at), 0))
 
 
 @Kernel
 def relabel(batch: Batch, outcomes: Ints, count: int, labels: Ints, out: Ints) -> None:
+    """Write labels[outcome]."""
     for at in range(0, batch.size, WIDTH):
         outcome = load(outcomes, at)
         if count > 2 * FEW:
@@ -235,7 +249,7 @@ def _entry(table: Doubles, count: int, outcome: Vector) -> Vector:
 def scale_by(
     batch: Batch, outcomes: Ints, count: int, factors: Doubles, values: Reals, out: Doubles
 ) -> None:
-    """Each value times the factor of its event's outcome."""
+    """Write each value times the factor of its event's outcome."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, doubles(load(values, at)) * _entry(factors, count, load(outcomes, at)))
 
@@ -251,6 +265,7 @@ def layer_by(
     scale: float,
     out: Doubles,
 ) -> None:
+    """Write min(max(scale * value - deductible, 0), limit), with those of each event's outcome."""
     for at in range(0, batch.size, WIDTH):
         outcome = load(outcomes, at)
         excess = doubles(load(values, at)) * scale - _entry(deductibles, count, outcome)

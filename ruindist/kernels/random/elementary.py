@@ -1,4 +1,16 @@
-"""Arithmetic on whole tiles in double precision, rounded alike on every CPU; copulas are built of it."""
+"""Elementary functions of whole tiles in double precision, from which copulas are built.
+
+They use no maths library, so that every CPU rounds them alike. Both of these have a relative error
+of at most 1e-10:
+
+    exp x = 2^k exp(r),         with r = x - k log 2 nearest 0, by Taylor's series to r^9;
+    log x = k log 2 + log(m),   with m = x / 2^k within a factor of sqrt(2) of 1,
+                                by the series of 2 artanh((m - 1) / (m + 1)) to the power 11.
+
+The two `partner` kernels use the conditional distribution method, as in Nelsen (2006): for a copula
+C, a given U and an independent uniform W, V solves dC(U, V) / dU = W. A *tail* is a uniform as
+`streams` stores it.
+"""
 
 import math
 from typing import Any
@@ -40,7 +52,7 @@ def _polynomial(coefficients: list[float], x: Vector) -> Vector:
 
 @traced
 def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
-    """To a relative error of 1e-10, for x held within 700 of 0."""
+    """Return exp(x) and exp(x) - 1, with x first clipped to within 700 of 0."""
     x = minimum(maximum(x, -700), 700)
     rounded = fma(x, 1 / _LOG_2, _ROUNDER)
     rest = fma(rounded - _ROUNDER, -_LOG_2, x)
@@ -51,14 +63,13 @@ def exp_and_expm1(x: Vector) -> tuple[Vector, Vector]:
 
 @traced
 def _log(x: Vector) -> Vector:
-    """To a relative error of 1e-10, for x above 0."""
+    """Return log(x), for x above 0."""
     bits = reinterpret(x, I64) + (0x3FF0000000000000 - _ROOT_HALF_BITS)
     exponent = reinterpret((bits >> 52) | 0x4330000000000000, F64) - (2.0**52 + 1023)
     mantissa = reinterpret((bits & (2**52 - 1)) + _ROOT_HALF_BITS, F64)
     ratio = (mantissa - 1) / (mantissa + 1)
-    return fma(
-        exponent, _LOG_2, ratio * _polynomial([2 / k for k in range(1, 13, 2)], ratio * ratio)
-    )
+    series = ratio * _polynomial([2 / k for k in range(1, 13, 2)], ratio * ratio)
+    return fma(exponent, _LOG_2, series)
 
 
 @traced
@@ -69,6 +80,7 @@ def _log1p(x: Vector) -> Vector:
 
 @traced
 def _as_tails(negative: Vector, chance: Vector) -> Vector:
+    """Return the tails of this magnitude: lower ones where `negative`, and otherwise upper."""
     held = minimum(maximum(floats(chance), 2.0**-65), 0.5)
     return where(negative, -held, held)
 
@@ -77,6 +89,7 @@ def _as_tails(negative: Vector, chance: Vector) -> Vector:
 def weighted_sum(
     batch: Batch, count: int, tiles: Longs, weights: Doubles, constant: float, out: Doubles
 ) -> None:
+    """Write `constant` plus the weighted sum of the `count` tiles at these addresses."""
     for at in range(0, batch.size, WIDTH):
         total = doubles(constant)
         for index in range(count):
@@ -104,7 +117,7 @@ def antilogarithms(batch: Batch, values: Doubles, out: Doubles) -> None:
 
 @Kernel
 def softplus(batch: Batch, values: Doubles, out: Doubles) -> None:
-    """log(1 + exp(x))."""
+    """Write log(1 + exp(x))."""
     for at in range(0, batch.size, WIDTH):
         x = load(values, at)
         store(out, at, maximum(x, 0) + _log1p(exp_and_expm1(-magnitude(x))[0]))
@@ -118,14 +131,14 @@ def magnitudes(batch: Batch, values: Doubles, out: Doubles) -> None:
 
 @Kernel
 def mirrored(batch: Batch, tails: Floats, out: Floats) -> None:
-    """1 - U for U."""
+    """Write the tails of 1 - U, given those of U."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, -load(tails, at))
 
 
 @Kernel
 def tails_below(batch: Batch, hazards: Doubles, scale: float, out: Floats) -> None:
-    """The tails of U = exp(-hazard * scale)."""
+    """Write the tails of U = exp(-hazard * scale)."""
     for at in range(0, batch.size, WIDTH):
         chance, less_one = exp_and_expm1(load(hazards, at) * -scale)
         store(out, at, _as_tails(chance < 0.5, minimum(chance, -less_one)))
@@ -133,19 +146,22 @@ def tails_below(batch: Batch, hazards: Doubles, scale: float, out: Floats) -> No
 
 @Kernel
 def tails_beside(batch: Batch, hazards: Doubles, signs: Doubles, out: Floats) -> None:
-    """Tails of size exp(-hazard), on the side that the sign says."""
+    """Write tails of magnitude exp(-hazard): lower ones where the sign is negative."""
     for at in range(0, batch.size, WIDTH):
         store(out, at, _as_tails(load(signs, at) < 0, exp_and_expm1(-load(hazards, at))[0]))
 
 
 @Kernel
 def fgm_partner(batch: Batch, theta: float, given: Floats, fresh: Floats, out: Floats) -> None:
-    """V given U under the Farlie-Gumbel-Morgenstern copula: the root of v + a v (1 - v) = W."""
+    """Write V given U under the Farlie-Gumbel-Morgenstern copula, all as tails.
+
+    V is the root of v + a v (1 - v) = W, where a = theta (1 - 2 U).
+    """
     for at in range(0, batch.size, WIDTH):
         first, level = doubles(load(given, at)), doubles(load(fresh, at))
-        lean = theta * (2 * first + where(first < 0, doubles(1), -1))
-        lean, chance = where(level < 0, lean, -lean), magnitude(level)  # seen from W's own end
-        root = 2 * chance / (1 + lean + square_root((1 + lean) * (1 + lean) - 4 * lean * chance))
+        a = theta * (2 * first + where(first < 0, doubles(1), -1))
+        a, chance = where(level < 0, a, -a), magnitude(level)  # reflected if W > 1/2
+        root = 2 * chance / (1 + a + square_root((1 + a) * (1 + a) - 4 * a * chance))
         store(out, at, _as_tails((level < 0) ^ (root > 0.5), minimum(root, 1 - root)))
 
 
@@ -153,7 +169,10 @@ def fgm_partner(batch: Batch, theta: float, given: Floats, fresh: Floats, out: F
 def clayton_partner(
     batch: Batch, power: float, given: Doubles, fresh: Doubles, out: Doubles
 ) -> None:
-    """-log V given -log U and -log W, under Clayton's copula with theta = -power in (-1, 0)."""
+    """Write -log V given -log U and -log W, under Clayton's copula with theta = -power in (-1, 0).
+
+    With p = `power`, V^p = 1 + U^p (W^(p / (1 - p)) - 1).
+    """
     for at in range(0, batch.size, WIDTH):
         size, size_less_one = exp_and_expm1(load(given, at) * -power)
         rest, rest_less_one = exp_and_expm1(load(fresh, at) * (-power / (1 - power)))

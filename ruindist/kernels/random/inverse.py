@@ -1,4 +1,17 @@
-"""Monotone inverse distribution functions: tails in, amounts out."""
+"""Inverse transform sampling: amounts F^-1(U) from the tails that `streams` draws.
+
+Amounts rise with U, which is what couples the cells of a study.
+
+- An exponential is -log(1 - U). The power of two in 1 - U is read from the bits of the tail, and a
+  polynomial gives the logarithm of the rest. The relative error is at most 4e-7.
+- Equally likely values are picked by the integer part of their number times U.
+- Any other law comes from a table of cubic polynomials, which `model.laws.quantile_tables` builds
+  and checks to a relative error of 1e-7.
+
+A table is indexed by a tail's *key*: an integer from 0 to LAST_KEY that rises with U, and is made
+from the bits of the tail. Each halving of the tail takes 2^23 keys and 32 cubics, so the table is
+finest at both ends of the law.
+"""
 
 from typing import Any
 
@@ -46,11 +59,9 @@ _LOG_SERIES = (
     *(-0.026371656, 1.2231181, 1.7002604, 1.7944226),
 )
 
-# What `exponentials` gives, times this, has mean 1.
+# An `exponential` times this has mean 1.
 EXPONENTIAL_SCALE = 0.6931471805599453 / 2**23
 
-# A tail's *key* is an integer that rises with the uniform behind it, from 0 to LAST_KEY. Keys are
-# linear in the tail between powers of two, so equal runs of keys crowd towards both ends of a law.
 LOWEST_BITS = int(np.float32(2.0**-65).view(np.int32))
 HALF_BITS = int(np.float32(0.5).view(np.int32))
 LAST_KEY = 2 * (HALF_BITS - LOWEST_BITS)
@@ -60,12 +71,11 @@ ROWS = (LAST_KEY >> ROW_BITS) + 1
 
 @traced
 def exponential(tail: Vector) -> Vector:
-    """-2 ** 23 log2(1 - U), to a relative error of 4e-7, and never falling as U rises."""
+    """Return -2^23 log2(1 - U), which never falls as U rises."""
     bits = reinterpret(tail, I32)
-    # Doublings that bring an upper tail into [1/2, 1), at the exponent's place; 0 for a lower one.
-    exponent, half = (
-        reinterpret(x, I16) for x in (bits & -(1 << 23), spread(HALF_BITS, I32, bits.width))
-    )
+    exponent = reinterpret(bits & -(1 << 23), I16)
+    half = reinterpret(spread(HALF_BITS, I32, bits.width), I16)
+    # 2 ** 23 times the number of doublings that bring an upper tail into [1/2, 1); 0 for a lower.
     doublings = reinterpret(saturating_difference(half, exponent), I32)
     below = where(bits < 0, tail, reinterpret(bits + doublings, F32) - 1)
     # Horner's rule for the leading terms keeps it monotone; pairing the rest shortens the chain.
@@ -77,7 +87,7 @@ def exponential(tail: Vector) -> Vector:
 
 @traced
 def exponential_and_word(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
-    """Two draws out of turn, straight from Philox."""
+    """Return an `exponential` and a 32-bit word, both directly from Philox."""
     first, second = philox(key, number, event, use)
     return exponential(tail(low_half(first), first)), low_half(second)
 
@@ -98,12 +108,10 @@ def widen(batch: Batch, values: Floats, out: Doubles) -> None:
 def earliest(
     batch: Batch, count: int, tiles: Longs, versions: int, scales: Floats, out: Floats
 ) -> None:
-    """The least of several scaled tiles of single-precision numbers."""
+    """Write the minimum of `count` tiles, each times its scale for the event's claim number."""
     for at in range(0, batch.size, 2 * WIDTH):
-        one, other = (
-            version(batch, at, versions) * count,
-            version(batch, at + WIDTH, versions) * count,
-        )
+        one = version(batch, at, versions) * count
+        other = version(batch, at + WIDTH, versions) * count
         tile = floats_at(tiles[0])
         even, odd = load(tile, at) * scales[one], load(tile, at + WIDTH) * scales[other]
         for index in range(1, count):
@@ -116,7 +124,7 @@ def earliest(
 
 @Kernel
 def resampled(batch: Batch, tails: Floats, count: int, values: Doubles, out: Doubles) -> None:
-    """One of some rising values, all equally likely."""
+    """Write one of `count` sorted values, all equally likely."""
     for at in range(0, batch.size, WIDTH):
         signed = doubles(load(tails, at))
         from_end = longs(magnitude(signed) * count)
@@ -137,7 +145,7 @@ def tail_keys(batch: Batch, tails: Floats, keys: Ints) -> None:
 
 @traced
 def _cubics(rows: Any, places: Any, keys: Any, at: Any) -> Vector:
-    """Four lanes' cubics. Plain loads and a transposition beat any CPU's gather instruction."""
+    """Evaluate the cubics of four lanes. Plain loads and a transposition are faster than a gather."""
     starts = [read(places, at + lane, 0) for lane in range(4)]
     coefficients = []
     for pair in (0, 2):
@@ -153,6 +161,7 @@ def _cubics(rows: Any, places: Any, keys: Any, at: Any) -> Vector:
 
 @helper
 def _from_pieces(key: int, starts: Longs, pieces: Doubles) -> float:
+    """Evaluate the cubic of the piece that holds this key, found by bisection."""
     low, high = 0, starts[0]
     while high - low > 1:
         middle = (low + high) >> 1
@@ -161,9 +170,8 @@ def _from_pieces(key: int, starts: Longs, pieces: Doubles) -> float:
         else:
             high = middle
     offset, at = key - starts[low + 1], 4 * low
-    return pieces[at] + offset * (
-        pieces[at + 1] + offset * (pieces[at + 2] + offset * pieces[at + 3])
-    )
+    inner = pieces[at + 2] + offset * pieces[at + 3]
+    return pieces[at] + offset * (pieces[at + 1] + offset * inner)
 
 
 @Kernel
@@ -177,7 +185,7 @@ def tabulated(
     places: Ints,
     out: Doubles,
 ) -> None:
-    """Piecewise cubics of the key, from the table that starts at `table` among stacked ones.
+    """Evaluate piecewise cubics at the keys. `table` is where each event's table starts in `rows`.
 
     `rows` has a cubic for each run of 2 ** ROW_BITS keys, or NaN where one is not enough, as at a
     jump. There the cubic is among `pieces`; `starts` holds their number, then their first keys.
@@ -200,12 +208,12 @@ def tabulated(
 
 @Kernel
 def positive_keys(batch: Batch, values: Reals, keys: Ints) -> None:
-    """Keys for tabulating a function of numbers between 2 ** -65 and 2 ** 63."""
+    """Write keys for a tabulated function of numbers between 2^-65 and 2^63."""
     for at in range(0, batch.size, WIDTH):
-        key = _bits(floats(load(values, at))) - LOWEST_BITS
+        key = _bits_of(floats(load(values, at))) - LOWEST_BITS
         store(keys, at, minimum(maximum(key, ints(0)), LAST_KEY))
 
 
 @traced
-def _bits(values: Vector) -> Vector:
+def _bits_of(values: Vector) -> Vector:
     return reinterpret(values, I32)

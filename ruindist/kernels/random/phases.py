@@ -1,4 +1,12 @@
-"""Claims that a Markov chain earns, phase by phase, until it exits."""
+"""Multivariate phase-type claims, as the rewards that a Markov chain earns until it exits.
+
+The chain stays in phase i for an exponential time, during which line j earns at a rate R[i, j]. The
+claim of line j is the sum over the chain's stays of R[i, j] times their length. This is the class
+of Kulkarni (1989), which contains that of Assaf et al. (1984). In a sequence of claims, as in
+Peralta and Simon (2023), the exit also gives the phase in which the next claim starts.
+
+The chain is simulated jump by jump. Each jump's probabilities are right to within 2^-32.
+"""
 
 from ruindist.core.arrays import Doubles, Ints, Longs
 from ruindist.kernels.compiler.kernel import Kernel
@@ -37,17 +45,20 @@ def walk_phases(
     wholes: Ints,
     targets: Ints,
     lines: int,
-    earnings: Doubles,
+    rewards: Doubles,
     is_sequence: int,
     starts: Ints,
     phase: Longs,
     claims: Longs,
 ) -> None:
-    """Jump k of event n has its own random numbers: from tile k of `stays` and `words`, or
-    from Philox beyond the last of `layers`.
+    """Write each line's claims to the tile whose address is in `claims`.
 
-    Each phase has `width` targets, chosen by where a word falls among their `wholes`. A target from
-    `phases` on is an exit, and what is left over names the phase that a sequence goes on from.
+    Jump k of event n has its own random numbers. They come from tile k of `stays` and `words` if k
+    is below `layers`, and otherwise from Philox. `rewards` is [line, version, phase], per unit of
+    the exponential that is drawn for a stay.
+
+    Each phase has `width` targets, one of which is chosen by where a word falls among their
+    `wholes`. A target of `phases` + i is an exit, after which a sequence goes on from phase i.
     """
     number, current = load(path, batch.lane), ints(load(phase, batch.lane))
     for at in range(0, batch.size, WIDTH):
@@ -61,16 +72,13 @@ def walk_phases(
             if layer < layers:
                 stay, word = load(floats_at(stays[layer]), at), load(ints_at(words[layer]), at)
             else:
-                stay, word = exponential_and_word(
-                    key, number, batch.done + at // WIDTH, OUT_OF_TURN + layer
-                )
+                event = batch.done + at // WIDTH
+                stay, word = exponential_and_word(key, number, event, OUT_OF_TURN + layer)
             row, spent = current + first_row, doubles(where(walking, stay, 0))
             for line in range(lines):
-                tile, earning = (
-                    doubles_at(claims[line]),
-                    gather(earnings, row + line * versions * phases),
-                )
-                store(tile, at, fma(spent, earning, load(tile, at)))
+                tile = doubles_at(claims[line])
+                reward = gather(rewards, row + line * versions * phases)
+                store(tile, at, fma(spent, reward, load(tile, at)))
             target = gather(targets, searched_place(word, wholes, row * width, width))
             current = where(walking, where(target < phases, target, target - phases), current)
             walking &= target < phases

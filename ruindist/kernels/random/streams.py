@@ -1,10 +1,17 @@
 """Random numbers that depend only on the seed, their purpose, the path and the event.
 
-Each (seed, purpose) has a Philox4x32-10 key (Salmon et al. 2011). Philox, counting by path, seeds
-one SFC64 generator (Doty-Humphrey) a path, and supplies the rare draws that are needed out of turn.
+A *stream* serves one purpose, such as one line's claims. Its key is a BLAKE2 hash of the seed and
+the purpose. The counter-based generator Philox4x32-10 of Salmon et al. (2011) maps the key and a
+counter (path, event, use) to 128 random bits. It seeds a faster generator for each path,
+Doty-Humphrey's SFC64, whose every output gives a 32-bit word to each of two events. Philox also
+supplies the few draws whose number is not fixed, so that they never shift later ones.
 
-Most draws are *tails*: single-precision numbers that hold a uniform U as 1 - U where U > 1/2 and
-as -U elsewhere, so that both ends of a law keep their relative precision.
+Most uniforms U are stored as a *tail*, a single-precision number:
+
+    tail = -U  if U <= 1/2,     tail = 1 - U  if U > 1/2.
+
+So both ends of a law keep their relative precision. A tail is a signed word divided by 2^32. One of
+magnitude below 2^-15 gets 32 more bits, so that the smallest is 2^-65.
 """
 
 import hashlib
@@ -34,30 +41,33 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.tiles import Batch
 
-# The last word of Philox's counter tells its uses within one stream apart.
+# The values of `use` in Philox's counter. Seeding takes two, and OUT_OF_TURN all from 3 up.
 SEEDING, MORE_BITS, OUT_OF_TURN = 0, 2, 3
 
 # A tail probability below this gets 32 more bits, which takes it as far as 2 ** -65.
 FAR = 2.0**-15
 
-# A 32-bit integer, as a float, is not far if it has both these bits of its exponent set. Unless it
-# is 0, flipping the bits of _RESCALE divides it by 2 ** 32. Both beat the arithmetic they replace.
+# Two tricks on the bits of a word that has been converted to a float, both faster than arithmetic.
+# Its tail is at least FAR in magnitude if both exponent bits of _NOT_FAR are set. And unless the
+# word is 0, flipping the bits of _RESCALE divides it by 2 ** 32.
 _NOT_FAR = 0b10010000 << 23
 _RESCALE = 0b11100000 << 23
 
 HALF = WIDTH // 2  # SFC64's state for more lanes would not fit AVX2's registers
+# With its lanes in this order, AVX2 splits words in one instruction. The order is its own inverse.
 _SWAP = (0, 1, 4, 5, 2, 3, 6, 7)
 _LOW = 0xFFFFFFFF
 
 
 def stream_key(seed: int, purpose: str) -> int:
+    """Return the 64-bit Philox key of a stream."""
     digest = hashlib.blake2b(f"{seed}:{purpose}".encode(), digest_size=8).digest()
     return int.from_bytes(digest, "little", signed=True)
 
 
 @traced
 def philox(key: Any, path: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
-    """The block at the counter (path, event, use), as two 64-bit words a lane."""
+    """Return the Philox block at the counter (path, event, use), as two 64-bit words a lane."""
     # The 32-bit words sit in 64-bit lanes, where multiplying them needs no shuffle.
     x0, x1 = path, path >> 32
     x2, x3 = spread(event, I64, path.width), spread(use, I64, path.width)
@@ -71,14 +81,14 @@ def philox(key: Any, path: Vector, event: Any, use: Any) -> tuple[Vector, Vector
 
 @traced
 def sfc64(a: Vector, b: Vector, c: Vector, count: Any) -> tuple[Vector, Vector, Vector, Vector]:
-    """The next word, and the state after it."""
+    """Return the next output of SFC64, and its new state a, b and c."""
     word = a + count + b
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
 
 @traced
 def fraction(word: Vector) -> Vector:
-    """A uniform in (0, 1) from the top half of a word."""
+    """Return a uniform on (0, 1) from the top half of a 64-bit word."""
     return reinterpret(((word >> 32) << 20) | 0x3FF0000000000000, F64) - (1 - 2.0**-33)
 
 
@@ -89,18 +99,13 @@ def low_half(word: Vector) -> Vector:
 
 @traced
 def tail(leading: Vector, word: Vector) -> Vector:
-    """A tail from a signed 32-bit integer and, below its point, the top half of a word."""
+    """Return the tail (leading + fraction(word)) / 2^32, for a signed 32-bit `leading`."""
     return convert((convert(leading, F64) + fraction(word)) * 2.0**-32, F32)
 
 
 @traced
-def _swapped(state: Vector) -> Vector:
-    """In this order of lanes, AVX2 splits words into halves with one instruction; it is its own inverse."""
-    return shuffle(state, _SWAP)
-
-
-@traced
 def _halves(word: Vector) -> tuple[Vector, Vector]:
+    """Split 64-bit words, whose lanes are in the order _SWAP, into low and high halves."""
     low, high = (shuffle(reinterpret(word, I32), [2 * lane + k for lane in _SWAP]) for k in (0, 1))
     return low, high
 
@@ -127,6 +132,7 @@ def _unscaled(coarse: Vector) -> Vector:
 
 @traced
 def _refined(bits: Vector, word: Vector) -> Vector:
+    """Return the tails of these words, with 32 more bits from `word` where they are small."""
     leading = convert(reinterpret(bits, F32), I32)
     return where(_is_far(bits), tail(leading, word), _coarse_tail(bits))
 
@@ -137,12 +143,13 @@ def _load_half(array: Any, index: Any) -> Vector:
 
 
 @traced
-def _half_of(value: Any) -> Vector:
+def _broadcast_half(value: Any) -> Vector:
     return spread(value, value.element, HALF)
 
 
 @Kernel
 def seed_paths(batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs) -> None:
+    """Fill the rows a, b and c with each path's first SFC64 state."""
     for lane in range(0, batch.paths, HALF):
         number = _load_half(path, lane)
         first, second = philox(key, number, 0, SEEDING)
@@ -153,32 +160,27 @@ def seed_paths(batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs
 
 @helper
 def more_bits(batch: Batch, key: int, path: Longs, at: int) -> Vector:
-    """A further word for the events at this place in the tile."""
+    """Return 64 more random bits for the events at this place in the tile."""
     return philox(key, load(path, batch.lane), batch.done + at // WIDTH, MORE_BITS)[0]
 
 
-@helper
-def _load_state(a: Longs, b: Longs, c: Longs, lane: int) -> tuple[Vector, Vector, Vector]:
-    return (
-        _swapped(_load_half(a, lane)),
-        _swapped(_load_half(b, lane)),
-        _swapped(_load_half(c, lane)),
-    )
+@traced
+def _load_state(a: Longs, b: Longs, c: Longs, lane: int) -> tuple[Vector, ...]:
+    return tuple(shuffle(_load_half(row, lane), _SWAP) for row in (a, b, c))
 
 
-@helper
+@traced
 def _store_state(a: Longs, b: Longs, c: Longs, lane: int, x: Vector, y: Vector, z: Vector) -> None:
-    store(a, lane, _swapped(x))
-    store(b, lane, _swapped(y))
-    store(c, lane, _swapped(z))
+    for row, state in ((a, x), (b, y), (c, z)):
+        store(row, lane, shuffle(state, _SWAP))
 
 
 @Kernel
 def draw_words(batch: Batch, a: Longs, b: Longs, c: Longs, out: Ints) -> None:
-    """Each output of SFC64 serves two events: its low half, then its high half."""
+    """Write a 32-bit word for each event: the low half of an output, then its high half."""
     for half in range(0, WIDTH, HALF):
         x, y, z = _load_state(a, b, c, batch.lane + half)
-        count = _half_of(batch.done // 2)
+        count = _broadcast_half(batch.done // 2)
         for at in range(half, batch.size, 2 * WIDTH):
             word, x, y, z = sfc64(x, y, z, count)
             count += 1
@@ -192,11 +194,11 @@ def draw_words(batch: Batch, a: Longs, b: Longs, c: Longs, out: Ints) -> None:
 def draw_tails(
     batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs, out: Floats
 ) -> None:
-    """What `draw_words` gives, as signed integers, over 2 ** 32."""
-    common = _half_of(np.int32(-1))
+    """Write a tail for each event, from the same words as `draw_words`."""
+    common = _broadcast_half(np.int32(-1))
     for half in range(0, WIDTH, HALF):
         x, y, z = _load_state(a, b, c, batch.lane + half)
-        count = _half_of(batch.done // 2)
+        count = _broadcast_half(batch.done // 2)
         for at in range(half, batch.size, 2 * WIDTH):
             word, x, y, z = sfc64(x, y, z, count)
             count += 1

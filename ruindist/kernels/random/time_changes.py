@@ -1,6 +1,13 @@
-"""Poisson events at a rate that moves: event n comes when the rate has added up to n unit waits.
+"""Poisson arrivals at a varying rate, as a time change of a process of rate 1.
 
-So a higher rate brings every event forward, on every path.
+With Lambda(t) the integral of the rate up to t, and E_1, E_2, ... unit exponentials, event n comes
+at the time T_n for which
+
+    Lambda(T_n) = E_1 + ... + E_n,
+
+as in Devroye (1986), chapter VI. So a higher rate brings every event forward, on every path. The
+rate is either a piecewise linear function of time, or is set by a Markov chain. The inversion is
+exact in both cases.
 """
 
 from typing import Any
@@ -27,8 +34,10 @@ from ruindist.kernels.random.streams import low_half, sfc64, tail
 from ruindist.kernels.tallies.threshold_index import open_ladder, rank
 from ruindist.kernels.tiles import Batch
 
-PIECE = 5  # numbers a piece: the rate's integral and the time at its start, its end, rate and slope
-STATE = 4  # numbers a state: its rate, mean wait, mean stay and premium
+PIECE = (
+    5  # numbers for each piece: Lambda and t at its start, t at its end, its first rate and slope
+)
+STATE = 4  # numbers for each state: its rate, mean wait, mean stay and premium
 _RATE, _WAIT, _STAY, _PREMIUM = range(STATE)
 
 
@@ -42,7 +51,11 @@ def seasonal_waits(
     places: Ints,
     out: Doubles,
 ) -> None:
-    """Invert the integral of a rate that is linear on each piece."""
+    """Write the waits T_n - T_(n-1) for a piecewise linear rate, given Lambda(T_n) as `masses`.
+
+    On a piece that starts with the rate r and has the slope s, the integral grows by m in the time
+    2 m / (r + sqrt(r^2 + 2 s m)).
+    """
     ends, before = open_ladder(packed_ends), load(last, batch.lane)
     for at in range(batch.size):
         places[at] = PIECE * rank(ends, masses[at])
@@ -68,7 +81,7 @@ def _next_word(a: Any, b: Any, c: Any, counts: Any, lane: Any) -> Any:
 
 @helper
 def _searched(value: float, ends: Doubles, start: int, count: int) -> int:
-    """The place of the first of `count` rising ends that the value is not above."""
+    """Return the index of the first of `count` sorted ends that is not below the value."""
     while count > 1:
         half = count >> 1
         start += half * (value > ends[start + half - 1])
@@ -80,7 +93,7 @@ def _searched(value: float, ends: Doubles, start: int, count: int) -> int:
 def _draw_ahead(
     a: Longs, b: Longs, c: Longs, counts: Longs, lane: int, stays: Doubles, jumps: Doubles
 ) -> None:
-    """A jump ahead, so that no branch waits for the logarithm."""
+    """Draw the chain's next stay and jump in advance, so that no branch waits for a logarithm."""
     word = _next_word(a, b, c, counts, lane)
     stays[lane] = only_lane(exponential(tail(low_half(word), word)))
     jumps[lane] = (only_lane(_next_word(a, b, c, counts, lane) >> 11) + 0.5) * 2.0**-53
@@ -107,10 +120,12 @@ def modulated_waits(
     incomes: Doubles,
     states: Ints,
 ) -> None:
-    """A Markov chain in continuous time sets the rate, and the premium that is earned meanwhile.
+    """Write each event's wait, the premium earned during it, and the state, under a modulating
+    chain.
 
-    The chain has a generator of its own, so its course does not depend on the rates. `stay` is
-    the time left in the state, and is negative until the first is drawn.
+    The chain has its own random numbers, so its path does not depend on the claim rates. All lanes
+    first assume that the state holds until the event; those in which it does not are then followed
+    jump by jump. `stay` is the time left in the state, and is negative until the first is drawn.
     """
     lane = batch.lane
     for at in range(0, batch.size, WIDTH):
@@ -139,9 +154,7 @@ def modulated_waits(
                 if rest <= span:
                     break
             state[lane + own], stay[lane + own] = now, span - rest
-            mean[lane + own], premium[lane + own] = (
-                table[STATE * now + _WAIT],
-                table[STATE * now + _PREMIUM],
-            )
+            new_mean, new_premium = table[STATE * now + _WAIT], table[STATE * now + _PREMIUM]
+            mean[lane + own], premium[lane + own] = new_mean, new_premium
             waits[at + own], incomes[at + own] = waited + rest, earned + rest * premium[lane + own]
         store(states, at, ints(load(state, lane)))

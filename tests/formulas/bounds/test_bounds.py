@@ -49,7 +49,7 @@ def classical_ruin(capital, premium, mean=1.0):
 
 @pytest.fixture
 def short_search(monkeypatch):
-    monkeypatch.setattr(weighted_sums, "_EFFORT", 0.05)
+    monkeypatch.setattr(weighted_sums, "_SECONDS", 0.05)
 
 
 @pytest.mark.parametrize(

@@ -13,20 +13,19 @@ _MOST_SETS = 20
 
 
 def amount(value: float) -> str:
+    """Format an amount of money."""
     return f"{value:,.0f}" if 1e5 <= value < 1e15 else f"{value:,.6g}"
 
 
 def reading(claims: Claims, estimates: Estimates) -> list[str]:
-    """Sentences. The reader's cautions are among the warnings instead."""
+    """Return sentences on what was read. The reader's cautions are among the warnings instead."""
     dates, period = claims.dates, estimates.events.period
-    return [
-        *(note for note in claims.notes if note not in claims.cautions),
-        "There are no dates."
-        if dates is None
-        else f"The dates run from {dates[0]} to {dates[-1]}.",
-        *estimates.events.notes,
-        f"Years observed: {period.years:.5g} ({period.basis}).",
-    ]
+    notes = [note for note in claims.notes if note not in claims.cautions]
+    span = (
+        "There are no dates." if dates is None else f"The dates run from {dates[0]} to {dates[-1]}."
+    )
+    years = f"Years observed: {period.years:.5g} ({period.basis})."
+    return [*notes, span, *estimates.events.notes, years]
 
 
 def totals_table(claims: Claims) -> str:
@@ -38,6 +37,7 @@ def totals_table(claims: Claims) -> str:
 
 
 def rate_rows(estimates: Estimates) -> list[dict[str, Any]]:
+    """Return each set of lines with its n events, its rate n / years, and sqrt(n) / years."""
     events, years = estimates.events, estimates.events.period.years
     return [
         {
@@ -76,6 +76,7 @@ def _figure(value: Any, digits: int) -> str:
 
 
 def _ranking(title: str, rows: list[tuple[str, float, str]], chosen: str) -> str:
+    """Return a table of (name, AIC, parameters), with a star on the chosen row."""
     cells = [[f"{'*' if name == chosen else ' '} {name}", f"{aic:.1f}"] for name, aic, _ in rows]
     starts = aligned([[title, "AIC"], *cells], left=1).splitlines()
     ends = ["parameters", *(words for *_, words in rows)]
@@ -88,13 +89,10 @@ def _law_row(fitted: FittedLaw) -> tuple[str, float, str]:
 
 
 def ranking_tables(estimates: Estimates) -> list[str]:
+    by_line = zip(estimates.events.lines, estimates.rankings, estimates.laws, strict=False)
     tables = [
-        _ranking(
-            printable(estimates.events.lines[line]),
-            [_law_row(fitted) for fitted in ranking],
-            estimates.laws[line].name,
-        )
-        for line, ranking in enumerate(estimates.rankings)
+        _ranking(printable(line), list(map(_law_row, ranking)), law.name)
+        for line, ranking, law in by_line
     ]
     if copulas := estimates.copulas:
         rows = [(x.name, x.aic, _parameters(x.parameters, {})) for x in copulas]
@@ -103,7 +101,7 @@ def ranking_tables(estimates: Estimates) -> list[str]:
 
 
 def sizes(estimates: Estimates) -> list[str]:
-    """Sentences on how the study draws its claims."""
+    """Return sentences on how the study draws its claims."""
     events, threshold = estimates.events, amount(estimates.events.threshold)
     if not estimates.laws:
         above = f" The study has only claims from {threshold} up." * (events.threshold > 0)
@@ -120,6 +118,7 @@ def sizes(estimates: Estimates) -> list[str]:
 
 
 def income(estimates: Estimates) -> str:
+    """Return a sentence on the assumed loading and the premiums that it gives."""
     premiums = zip(estimates.events.lines, estimates.premiums, strict=True)
     return (
         f"ASSUMED, not fitted: a loading of {estimates.loading:g} on the expected claims. Put your "

@@ -12,18 +12,18 @@ WIDTH = 100
 
 
 def comment(text: str) -> list[str]:
-    indents = {"initial_indent": "# ", "subsequent_indent": "#   "}
-    return textwrap.wrap(printable(text), WIDTH, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
+    indents: dict[str, Any] = {"initial_indent": "# ", "subsequent_indent": "#   "}
+    return textwrap.wrap(printable(text), WIDTH, break_on_hyphens=False, **indents)
 
 
-def spelled(value: Any) -> str:
-    """On one line. The keys of tables are ours, and need no quotes."""
+def inline(value: Any) -> str:
+    """Return a value as one line of TOML. The keys of tables are ours, and need no quotes."""
     if isinstance(value, str):
         return '"' + "".join(map(_escaped, value)) + '"'
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {spelled(x)}" for key, x in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {inline(x)}" for key, x in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(spelled, value)) + "]"
+        return "[" + ", ".join(map(inline, value)) + "]"
     return repr(float(value)).removesuffix(".0")
 
 
@@ -34,11 +34,11 @@ def _escaped(character: str) -> str:
 
 
 def entry(key: str, value: Any) -> list[str]:
-    """`key = value`, with a long list over several lines."""
+    """Return the rows of `key = value`, with a long list over several of them."""
     items = value.tolist() if isinstance(value, np.ndarray) else value
     if not isinstance(items, list):
-        return [f"{key} = {spelled(items)}"]
-    texts = list(map(spelled, items))
+        return [f"{key} = {inline(items)}"]
+    texts = list(map(inline, items))
     if len(short := f"{key} = [{', '.join(texts)}]") <= WIDTH:
         return [short]
     rows = [" "]
