@@ -14,7 +14,6 @@ a negative Clayton parameter is 2 tau / (1 - tau). For these, and the densities,
 and Embrechts (2015). Families are ranked by AIC, which is only a guide beyond two lines.
 """
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -94,15 +93,13 @@ def _elliptical(name: str, pairs: list[Pair], lines: int) -> FittedCopula:
     matrix = _correlations(pairs, lines)
     keys: dict[str, Any] = {"correlation": matrix.tolist() if lines > 2 else matrix[0, 1].item()}
 
-    def likelihood(density: Callable[..., Doubles]) -> float:
-        return float(sum(x.weights @ density(x.u, x.v, matrix[x.lines]) for x in pairs))
+    def likelihood(density: Callable[..., Doubles], *more: float) -> float:
+        return float(sum(x.weights @ density(x.u, x.v, matrix[x.lines], *more) for x in pairs))
 
     if name == "gaussian":
         best = likelihood(_gaussian)
     else:
-        log_df, best = _maximise(
-            lambda x: likelihood(functools.partial(_t, df=math.exp(x))), 0, 5.3
-        )
+        log_df, best = _maximise(lambda x: likelihood(_t, math.exp(x)), 0, 5.3)
         keys["df"] = rounded(math.exp(log_df), 4)
     return FittedCopula(name, keys, best, 2 * (len(pairs) + (name == "t") - best))
 

@@ -58,8 +58,7 @@ def read_day(value: Day | None, key: str) -> np.datetime64 | None:
 
 
 def months_a_step(dates: np.ndarray) -> int:
-    """Return 12, 3 or 1 if the dates give only the year, quarter or month, and 0 if they give the
-    day.
+    """Return 12, 3 or 1 if the dates give only the year, quarter or month, and otherwise 0.
 
     This looks at the values, whereas `Claims.date_precision` is that of their format. Monthly data
     are often written as full dates, all on the same day or on the last day of the month.

@@ -64,10 +64,8 @@ def round_numbers(low: float, high: float, most: int) -> list[float]:
         values = np.array(
             [float(f"{mantissa}e{power - 2}") for power in powers for mantissa in series]
         )
-        values = values[
-            np.searchsorted(values, low, "right") - 1 : np.searchsorted(values, high) + 1
-        ]
-        if values.size <= most:
+        first, last = np.searchsorted(values, low, "right") - 1, np.searchsorted(values, high)
+        if (values := values[first : last + 1]).size <= most:
             break
     return values.tolist()
 

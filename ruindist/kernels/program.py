@@ -23,7 +23,6 @@ from ruindist.kernels.driver import drive
 from ruindist.kernels.random import streams
 from ruindist.kernels.tiles import BATCH, TILE
 
-MAX_CELLS = 62  # each has a bit in a signed word
 _PAUSE_SECONDS = 0.02
 
 
@@ -54,7 +53,7 @@ class _Step:
 class Program:
     def __init__(self, seed: int, lanes: int) -> None:
         self.seed, self.lanes = seed, lanes
-        # Of the cell that is being added: its bit, and how far its paths may go.
+        # Of the cell being added: its bit (a program has at most 62), and how far its paths may go.
         self.cell, self.horizon, self.events = 1, math.inf, math.inf
         self.versions = 1  # for how many claim numbers, from n = 1, to tabulate what depends on n
         self._budget = 1
@@ -166,8 +165,7 @@ class Program:
     def run(
         self, paths: range, schedule: Sequence[int], on_pause: Callable[[], None] = lambda: None
     ) -> None:
-        """Simulate these paths. `schedule` has the number of events in each round; the last
-        repeats.
+        """Simulate these paths. `schedule` has each round's number of events; the last repeats.
 
         `on_pause` is called many times a second, and may raise.
         """

@@ -1,8 +1,8 @@
 """Laplace inversion: from the transform of the time of ruin T to ruin by a given time t.
 
-Let w be a penalty between 0 and `largest`. Given f(s) = E[w exp(-s T)], we want F(t) =
-E[w; T <= t], whose Laplace transform is f(s) / s. The trapezoidal rule for the Bromwich integral
-along Re s = a / t, where a is `shift`, gives
+Let w be a penalty between 0 and `largest`. We are given f(s) = E[w exp(-s T)], and want
+F(t) = E[w; T <= t], whose Laplace transform is f(s) / s. The trapezoidal rule for the Bromwich
+integral along Re s = a / t, where a is `shift`, gives
 
     F(t) ~ exp(a) / 2 * sum over k >= 0 of Re[i^k f(z_k / t) / z_k],   z_k = a + i k pi / 2,
 
@@ -34,9 +34,7 @@ Transform = Callable[[np.ndarray], tuple[np.ndarray, Doubles]]
 
 _TOLERANCE = 1e-8  # relative
 _SHIFTS = 7.0 * 2.0 ** np.arange(7)  # the values of a that are tried
-_UNDERFLOW_ERROR = (
-    1e-305  # what underflow may take from a transform, which the rule multiplies by exp(shift)
-)
+_UNDERFLOW_ERROR = 1e-305  # what underflow may take from a value of f
 _FEWEST_PAIRS, _MOST_PAIRS = 48, 3_000
 
 
@@ -53,9 +51,8 @@ def invert_laplace(
         half, half_error = transform(np.array([shift / 2 / time]))
         real_values.append((shift / 2, half[0] + half_error + underflow))
         # The best Chernoff bound on the term j = 1; the factor 1.01 covers the later ones.
-        alias = 1.01 * np.fmin.reduce(
-            np.broadcast_arrays(*(x * math.exp(5 * lower - 4 * shift) for lower, x in real_values))
-        )
+        bounds = (x * math.exp(5 * lower - 4 * shift) for lower, x in real_values)
+        alias = 1.01 * np.fmin.reduce(np.broadcast_arrays(*bounds))
         found, own_error = _euler_sum(transform, time, shift, half_periods, underflow)
         own_error = own_error + alias
         is_improving = own_error < error / 2

@@ -26,8 +26,7 @@ def gauss_points(starts: Doubles, stops: Doubles, order: int = 12) -> tuple[Doub
 
 
 def composite_rule(edges: Doubles) -> tuple[Doubles, Doubles]:
-    """Return increasing points and their weights, for an integrand that is smooth between the
-    edges.
+    """Return sorted points and their weights, for an integrand that is smooth between the edges.
 
     A law with very many atoms has a panel between each two. To save memory, a panel that is shorter
     than 1e-4 of its distance from 0 then gets only two points. That is enough even for an

@@ -101,9 +101,7 @@ def _tail_of_min(tails: Doubles, family: Family, theta: float) -> Doubles:
 
 @functools.lru_cache(maxsize=64)
 def _mean(law: ExtremeClaim) -> float:
-    """Return the mean. The tail past the quadrature is dropped for a minimum, and overstated
-    otherwise.
-    """
+    """Return the mean. Its far tail is dropped for a minimum, and overstated for a maximum."""
     far = 0.0
     for part in [] if law.is_least else [part for part in law.laws if not part.paid.is_light()]:
         if math.isinf(mean := part.paid.expectation()):

@@ -53,7 +53,7 @@ def _linear_recurrence(inputs: np.ndarray, step: np.ndarray) -> np.ndarray:
 class CountedRuin:
     """Ruin within each of `counts` events, from each of `capitals`.
 
-    Event n has the flow `fluids[n - 1]` and the w `penalties[n - 1]`. The last of each list holds
+    Event n has the flow `fluids[n - 1]` and w = `penalties[n - 1]`. The last of each list holds
     for all later events.
     """
 

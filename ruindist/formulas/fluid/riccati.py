@@ -82,7 +82,5 @@ def ruin_transform(
     start, step = fluid.initial @ fluid.enter @ psi, go_on + end @ fluid.enter @ psi
     # Each point of the capital multiplies by `step`, whose entries are right to a few roundings.
     rounding = EPSILON * (8 + fluid.phases**0.5) * (8 + 4 * fluid.pace * capitals)
-    values = (
-        uniformised(start, step, fluid.pace * np.where(rounding < 0.1, capitals, 0)) @ penalties
-    )
-    return values, np.where(rounding < 0.1, rounding, np.nan)
+    means = fluid.pace * np.where(rounding < 0.1, capitals, 0)
+    return uniformised(start, step, means) @ penalties, np.where(rounding < 0.1, rounding, np.nan)

@@ -67,9 +67,7 @@ def fluid_ruin(
         return _by_horizon(events, capitals, time, discount, penalty)
 
     counts = np.array(spans.counts)
-    rows = (
-        _solve_what_fits(functools.partial(solve, time), counts, capitals) for time in spans.times
-    )
+    rows = (_solve_what_fits(functools.partial(solve, t), counts, capitals) for t in spans.times)
     return Values.stacked(rows, spans.shape(capitals.size))
 
 
@@ -149,10 +147,8 @@ def _by_horizon(
     parts, quadrature = [[np.ones(len(fluid.within)) for fluid in fluids]], 0.0
     if penalty:
         last = max(events.counts) if penalty.is_numbered else len(fluids)
-        found = [
-            penalty.means_by_phase(fluids[min(n, len(fluids) - 1)].within, n + 1)
-            for n in range(last)
-        ]
+        flows = (fluids[min(n, len(fluids) - 1)] for n in range(last))
+        found = [penalty.means_by_phase(flow.within, n) for n, flow in enumerate(flows, 1)]
         parts = [[means[sign] for means, _ in found] for sign in range(2)]
         quadrature = max(error for _, error in found)
     value, error = np.zeros(shape), np.zeros(shape)
@@ -162,9 +158,8 @@ def _by_horizon(
             if math.isinf(time):
                 (part,), part_error = transform(np.zeros(1))
             else:
-                part, part_error = invert_laplace(
-                    transform, time, _half_periods(fluids, time), most
-                )
+                half_periods = _half_periods(fluids, time)
+                part, part_error = invert_laplace(transform, time, half_periods, most)
             value += sign * part
             error += part_error + quadrature * part + events.beyond * most
     method = "claim recursion" if events.counts else "riccati"

@@ -63,8 +63,7 @@ def _residuals(line: Doubles, heights: Heights, streams: Gridded, accuracy: floa
 
 
 def line_errors(line: Doubles, heights: Heights, streams: Gridded, accuracy: float) -> Doubles:
-    """Bound |psi - f| on each cell, given ladder heights that were rounded so as to keep their
-    mean.
+    """Bound |psi - f| on each cell, given ladder heights whose rounding kept their mean.
 
     The bound is infinite if the step is too long. It does not hold in the last cells: two more of
     them than the number of terms in a claim.

@@ -90,15 +90,15 @@ class LineBasis:
 
     def sectors(self) -> list[Sector]:
         """Return the sectors in an order in which they can be solved."""
-        affine, own = [], []
+        affine, geometric = [], []
         for index, (half, first) in enumerate(zip(self._halves, self._firsts, strict=True)):
             states = np.arange(first, first + half.affine)
             affine += [Sector(x, True, x[0] < states[-1]) for x in states[:, None]]
-            own.append(Sector(self._geometric(index), False, tilt=half.tilt))
+            geometric.append(Sector(self._geometric(index), False, tilt=half.tilt))
         if self._has_recovery:
-            both = np.append(own[0].states, own[1].states)
-            own[:2] = [Sector(both, False, tilt=own[0].tilt)]
-        return affine + [sector for sector in own if sector.states.size]
+            both = np.append(geometric[0].states, geometric[1].states)
+            geometric[:2] = [Sector(both, False, tilt=geometric[0].tilt)]
+        return affine + [sector for sector in geometric if sector.states.size]
 
     def _affine_at(self, index: int, level: int) -> Doubles:
         """Return the row that evaluates c + s l of a half-line at this level."""
@@ -132,19 +132,17 @@ class LineBasis:
         return row * math.exp(half.tilt * own)
 
     def _move(self, matrix: Doubles, remainders: dict[int, Doubles]) -> Move:
-        row_states = [
-            np.full(len(rows), self._geometric(index)[0]) for index, rows in remainders.items()
-        ]
-        rows = np.vstack([matrix, *remainders.values()])
-        return Move(rows, np.concatenate([np.arange(self.size), *row_states]))
+        extra = [self._geometric(index)[0] for index, rows in remainders.items() for _ in rows]
+        return Move(
+            np.vstack([matrix, *remainders.values()]), np.array([*range(self.size), *extra])
+        )
 
     def up(self) -> Move:
         matrix, remainders = self._step(1)
         return self._move(matrix, {index: row[None] for index, row in remainders.items()})
 
     def down(self, pmf: Doubles) -> Move:
-        """Return the move f(l) -> E f(l - D), for a D with this law, by Horner's rule in the step
-        down.
+        """Return the move f(l) -> E f(l - D) for a D with this law, by Horner's rule.
 
         Each further step moves a remainder on to a new, orthogonal direction. Only the norm of the
         total is needed, so its rows are compressed to the triangle of their QR factorisation.
@@ -180,9 +178,8 @@ class LineBasis:
         if half.poles.size:
             first, shift = np.eye(half.poles.size)[0], _shift_matrix(half.poles)[0]
             means = uniformised(first, shift, starts * math.exp(-half.tilt))
-            weights[:, self._geometric(-1)] = (
-                means * np.exp(starts * math.expm1(-half.tilt))[:, None]
-            )
+            factors = np.exp(starts * math.expm1(-half.tilt))
+            weights[:, self._geometric(-1)] = means * factors[:, None]
         return weights
 
 

@@ -96,8 +96,7 @@ class LevelBounds:
         return self._round_trip(-(mean * _START + _TILTS)[:, None] - _TILTS, horizon, chance)
 
     def _round_trip(self, logs: Doubles, horizon: Horizon, chance: float) -> float:
-        """Return the least distance x at which the bound on going there and back is at most
-        `chance`.
+        """Return the least distance x whose round trip has a bound of at most `chance`.
 
         For tilts h and h' the bound is exp(exponent + `logs` - (h + h') x), with `logs` as
         [h of the fall, h' of the rise]. The legs share the horizon, so the larger exponent covers

@@ -1,5 +1,4 @@
-"""Ruin within finite horizons: choose a box of the lattice, and bound the error of truncating to
-it.
+"""Ruin within finite horizons: truncate the lattice to a box, and bound the error of doing so.
 
 `recursions` solves the walk on the box exactly but for rounding. The truncated walk gives the true
 outcome unless one of these happens:
@@ -124,11 +123,9 @@ class FiniteRuin:
             starts, recovers = self.means[:, index], self.payoff.needs_recovery(index)
             ceiling = bound.ceiling(starts.max(), last, share) if line.is_hit.any() else 0
             depth = bound.depth(starts.min(), last, share) if recovers else 0
-            has_ruin_flag = recovers and self.payoff.kind == "and"
+            flags = self.payoff.needs_level(index), recovers and self.payoff.kind == "and"
             depth, ceiling = int(min(depth, _HUGE)), int(min(ceiling, _HUGE))
-            sides.append(
-                TruncatedAxis(line, depth, ceiling, self.payoff.needs_level(index), has_ruin_flag)
-            )
+            sides.append(TruncatedAxis(line, depth, ceiling, *flags))
         moves = (self.walk.pace + self.payoff.discount) * last.time
         steps = int(min(last.count if math.isinf(moves) else _poisson_cutoff(moves, share), _HUGE))
         orders = sum(x.size for line in self.walk.lines for x in line.orders) + len(horizons)

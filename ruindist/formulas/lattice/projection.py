@@ -72,9 +72,7 @@ class Projection:
             factor, place = self._sensitivity(block, means), np.ix_(*(x.states for x in block))
             remainder += factor * sum(_norm_in_block(*found, block) for found in remainders)
             floor += factor * (np.linalg.norm(residual[place]) + np.linalg.norm(rounding[place]))
-        relative = (
-            8 * EPSILON * (16 + means.sum(axis=1))
-        )  # the relative rounding error of the weights
+        relative = 8 * EPSILON * (16 + means.sum(axis=1))  # the rounding error of the weights
         floor += relative * starts.read([abs(x) for x in weights], abs(table))
         return Estimate(starts.read(weights, table), remainder, floor)
 
@@ -130,9 +128,8 @@ class Projection:
         for rate, moves in self._moves:
             remainder = rate * along([move and move.matrix for move in moves], table)
             remainder[tuple(slice(size) for size in table.shape)] = 0
-            owners = [
-                m.row_states if m else np.arange(n) for m, n in zip(moves, table.shape, strict=True)
-            ]
+            pairs = zip(moves, table.shape, strict=True)
+            owners = [move.row_states if move else np.arange(size) for move, size in pairs]
             yield remainder * self._is_open[np.ix_(*owners)], owners
 
     def _sensitivity(self, block: Block, means: Doubles) -> Doubles:

@@ -35,9 +35,8 @@ class KroneckerSum:
 
     def solve(self, right: Doubles) -> Doubles:
         rotated = along(self._into, right.transpose(self._order))
-        return along(self._back, self._substitute(rotated, 0)).real.transpose(
-            np.argsort(self._order)
-        )
+        solution = along(self._back, self._substitute(rotated, 0)).real
+        return solution.transpose(np.argsort(self._order))
 
     def _substitute(self, right: np.ndarray, shift: complex) -> np.ndarray:
         """Solve in the Schur bases, by back substitution on one axis until two are left."""

@@ -107,9 +107,7 @@ class TruncatedAxis:
         beyond = np.cumsum(pmf[::-1])[::-1][1:]
         overshoot = np.cumsum(beyond[::-1])[::-1]
         for zero in self._zeros:
-            states = np.append(
-                np.arange(self.depth) + self._edge_size, np.arange(self.ceiling) + zero
-            )
+            states = np.r_[self._edge_size : self._zeros[0], zero : zero + self.ceiling]
             for height, state in enumerate(states):
                 moves[state, states[: height + 1]] = pmf[height::-1]
             moves[states, 0] = beyond[:count]

@@ -118,8 +118,7 @@ def _poles(line: Line, slowest: float, fineness: float) -> Doubles:
 
 
 def _regularity(pmf: Doubles) -> float:
-    """Return mean^2 / (variance + mean) of a claim's steps, which is large if its size varies
-    little.
+    """Return mean^2 / (variance + mean) of a claim's steps. It is large if sizes vary little.
 
     Such claims make V oscillate near the border, which geometric sequences do not follow.
     """

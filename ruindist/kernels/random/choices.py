@@ -47,9 +47,7 @@ def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
 
 @helper
 def version(batch: Batch, at: int, versions: int) -> int:
-    """Return which version of a table holds at this place in the tile. The last holds for all later
-    n.
-    """
+    """Return the version of a table for this place in the tile. The last holds for later n."""
     return min(batch.done + (at >> 4), versions - 1)
 
 

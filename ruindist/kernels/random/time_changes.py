@@ -120,8 +120,7 @@ def modulated_waits(
     incomes: Doubles,
     states: Ints,
 ) -> None:
-    """Write each event's wait, the premium earned during it, and the state, under a modulating
-    chain.
+    """Write each event's wait, the premium earned during it, and the chain's state.
 
     The chain has its own random numbers, so its path does not depend on the claim rates. All lanes
     first assume that the state holds until the event; those in which it does not are then followed
