@@ -41,8 +41,9 @@ def plot_fit(fit: Fit) -> Figure:
     Examples
     --------
     >>> import ruindist as rd
+    >>> import numpy as np
     >>> import pandas as pd
-    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 0.1] * 4})
+    >>> claims = pd.DataFrame({"motor": -2 * np.log(np.linspace(0.005, 0.995, 100))})
     >>> figure = rd.plot_fit(rd.fit(claims, years=2))
     >>> [panel.get_title() for panel in figure.axes]
     ['motor: tail', 'motor: Q-Q']

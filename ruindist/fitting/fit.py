@@ -115,13 +115,14 @@ def fit(
     Examples
     --------
     >>> import ruindist as rd
+    >>> import numpy as np
     >>> import pandas as pd
-    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 1.2] * 10})
+    >>> claims = pd.DataFrame({"motor": -2 * np.log(np.linspace(0.005, 0.995, 100))})
     >>> fit = rd.fit(claims, law="exponential", years=4)
-    >>> fit.laws["motor"].parameters
-    {'mean': 1.5}
-    >>> fit.summary()["premium"]
-    {'motor': 27.0}
+    >>> round(fit.laws["motor"].parameters["mean"], 2)
+    1.99
+    >>> round(fit.summary()["premium"]["motor"], 1)
+    59.8
     """
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events

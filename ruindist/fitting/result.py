@@ -50,11 +50,12 @@ class Fit:
     Examples
     --------
     >>> import ruindist as rd
+    >>> import numpy as np
     >>> import pandas as pd
-    >>> claims = pd.DataFrame({"motor": [1.2, 0.4, 3.1, 0.9, 2.2, 1.2] * 10})
+    >>> claims = pd.DataFrame({"motor": -2 * np.log(np.linspace(0.005, 0.995, 100))})
     >>> fit = rd.fit(claims, law="exponential", years=4)
     >>> fit.summary()["rates"][0]["rate"]
-    15.0
+    25.0
     >>> [file.name for file in fit.save("motor.toml", overwrite=True)]
     ['motor.toml']
     """
