@@ -1,4 +1,17 @@
-"""The least or the largest of several claims, by its survival function."""
+"""The law of the least or the largest of one event's claims, whose dependence is a copula C.
+
+With S_j the survival function of claim j at x,
+
+    P(max > x) = 1 - C(1 - S_1, ..., 1 - S_n),
+    P(min > x) = sum over non-empty sets A of (-1)^(|A| + 1) P(max over A > x).
+
+The formulas for C are in Nelsen (2006). They are evaluated from the S_j, which keeps the relative
+accuracy of small tails. Independent, comonotone and FGM claims have a closed form for the minimum.
+
+These laws only serve bounds, so an error must make the minimum smaller or the maximum larger. An
+unknown copula is therefore replaced by the Frechet bounds. For the minimum of more than six Clayton
+or Gumbel claims, which are positively dependent, the product of the S_j stands in.
+"""
 
 import functools
 import itertools
@@ -19,8 +32,7 @@ _MOST_INCLUDED = 6  # lines; inclusion and exclusion takes a term for every set 
 
 
 class ExtremeClaim(InvertedLaw):
-    """Of what `laws` pay, tied by a copula. Where that is not known, the least is too small and
-    the largest too large, by Frechet's bounds. It is never drawn."""
+    """The least or the largest of the amounts that `laws` pay. It is never simulated."""
 
     laws: tuple[Law, ...]
     is_least: bool
@@ -31,7 +43,7 @@ class ExtremeClaim(InvertedLaw):
         with np.errstate(all="ignore"):
             each = {law: np.clip(law.paid.sf(x), 0, 1) for law in set(self.laws)}
             tails = np.array([each[law] for law in self.laws])
-            return (_all_beyond if self.is_least else _some_beyond)(tails, self.family, self.theta)
+            return (_tail_of_min if self.is_least else _tail_of_max)(tails, self.family, self.theta)
 
     def cdf(self, x: Doubles) -> Doubles:
         return 1 - self.sf(x)
@@ -49,28 +61,29 @@ class ExtremeClaim(InvertedLaw):
         return (any if self.is_least else all)(law.paid.is_light() for law in self.laws)
 
 
-def _some_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
-    """The chance that some claim is in its tail, from each one's as [line, ...]."""
+def _tail_of_max(tails: Doubles, family: Family, theta: float) -> Doubles:
+    """Return P(max > x) from the S_j, given as [line, ...]."""
     if family == "comonotone":
         return tails.max(axis=0)
     if family == "unknown":
         return np.minimum(tails.sum(axis=0), 1)
     if family == "fgm":
-        return tails.sum(axis=0) - _all_beyond(tails, family, theta)
-    hazards = np.minimum(-np.log1p(-tails), 800)  # of the distribution functions
-    most = hazards.max(axis=0)
+        return tails.sum(axis=0) - _tail_of_min(tails, family, theta)
+    logs = np.minimum(-np.log1p(-tails), 800)  # -log(1 - S_j)
+    most = logs.max(axis=0)
     if family == "independent":
-        total = hazards.sum(axis=0)
+        total = logs.sum(axis=0)
     elif family == "gumbel":
-        total = most * ((hazards / np.where(most, most, 1)) ** theta).sum(axis=0) ** (1 / theta)
+        total = most * ((logs / np.where(most, most, 1)) ** theta).sum(axis=0) ** (1 / theta)
     else:
-        near = np.log1p(np.maximum(np.expm1(theta * hazards).sum(axis=0), -1))
-        far = theta * most + np.log(np.exp(theta * (hazards - most)).sum(axis=0))
+        near = np.log1p(np.maximum(np.expm1(theta * logs).sum(axis=0), -1))
+        far = theta * most + np.log(np.exp(theta * (logs - most)).sum(axis=0))
         total = np.where(theta * most < 600, near, far) / theta
     return -np.expm1(-total)
 
 
-def _all_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
+def _tail_of_min(tails: Doubles, family: Family, theta: float) -> Doubles:
+    """Return P(min > x) from the S_j, given as [line, ...]."""
     count = len(tails)
     if family == "comonotone":
         return tails.min(axis=0)
@@ -83,13 +96,13 @@ def _all_beyond(tails: Doubles, family: Family, theta: float) -> Doubles:
     total = -(2.0**count) * 4 * EPSILON * tails.max(axis=0)  # what cancellation may have added
     for size in range(1, count + 1):
         for some in itertools.combinations(range(count), size):
-            total -= (-1) ** size * _some_beyond(tails[list(some)], family, theta)
+            total -= (-1) ** size * _tail_of_max(tails[list(some)], family, theta)
     return np.clip(total, tails.prod(axis=0) * (theta > 0), tails.min(axis=0))
 
 
 @functools.lru_cache(maxsize=64)
 def _mean(law: ExtremeClaim) -> float:
-    """What lies beyond the quadrature's end is left out of the least, and overstated in the largest."""
+    """Return the mean. Its far tail is dropped for a minimum, and overstated for a maximum."""
     far = 0.0
     for part in [] if law.is_least else [part for part in law.laws if not part.paid.is_light()]:
         if math.isinf(mean := part.paid.expectation()):

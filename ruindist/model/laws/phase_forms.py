@@ -12,7 +12,7 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.numerics.markov_chains import block_diagonal, reachable, solved_if_transient
-from ruindist.numerics.matrix_exponential import evolved
+from ruindist.numerics.matrix_exponential import expm_action
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class PhaseForm:
         return PhaseForm(self.atom_at_zero * other.atom_at_zero, initial, rates)
 
     def excess_over(self, deductible: float) -> "PhaseForm":
-        initial = evolved(self.initial, self.rates, np.array([deductible]))[0]
+        initial = expm_action(self.initial, self.rates, np.array([deductible]))[0]
         return PhaseForm(max(1 - float(initial.sum()), 0), initial, self.rates)
 
     def cumulant(self, theta: float) -> float:
