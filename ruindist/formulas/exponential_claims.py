@@ -12,12 +12,12 @@ from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
 from ruindist.formulas.answers import Values
 from ruindist.model.arrivals.base import renewal_wait
-from ruindist.model.features import NON_POISSON, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
 from ruindist.theory.lundberg import adjustment_coefficient
 from ruindist.theory.reductions import ONLY_LINE
 
-_SCOPE = Scope("the formula for exponential claims", NON_POISSON)
+_SCOPE = Scope("the formula for exponential claims", "non_poisson")
 
 
 def exponential_claims_ruin(model: Model, capitals: Doubles) -> Values:

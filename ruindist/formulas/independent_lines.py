@@ -1,4 +1,7 @@
-"""`or` and `and` from the lines' own probabilities, where no event hits two of them."""
+"""`or` and `and` from the lines' own probabilities p, where no event hits two lines.
+
+The lines are then independent, so P(and) is the product of p, and P(or) is 1 less the product of 1 - p.
+"""
 
 import functools
 from collections.abc import Sequence

@@ -9,7 +9,6 @@ from ruindist.formulas.fluid.ruin import fluid_ruin
 from ruindist.formulas.ladder.pollaczek_khinchine import pollaczek_khinchine
 from ruindist.model.arrivals.base import renewal_wait
 from ruindist.model.claim_number import depends_on_n
-from ruindist.model.features import NON_POISSON
 from ruindist.model.model import Model
 from ruindist.theory.claim_surplus import claim_surplus
 from ruindist.theory.reductions import Reduction, weighted, weights_of
@@ -33,6 +32,6 @@ def one_line_ruin(model: Model, reduce: Reduction, capitals: Doubles, spans: Hor
     methods = [lambda: fluid_ruin(model, reduce, distinct, spans)]
     if spans.is_ultimate and not depends_on_n(model):
         methods.append(lambda: pollaczek_khinchine(reduce(model), distinct))
-        if renewal_wait(model.arrivals) and NON_POISSON in model.features():
+        if renewal_wait(model.arrivals) and "non_poisson" in model.features():
             methods.append(lambda: exponential_claims_ruin(reduce(model), distinct))
     return first_to_apply(spans.shape(distinct.size), methods).at(places)

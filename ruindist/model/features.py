@@ -4,7 +4,15 @@ Only plain simulation within a finite horizon serves every model. Each formula, 
 stopping rule and estimator has a `Scope`, which lists the features that it is known to be right for.
 Any other feature is refused by name, so a new one reaches no method until that method lists it.
 
-A feature is one of the constants below, or a key of `Model` beyond those of `BASIC_KEYS`.
+`Model.features` finds these:
+
+    non_poisson     The arrivals are not Poisson or common-shock arrivals.
+    non_markov      Nor do they have a Markov renewal form.
+    by_state        The claims or the premium depend on the state.
+    sequence        Each claim depends on the one before.
+    claim_number    Something depends on the claim number n.
+
+Every key of the model beyond `BASIC_KEYS` is a feature too, unless it has its default value.
 """
 
 from collections.abc import Mapping
@@ -14,12 +22,6 @@ from ruindist.errors import NoFormula
 
 # With these keys alone, the model is Cramér and Lundberg's, for one line or several.
 BASIC_KEYS = ("lines", "arrivals", "claims", "premium", "loading")
-
-NON_POISSON = "arrivals that are not Poisson"
-NON_MARKOV = "arrivals with no Markov renewal form"
-STATE_DEPENDENCE = "claims or premiums that depend on the state"
-CLAIM_SEQUENCE = "a sequence of dependent claims"
-CLAIM_NUMBER = "a model that depends on n"
 
 
 class HasFeatures(Protocol):

@@ -24,10 +24,7 @@ from ruindist.core.spec import (
 )
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import Program
-from ruindist.model import (
-    catalogue,  # noqa: F401
-    features,
-)
+from ruindist.model import catalogue  # noqa: F401
 from ruindist.model.arrivals.base import (
     Arrivals,
     CommonShock,
@@ -41,6 +38,7 @@ from ruindist.model.claim_number import depends_on_n, first_fault, first_negativ
 from ruindist.model.dependence.base import Claims, Lines, check_claims, read_claims
 from ruindist.model.dependence.sequences import ClaimSequence
 from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
+from ruindist.model.features import BASIC_KEYS
 from ruindist.model.regimes import Regime, draw_claims
 from ruindist.model.states import (
     ByState,
@@ -198,19 +196,20 @@ class Model(Spec):
         arrivals, fields = self.arrivals, type(self).model_fields
         is_markov = markov_form_of(arrivals) is not None
         by_state = any(isinstance(x, ByState | ByTransition) for x in (self.claims, self.premium))
-        uses = {
-            features.NON_POISSON: not (is_markov and isinstance(arrivals, PoissonStreams)),
-            features.NON_MARKOV: not is_markov,
-            features.STATE_DEPENDENCE: by_state,
-            features.CLAIM_SEQUENCE: bool(self.sequence),
-            features.CLAIM_NUMBER: depends_on_n(self),
-        }
-        words = dict.fromkeys((features.NON_POISSON, features.NON_MARKOV), arrivals.title)
-        return {name: words.get(name, name) for name in uses if uses[name]} | {
-            key: f"the key {key!r}"
-            for key, value in self
-            if key not in features.BASIC_KEYS and value != fields[key].default
-        }
+        table = [
+            (
+                "non_poisson",
+                not (is_markov and isinstance(arrivals, PoissonStreams)),
+                arrivals.title,
+            ),
+            ("non_markov", not is_markov, arrivals.title),
+            ("by_state", by_state, "claims or premiums that depend on the state"),
+            ("sequence", bool(self.sequence), "a sequence of dependent claims"),
+            ("claim_number", depends_on_n(self), "a model that depends on n"),
+        ]
+        for key in (key for key in fields if key not in BASIC_KEYS):
+            table.append((key, getattr(self, key) != fields[key].default, f"the key {key!r}"))
+        return {feature: words for feature, is_used, words in table if is_used}
 
     def claim_rates(self) -> Doubles:
         """Each line's expected claims per unit time in the long run; a StudyError if there is none."""

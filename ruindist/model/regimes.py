@@ -1,4 +1,4 @@
-"""Which law each line's claim has, for each shock, state or transition."""
+"""The claims of each kind of event (a *regime*): of a shock, a state or a transition."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace

@@ -7,20 +7,12 @@ import numpy as np
 
 from ruindist.core.expressions import evaluate, names_in
 from ruindist.errors import StudyError
-from ruindist.model.features import (
-    CLAIM_NUMBER,
-    CLAIM_SEQUENCE,
-    NON_MARKOV,
-    NON_POISSON,
-    STATE_DEPENDENCE,
-    Scope,
-)
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
 from ruindist.study.penalties import Penalty, surplus_names
 
 _SCOPE = Scope(
-    "the check of a penalty's moments",
-    *(NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER),
+    "the check of moments", "non_poisson", "non_markov", "by_state", "sequence", "claim_number"
 )
 _CHANCES = np.array([1e-12, 1e-24])
 

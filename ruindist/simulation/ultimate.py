@@ -13,7 +13,7 @@ from typing import Literal
 from ruindist.errors import StudyError, within
 from ruindist.kernels.tiles import END_OF_TIME
 from ruindist.model.arrivals.base import markov_form_of
-from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.study.penalties import Penalty
 from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
@@ -21,7 +21,7 @@ from ruindist.theory.ladder_heights import has_ladder_heights
 from ruindist.theory.prefactors import safe_distance
 
 _SCOPE = Scope(
-    "the stopping rule for ultimate ruin", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE
+    "the stopping rule for ultimate ruin", "non_poisson", "non_markov", "by_state", "sequence"
 )
 _SLOW = 1e5  # events a path beyond which ladder heights are preferred
 _FINITE = "give a finite ruin.horizon or ruin.events"
@@ -29,12 +29,11 @@ _FINITE = "give a finite ruin.horizon or ruin.events"
 
 @dataclass(frozen=True)
 class Stop:
-    """For a line, `sum` or `sim`."""
+    """The stopping rule for a line, the `sum` or `sim`."""
 
     way: Literal["bound", "certain", "ladder", "none"]
-    distances: tuple[float, ...] = (
-        math.inf,
-    )  # below the barrier that are safe; one a line for `sim`
+    # How far below the capital a path may stop. For `sim` there is one distance for each line.
+    distances: tuple[float, ...] = (math.inf,)
     events: float = 0.0  # a path, roughly; infinite if following it need not end
     reason: str = ""  # why there is no way
 
@@ -118,7 +117,7 @@ def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
 def find_stops(
     model: Model, kinds: Sequence[str], truncation: float, capital: float
 ) -> dict[str, Stop]:
-    """By following paths."""
+    """The rule for each line, `sum` or `sim` that these kinds need, short of ladder heights."""
     lines = tuple(model.lines)
     names = {name for kind in kinds for name in watched(kind, lines)}
     if refusal := _SCOPE.refusal(model):

@@ -9,12 +9,12 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
 from ruindist.model.states import shares_of
 
 _NO_LOADING = 1e-12  # what rounding leaves of a loading of 0
-_CERTAIN_RUIN = Scope("certain ruin", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE)
+_CERTAIN_RUIN = Scope("certain ruin", "non_poisson", "non_markov", "by_state", "sequence")
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ruindist.errors import NoFormula
 from ruindist.model.arrivals.base import markov_form_of, renewal_wait
-from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.cumulants import ENDS_TOO_SOON
 from ruindist.model.laws.survival import survival_of
@@ -27,7 +27,7 @@ from ruindist.theory.reductions import weighted, weights_of
 
 _NO_LOADING = "none exists: the loading is not positive"
 # For arrivals with no Markov renewal form it can only tell that there is no coefficient.
-_SCOPE = Scope("Lundberg's equation", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE)
+_SCOPE = Scope("Lundberg's equation", "non_poisson", "non_markov", "by_state", "sequence")
 
 
 def adjustment_coefficient(model: Model, kind: str) -> float:
@@ -123,8 +123,8 @@ class LundbergEquation:
                 raise NoFormula("none exists: the net loss cannot grow without bound")
         while low == high or self._growth(low) > 0:
             low, high = low / 8, low
-            is_faint = low * self._size < 1e-13 and not self._has_loading
-            if is_faint and math.isfinite(self._growth(high)):
+            is_tiny = low * self._size < 1e-13 and not self._has_loading
+            if is_tiny and math.isfinite(self._growth(high)):
                 raise NoFormula(_NO_LOADING)
             if low * self._size < 1e-200:
                 raise self._refusals.get(high, NoFormula(ENDS_TOO_SOON))

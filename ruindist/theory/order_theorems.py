@@ -1,4 +1,8 @@
-"""Almaraz-Luengo's (2011) and Zhou's (2006) sufficient conditions for an order of ruin times."""
+"""Sufficient conditions for one model to be ruined stochastically no later than another.
+
+Each theorem couples the two models so that one has shorter waits, larger claims and no more premium on
+every path. They are from Almaraz-Luengo (2011) and Zhou (2006); docs/methods.md lists their conditions.
+"""
 
 import itertools
 import math
@@ -21,21 +25,14 @@ from ruindist.model.arrivals.markov_modulated import MarkovModulated
 from ruindist.model.arrivals.nonhomogeneous import NonhomogeneousPoisson
 from ruindist.model.arrivals.semi_markov import SemiMarkov
 from ruindist.model.claim_number import depends_on_n
-from ruindist.model.features import (
-    CLAIM_NUMBER,
-    CLAIM_SEQUENCE,
-    NON_MARKOV,
-    NON_POISSON,
-    STATE_DEPENDENCE,
-    Scope,
-)
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential
 from ruindist.model.model import Model
 from ruindist.model.states import ByState, ByTransition, entry_at, flattened
 from ruindist.theory.stochastic_orders import SLACK, Checks, Unmet, lower_states
 
-_SCOPE = Scope("it", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER)
+_SCOPE = Scope("it", "non_poisson", "non_markov", "by_state", "sequence", "claim_number")
 
 
 @dataclass(frozen=True)

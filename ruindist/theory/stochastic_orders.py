@@ -1,4 +1,8 @@
-"""The conditions of the theorems. Each raises `Unmet`, saying where, unless it holds."""
+"""The conditions of the order theorems. Each raises `Unmet`, saying where, unless it holds.
+
+X is stochastically smaller than Y if P(X > x) <= P(Y > x) for all x, or equally if each quantile of X is
+no larger. That is proved within a family of laws, and is otherwise tried at many quantiles.
+"""
 
 import functools
 import math

@@ -1,7 +1,7 @@
-"""Which bounds hold for a kind of ruin.
+"""Collect the bounds that hold for one kind of ruin.
 
-They come in three layers, each resting only on those before it: a kind's own bounds, those that
-other kinds lend it, and those that other horizons lend it.
+They come in three stages, each of which uses only those before it: the kind's own bounds; those from other
+kinds, since sim <= and <= or and sim <= sum <= or; and those from other horizons, since ruin rises with time.
 """
 
 import functools
@@ -23,14 +23,7 @@ from ruindist.formulas.bounds.sequences import sequence_bounds
 from ruindist.formulas.bounds.weighted_sums import best_weighted_sum
 from ruindist.formulas.one_line import total_ruin
 from ruindist.model.claim_number import depends_on_n
-from ruindist.model.features import (
-    CLAIM_NUMBER,
-    CLAIM_SEQUENCE,
-    NON_MARKOV,
-    NON_POISSON,
-    STATE_DEPENDENCE,
-    Scope,
-)
+from ruindist.model.features import Scope
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.theory.reductions import weighted, weights_of
 
@@ -39,11 +32,11 @@ Finder = Callable[[str, Horizons], list[Bound]]
 
 # The bounds that compare paths: between kinds of ruin, horizons, weighted sums and premiums. Those
 # of other modules have narrower scopes of their own.
-_SCOPE = Scope("any bound", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER)
+_SCOPE = Scope("any bound", "non_poisson", "non_markov", "by_state", "sequence", "claim_number")
 _ULTIMATE = Horizons()
 _COUNTS = (1_000, 300, 100, 30, 10, 3, 1)  # of events that may stand in for all of them
 _FAR_COUNT = 10_000  # of events; more may be out of the formulas' reach
-_COUNTED_EFFORT, _LONGEST_EFFORT = 1.0, 10.0
+_COUNTED_COST, _LONGEST_COST = 1.0, 10.0
 
 
 def bounds_on(
@@ -76,32 +69,38 @@ class _Bounds:
     def _at_horizon(self, kind: str, spans: Horizons) -> list[Bound]:
         return [*self._own(kind, spans), *self._from_kinds(kind, spans)]
 
-    def _tightest(self, kind: str, spans: Horizons, find: Finder, is_lent: bool = False) -> Bound:
-        """From 0 and 1 inwards. `is_lent` says that the study has other spans than these."""
+    def _tightest(
+        self, kind: str, spans: Horizons, find: Finder, is_auxiliary: bool = False
+    ) -> Bound:
+        """The best of all that `find` gives.
+
+        `is_auxiliary` says that these horizons are not the study's own."""
         values = Values.none(spans.shape(len(self._points)), "")
-        if not self._is_costly(kind, spans, is_lent):
+        if not self._is_costly(kind, spans, is_auxiliary):
             values = self._known(kind, spans)
         lower, upper = np.fmax(values.lower, 0), np.fmin(values.upper, 1)
         for bound in [] if values.is_resolved.all() else find(kind, spans):
             lower, upper = np.fmax(lower, bound.lower), np.fmin(upper, bound.upper)
         return Bound(kind, lower, upper)
 
-    def _is_costly(self, kind: str, spans: Horizons, is_lent: bool) -> bool:
+    def _is_costly(self, kind: str, spans: Horizons, is_auxiliary: bool) -> bool:
         """Whether its formula would take too long to be tried for the sake of a bound."""
         if kind in KINDS_OF_SEVERAL:
-            return is_lent and len(self._model.lines) > 2
-        return kind == "sum" and _LONGEST_EFFORT < self._effort(kind, spans) < math.inf
+            return is_auxiliary and len(self._model.lines) > 2
+        return kind == "sum" and _LONGEST_COST < self._cost(kind, spans) < math.inf
 
-    def _effort(self, kind: str, spans: Horizons) -> float:
+    def _cost(self, kind: str, spans: Horizons) -> float:
         weights = weights_of(kind, self._model.lines)
         return cost_of(self._model, weighted(weights.tolist()), self._points @ weights, spans)
 
     def _find_range(self, kind: str, spans: Horizons) -> Bound:
-        """All that is known of a kind without the help of those that lean on it."""
+        """All that is known of a kind, without the kinds whose own bounds depend on it."""
 
         def find(kind: str, spans: Horizons) -> list[Bound]:
-            lent = [] if kind in KINDS_OF_SEVERAL else self._from_horizons(kind, spans, self._own)
-            return [*self._own(kind, spans), *lent]
+            by_horizon = (
+                [] if kind in KINDS_OF_SEVERAL else self._from_horizons(kind, spans, self._own)
+            )
+            return [*self._own(kind, spans), *by_horizon]
 
         return self._tightest(kind, spans, find)
 
@@ -154,11 +153,11 @@ class _Bounds:
     def _from_horizons(self, kind: str, spans: Horizons, find: Finder) -> Iterator[Bound]:
         shape = spans.shape(len(self._points))
         if not spans.is_ultimate:
-            upper = self._tightest(kind, _ULTIMATE, find, is_lent=True).upper
+            upper = self._tightest(kind, _ULTIMATE, find, is_auxiliary=True).upper
             yield Bound("ultimate ruin", upper=np.broadcast_to(upper, shape))
         is_far = depends_on_n(self._model) if spans.is_ultimate else max(spans.counts) > _FAR_COUNT
         if is_far and not spans.is_timed and (early := self._affordable_count):
-            lower = self._tightest(kind, early, find, is_lent=True).lower
+            lower = self._tightest(kind, early, find, is_auxiliary=True).lower
             is_later = np.greater_equal(spans.counts, early.counts)[:, None]
             yield Bound("early ruin", lower=np.where(is_later, lower, np.nan))
 
@@ -167,12 +166,12 @@ class _Bounds:
         model = self._model
         for count in _COUNTS:
             spans = Horizons(counts=(count,))
-            costs = [self._effort(line, spans) for line in model.lines[:20]]
+            costs = [self._cost(line, spans) for line in model.lines[:20]]
             if not (costs := list(filter(math.isfinite, costs))):
                 return None
             # The sum and the extreme claims cost about as much again as the lines, each.
             factor = len(model.lines) * (4 if len(model.lines) > 1 else 1)
-            if factor * np.mean(costs) <= _COUNTED_EFFORT:
+            if factor * np.mean(costs) <= _COUNTED_COST:
                 return Horizons(counts=(model.valid_numbers(count)[0],))
         return None
 

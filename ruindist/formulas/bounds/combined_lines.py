@@ -1,4 +1,8 @@
-"""Bounds that are the ruin of one line made from all the lines."""
+"""Bounds that are the ruin of one line made from all the lines (Zhou 2006, section 5.1).
+
+The line that pays the least of each event's claims bounds `sim` from below, and the one that pays the
+largest bounds `or` from above. The `sum` lies between those of independent and of comonotone claims.
+"""
 
 from collections.abc import Iterator
 
@@ -11,14 +15,14 @@ from ruindist.formulas.bounds.cost import Budget
 from ruindist.formulas.bounds.extreme_claims import Extreme
 from ruindist.model.claim_number import versions
 from ruindist.model.dependence.copulas import Copula
-from ruindist.model.features import CLAIM_NUMBER, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.model import Model
 from ruindist.model.regimes import Regime
 from ruindist.theory.reductions import Reduction, one_line_model, weighted_law
 
-_EFFORT = 3.0  # for each bound
-_EXTREME_SCOPE = Scope("the bound by extreme claims", NON_POISSON, STATE_DEPENDENCE, CLAIM_NUMBER)
+_COST = 3.0  # for each bound
+_EXTREME_SCOPE = Scope("the bound by extreme claims", "non_poisson", "by_state", "claim_number")
 _RECOUPLED_SCOPE = Scope("the bound by independent or comonotone claims")
 
 
@@ -36,7 +40,7 @@ def extreme_bounds(
         choices[f"{name} per premium"] = premiums.min() / premiums
     for label, weights in choices.items():
         reduce = Extreme(is_least, tuple(weights.tolist()))
-        if found := Budget(model, spans, _EFFORT).solve(reduce, reduce.capitals(points)):
+        if found := Budget(model, spans, _COST).solve(reduce, reduce.capitals(points)):
             yield Bound(label, lower=found.lower) if is_least else Bound(label, upper=found.upper)
 
 
@@ -44,7 +48,7 @@ def recoupled_bounds(model: Model, points: Doubles, spans: Horizons) -> Iterator
     """On the `sum`, whose ultimate ruin under Poisson streams rises with dependence (Zhou 5.1.4)."""
     if not (spans.is_ultimate and _RECOUPLED_SCOPE.covers(model)):
         return
-    budget, capitals = Budget(model, spans, 2 * _EFFORT), points.sum(axis=1)
+    budget, capitals = Budget(model, spans, 2 * _COST), points.sum(axis=1)
     if found := budget.solve(_recoupled(is_comonotone=False), capitals):
         yield Bound("independent claims", lower=found.lower)
     if found := budget.solve(_recoupled(is_comonotone=True), capitals):

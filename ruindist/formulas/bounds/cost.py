@@ -54,10 +54,10 @@ def cost_of(model: Model, reduce: Reduction, capitals: Doubles, spans: Horizons)
 
 def _one_event(fluid: Fluid, capitals: Doubles, discounts: int) -> float:
     """Return the cost of one event of the claim recursion."""
-    if not fluid.pace:
+    if not fluid.uniformisation_rate:
         return 0.0
     longest = np.linalg.solve(-fluid.within, np.ones(len(fluid.within))).max()
-    size = 100 + 2 * fluid.pace * (capitals.max() + 12 * longest)
+    size = 100 + 2 * fluid.uniformisation_rate * (capitals.max() + 12 * longest)
     return 5e-4 + 3e-10 * size * (fluid.phases + 12) ** 2 * (1 + discounts)
 
 

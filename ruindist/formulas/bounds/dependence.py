@@ -1,15 +1,17 @@
-"""Where the lines are proved to be positively dependent, as the product bounds need.
+"""Recognise the models whose lines are proved to be positively dependent, as the product bounds need.
 
-Every line's ruin is an increasing event of the same associated variables (Cai and Li; Zhou 5.2.3),
-so all are ruined, and all survive, at least as often as if they were independent.
+If the waits and claims are associated (Esary, Proschan and Walkup 1967), every line's ruin is a monotone
+event of the same associated variables. So P(all are ruined) >= the product of the lines' probabilities,
+and likewise for survival. Cai and Li (2005) and Zhou (2006), 5.2.3, have this for Poisson arrivals.
+The extension to other associated waits is our own.
 """
 
 from ruindist.formulas.answers import Horizons
 from ruindist.model.claim_number import depends_on_n
-from ruindist.model.features import CLAIM_NUMBER, CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
 
-_SCOPE = Scope("the product bound", NON_POISSON, NON_MARKOV, CLAIM_SEQUENCE, CLAIM_NUMBER)
+_SCOPE = Scope("the product bound", "non_poisson", "non_markov", "sequence", "claim_number")
 
 
 def has_positive_lines(model: Model, spans: Horizons) -> bool:

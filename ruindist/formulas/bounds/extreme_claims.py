@@ -1,4 +1,4 @@
-"""One line that takes the least, or the largest, of each event's claims (Zhou 5.1.1 and 5.1.2).
+"""One line that takes the least, or the largest, of each event's claims (Zhou 2006, 5.1.1 and 5.1.2).
 
 With the highest premium and capital, the line of least claims is ruined only when all are at once.
 With the lowest, the line of largest claims is ruined whenever any is. So where the exact law is out
@@ -76,7 +76,9 @@ class Extreme:
         family, theta = _copula_of(regime)
         with contextlib.suppress(NoFormula):
             if family == "independent":
-                return _law_of(functools.reduce(self._raced, (x.paid.phase_form() for x in laws)))
+                return _law_of(
+                    functools.reduce(self._in_parallel, (x.paid.phase_form() for x in laws))
+                )
         forms = [law.standardised() for law in laws]
         is_plain = not any(law.is_cut for law in laws)
         if family == "comonotone" and is_plain and len({form for form, _ in forms}) == 1:
@@ -114,7 +116,7 @@ class Extreme:
         rewards = self._among(chain.rewards * list(shares.values()))
         return rewarded_time(chain.initial, chain.rates, rewards)
 
-    def _raced(self, first: PhaseForm, second: PhaseForm) -> PhaseForm:
+    def _in_parallel(self, first: PhaseForm, second: PhaseForm) -> PhaseForm:
         """Two independent chains side by side, until one has ended, or both have."""
         one, two = np.eye(len(first.rates)), np.eye(len(second.rates))
         size = len(one) * len(two)

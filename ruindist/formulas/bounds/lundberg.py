@@ -12,7 +12,7 @@ from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula, StudyError
 from ruindist.formulas.answers import Bound, Horizons
 from ruindist.model.arrivals.base import markov_form_of
-from ruindist.model.features import CLAIM_SEQUENCE, NON_MARKOV, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import Model
 from ruindist.theory.claim_surplus import ClaimSurplus, claim_surplus
 from ruindist.theory.lundberg import lundberg_equation
@@ -20,7 +20,7 @@ from ruindist.theory.prefactors import largest_exponent, lundberg_prefactor
 from ruindist.theory.reductions import weights_of
 
 Exponent = tuple[float, float]  # theta and C of a bound C exp(-theta * capital)
-_SCOPE = Scope("Lundberg's bound", NON_POISSON, NON_MARKOV, STATE_DEPENDENCE, CLAIM_SEQUENCE)
+_SCOPE = Scope("Lundberg's bound", "non_poisson", "non_markov", "by_state", "sequence")
 _MARGIN = 1e-9  # covers the error of the root and of the factor
 
 

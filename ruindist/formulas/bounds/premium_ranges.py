@@ -1,4 +1,7 @@
-"""Constant premiums that enclose those that depend on n, for every n: Zhou's p_j and P_j."""
+"""Constant premiums that lie below and above one that depends on n, for every n.
+
+They are the p_j and P_j of Zhou (2006), and are found by interval arithmetic over ranges of n.
+"""
 
 import numpy as np
 

@@ -1,6 +1,9 @@
-"""Peralta and Simon's Proposition 3.6. Whatever came before, a claim of a sequence is no smaller
-than an exponential one at the highest rate of exit, and no larger than an Erlang one with as many
-phases at the slowest rate of decay. So the bounds hold for any arrivals, premium and horizon."""
+"""Bounds on ruin by a sequence of phase-type claims (Peralta and Simon 2023, Proposition 3.6).
+
+Whatever came before, a claim is stochastically no smaller than an exponential one at the highest rate of
+exit, and no larger than an Erlang one with as many phases at the slowest rate of decay. So ruin lies
+between that of two models with independent claims, for any arrivals, premium and horizon.
+"""
 
 import functools
 import math
@@ -21,21 +24,13 @@ from ruindist.model.dependence.sequences import (
     StagedSequence,
     SwitchingSequence,
 )
-from ruindist.model.features import (
-    CLAIM_NUMBER,
-    CLAIM_SEQUENCE,
-    NON_POISSON,
-    STATE_DEPENDENCE,
-    Scope,
-)
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential, Gamma
 from ruindist.model.model import Model
 from ruindist.numerics.markov_chains import classes_of
 
-_SCOPE = Scope(
-    "the bound on a sequence", NON_POISSON, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER
-)
+_SCOPE = Scope("the bound on a sequence", "non_poisson", "by_state", "sequence", "claim_number")
 _ONE_BY_ONE = 500  # claim numbers; the rest are enclosed all at once
 _MOST_PHASES = 100  # beyond which the Erlang bound is slow, and says nothing
 

@@ -65,7 +65,7 @@ class CountedRuin:
         capitals: Doubles,
     ) -> None:
         self._fluids, self._penalties, self._counts = fluids, penalties, list(counts)
-        self._rate = max(fluid.pace for fluid in fluids)
+        self._rate = max(fluid.uniformisation_rate for fluid in fluids)
         self._means = self._rate * capitals
         self._is_homogeneous = len(fluids) == len(penalties) == 1
 
@@ -148,7 +148,7 @@ class CountedRuin:
         if ruin.shape[1] == 2:
             leaving = wait.claim.sum(axis=-1) + wait.free.sum(axis=-1) + wait.lost[..., 0]
             # A phase that no event can follow has nothing to add, and would never be left.
-            stay = inverse_of_outflow(wait.rise, np.where(wait.is_barren, 1, leaving))
+            stay = inverse_of_outflow(wait.rise, np.where(wait.is_eventless, 1, leaving))
             waiting[:, 1, :, -1:] = waiting[:, 1, :, -1:] @ stay.mT
         return _linear_recurrence(waiting[..., ::-1, :], wait.rise.mT)[..., ::-1, :] @ fluid.enter.T
 

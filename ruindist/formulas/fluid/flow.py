@@ -1,10 +1,14 @@
 """One line with phase-type waits and claims as a fluid flow, and that flow as a walk on a lattice.
 
-In a waiting phase the surplus rises at the premium rate; in a claim phase it falls at rate 1 while
-the clock stands still (Peralta and Simon, 3.1 and 3.3). Lay Poisson points of rate `pace` along the
-money axis, with `pace` no less than the rate of any claim phase. A claim's phase then moves only at
-points, and the number of points that the surplus covers is a Markov chain on the integers. All its
-probabilities are found by adding and multiplying, so tiny ones keep their digits.
+In a waiting phase the surplus rises at the premium rate. In a claim phase it falls at rate 1 while the
+clock stands still, so the claim is the time spent in those phases. The flow passes below 0 exactly when
+the line is ruined (Peralta and Simon 2023, sections 3.1 and 3.3).
+
+Lay a Poisson process of rate q along the money axis, where q is at least the rate of every claim phase.
+By uniformisation (Jensen 1953), a claim's phase then moves only at its points, by I + S / q for the
+sub-generator S. The number of points that the surplus covers is a Markov chain on the integers: it rises
+by 1 at q times the premium rate, and falls by 1 at each step of a claim. All its probabilities are found
+by adding and multiplying, so tiny ones keep their relative accuracy.
 """
 
 from dataclasses import dataclass, replace
@@ -16,36 +20,30 @@ from ruindist.errors import NoFormula
 from ruindist.model.arrivals.base import markov_form_of
 from ruindist.model.arrivals.markov_renewal import ArrivalPhases, MarkovRenewal, require_few_phases
 from ruindist.model.dependence.sequences import ClaimSequence
-from ruindist.model.features import (
-    CLAIM_NUMBER,
-    CLAIM_SEQUENCE,
-    NON_POISSON,
-    STATE_DEPENDENCE,
-    Scope,
-)
+from ruindist.model.features import Scope
 from ruindist.model.laws.base import Law, cuts
 from ruindist.model.model import Model
 from ruindist.numerics.markov_chains import block_diagonal, reachable
 from ruindist.theory.reductions import ONLY_LINE
 
-FLUID_SCOPE = Scope(
-    "the fluid formula", NON_POISSON, STATE_DEPENDENCE, CLAIM_SEQUENCE, CLAIM_NUMBER
-)
+FLUID_SCOPE = Scope("the fluid formula", "non_poisson", "by_state", "sequence", "claim_number")
 
 
 @dataclass(frozen=True)
 class Wait:
-    """From a waiting phase on the lattice, as [discount, phase, ...]: what comes first."""
+    """The discounted probabilities of what first ends a stay on one level, as [discount, phase, ...]."""
 
     rise: np.ndarray  # one more point is covered
     claim: np.ndarray  # a claim starts in some phase
     free: np.ndarray  # an event that costs nothing leads to some state
     lost: np.ndarray  # what discounting takes
-    is_barren: np.ndarray  # by phase: whether no event can follow
+    is_eventless: np.ndarray  # by phase: whether no event can follow
 
 
 @dataclass(frozen=True)
 class Fluid:
+    """A state is what is carried from one event to the next: that of the arrivals and of a sequence."""
+
     initial: Doubles  # [state]
     enter: Doubles  # [state, waiting phase]
     moves: Doubles  # [waiting phase, waiting phase]
@@ -60,7 +58,7 @@ class Fluid:
         return sum(self.starts.shape)
 
     @property
-    def pace(self) -> float:
+    def uniformisation_rate(self) -> float:
         return float(-self.within.diagonal().min(initial=0))
 
     @property
@@ -69,22 +67,22 @@ class Fluid:
         return float((self.starts.sum(axis=1) + self.free.sum(axis=1)).max())
 
     def without_free_events(self) -> "Fluid":
-        """For when events are not counted."""
+        """The same flow with the events that cost nothing as mere moves, for when none is counted."""
         return replace(self, moves=self.moves + self.free @ self.enter, free=0 * self.free)
 
-    def claim_step(self, pace: float) -> tuple[Doubles, Doubles]:
+    def claim_step(self, q: float) -> tuple[Doubles, Doubles]:
         """At a point, a claim goes on in some phase, or ends in some state."""
-        return np.eye(len(self.within)) + self.within / pace, self.exits / pace
+        return np.eye(len(self.within)) + self.within / q, self.exits / q
 
-    def wait(self, pace: float, discounts: np.ndarray) -> Wait:
+    def wait(self, q: float, discounts: np.ndarray) -> Wait:
         moves = self.moves * (1 - np.eye(len(self.moves)))
         ending = self.starts.sum(axis=1) + self.free.sum(axis=1)
         # Where no event can follow, any premium will do, and one of 0 would leave no way out.
-        is_barren = ~np.asarray(reachable(moves)[:, ending > 0].any(axis=1))
-        rising = pace * np.where(is_barren, 1, self.premiums)
+        is_eventless = ~np.asarray(reachable(moves)[:, ending > 0].any(axis=1))
+        rising = q * np.where(is_eventless, 1, self.premiums)
         stay = inverse_of_outflow(moves, ending + rising + discounts[:, None])
         lost = stay.sum(axis=-1, keepdims=True) * discounts[:, None, None]
-        return Wait(stay * rising, stay @ self.starts, stay @ self.free, lost, is_barren)
+        return Wait(stay * rising, stay @ self.starts, stay @ self.free, lost, is_eventless)
 
 
 def inverse_of_outflow(moves: np.ndarray, leaving: np.ndarray) -> np.ndarray:

@@ -39,7 +39,10 @@ def first_returns(fluid: Fluid, discounts: np.ndarray) -> np.ndarray:
     that enters from above these are `down`, `dual` and `killed_down`. Stacking two equal bands
     gives the same matrices for twice the height, and `psi` converges to Psi.
     """
-    wait, (go_on, end) = fluid.wait(fluid.pace, discounts), fluid.claim_step(fluid.pace)
+    wait, (go_on, end) = (
+        fluid.wait(fluid.uniformisation_rate, discounts),
+        fluid.claim_step(fluid.uniformisation_rate),
+    )
     end = end @ fluid.enter
     up, psi, killed = wait.rise, wait.claim, wait.lost
     down, dual, killed_down = go_on + end @ psi, end @ up, end @ killed
@@ -78,9 +81,9 @@ def ruin_transform(
     NaN where rounding would leave no digit.
     """
     fluid = fluid.without_free_events()
-    psi, (go_on, end) = first_returns(fluid, discounts), fluid.claim_step(fluid.pace)
+    psi, (go_on, end) = first_returns(fluid, discounts), fluid.claim_step(fluid.uniformisation_rate)
     start, step = fluid.initial @ fluid.enter @ psi, go_on + end @ fluid.enter @ psi
     # Each point of the capital multiplies by `step`, whose entries are right to a few roundings.
-    rounding = EPSILON * (8 + fluid.phases**0.5) * (8 + 4 * fluid.pace * capitals)
-    means = fluid.pace * np.where(rounding < 0.1, capitals, 0)
+    rounding = EPSILON * (8 + fluid.phases**0.5) * (8 + 4 * fluid.uniformisation_rate * capitals)
+    means = fluid.uniformisation_rate * np.where(rounding < 0.1, capitals, 0)
     return uniformised(start, step, means) @ penalties, np.where(rounding < 0.1, rounding, np.nan)

@@ -59,7 +59,7 @@ def fluid_ruin(
     if penalty and not spans.is_counted and (parts := penalty.parts()):
         early, lasting = (fluid_ruin(model, reduce, capitals, spans, discount, x) for x in parts)
         return early + lasting
-    has_no_claims = not (first.pace or depends_on_n((model.arrivals, model.claims)))
+    has_no_claims = not (first.uniformisation_rate or depends_on_n((model.arrivals, model.claims)))
     if has_no_claims or (penalty and penalty.is_zero):
         return Values.of(np.zeros(spans.shape(capitals.size)), 0.0, "no claims")
 
@@ -143,7 +143,7 @@ def _by_horizon(
 ) -> Values:
     """Return the values for one limit on time, as [count, capital]."""
     fluids, shape = events.fluids, (len(events.counts) or 1, capitals.size)
-    if not time or not any(fluid.pace for fluid in fluids):
+    if not time or not any(fluid.uniformisation_rate for fluid in fluids):
         return Values.of(np.zeros(shape), events.beyond, "no claims")
     parts, quadrature = [[np.ones(len(fluid.within)) for fluid in fluids]], 0.0
     if penalty:
@@ -175,7 +175,9 @@ def _half_periods(fluids: Sequence[Fluid], time: float) -> float:
     the rate of the lattice's steps. One that is damped by exp(-35) is ignored.
     """
     steps = max(
-        fluid.event_rate + np.abs(fluid.moves).max() + fluid.pace * fluid.premiums.max()
+        fluid.event_rate
+        + np.abs(fluid.moves).max()
+        + fluid.uniformisation_rate * fluid.premiums.max()
         for fluid in fluids
     )
     phases = max(fluid.phases for fluid in fluids)

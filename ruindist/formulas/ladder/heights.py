@@ -1,7 +1,9 @@
 """The law of a ladder height, rounded to a grid.
 
-It has the density rate * P(claim > x) / premium, and the mass claims / premium. For a claim X + Y
-that is the density of X's heights, plus that of Y's heights moved along by X.
+Its density is rate * P(claim > x) / premium, and its mass is the claims over the premium per unit time
+(Asmussen and Albrecher 2010, section IV.2). For a claim X + Y with independent terms, that density is the
+one for X, plus the one for Y convolved with the law of X. Rounding each term down or up gives heights
+that are stochastically smaller or larger, and so bounds on ruin.
 """
 
 import itertools

@@ -1,7 +1,14 @@
 """Ultimate ruin of one line under Poisson arrivals, for any claims with a mean.
 
-The highest net loss is a geometric sum of ladder heights. Rounding them down and up to a grid
-encloses the answer, and so does the residual of a first estimate; the tighter holds.
+The maximum of the claim surplus is a geometric sum of ladder heights (`theory.ladder_heights`). So with G
+their defective law, of mass `load` = 1 / (1 + loading), ruin solves the renewal equation
+
+    psi(u) = G(u, infinity) + integral from 0 to u of psi(u - x) G(dx).
+
+It is solved on a grid, by power series (`series`). The estimate rounds each height to either neighbour
+so as to keep its mean, and is extrapolated from two step sizes. The error comes from the tighter of two
+enclosures: rounding every height down and up, and the residual of the estimate (`residuals`). See
+Asmussen and Albrecher (2010), section IV.2, and Grübel and Hermesmeier (1999).
 """
 
 import math

@@ -44,14 +44,16 @@ class Cumulants:
     between: Doubles  # the part of `per_event` that is due to the wait, if positive
 
     @classmethod
-    def of(cls, rates: Doubles, mgfs: Doubles, climbs: Doubles) -> "Cumulants":
-        """`mgfs` is E exp(h D) as [shock, tilt], and `climbs` is a (exp(-h) - 1)."""
+    def of(cls, rates: Doubles, mgfs: Doubles, up_rates: Doubles) -> "Cumulants":
+        """`mgfs` is E exp(h D) as [shock, tilt], and `up_rates` is a (exp(-h) - 1)."""
         total = rates.sum()
         with np.errstate(divide="ignore"):
-            waiting = -np.log(np.maximum(1 - climbs / total, 0))
+            waiting = -np.log(np.maximum(1 - up_rates / total, 0))
         with np.errstate(over="ignore"):
             mean = np.maximum(rates / total @ mgfs, 1e-300)
-            return cls(total * (mean - 1) + climbs, np.log(mean) + waiting, np.maximum(waiting, 0))
+            return cls(
+                total * (mean - 1) + up_rates, np.log(mean) + waiting, np.maximum(waiting, 0)
+            )
 
     def exponents(self, horizon: Horizon) -> list[Doubles]:
         """Return t max(kappa, 0) for each finite limit t of the horizon."""
@@ -64,8 +66,8 @@ class LevelBounds:
     """Bounds on the path of one line's level. `means` are always those of its Poisson start."""
 
     def __init__(self, line: Line, rates: Doubles) -> None:
-        self._falls = Cumulants.of(rates, line.gains(_TILTS), line.climb * np.expm1(-_TILTS))
-        self._rises = Cumulants.of(rates, line.gains(-_TILTS), line.climb * np.expm1(_TILTS))
+        self._falls = Cumulants.of(rates, line.mgfs(_TILTS), line.up_rate * np.expm1(-_TILTS))
+        self._rises = Cumulants.of(rates, line.mgfs(-_TILTS), line.up_rate * np.expm1(_TILTS))
 
     def _peak_terms(self, horizon: Horizon) -> list[Doubles]:
         """Return a term to add to the exponent of rises, for each finite limit of the horizon.

@@ -126,7 +126,7 @@ class FiniteRuin:
             flags = self.payoff.needs_level(index), recovers and self.payoff.kind == "and"
             depth, ceiling = int(min(depth, _HUGE)), int(min(ceiling, _HUGE))
             sides.append(TruncatedAxis(line, depth, ceiling, *flags))
-        moves = (self.walk.pace + self.payoff.discount) * last.time
+        moves = (self.walk.uniformisation_rate + self.payoff.discount) * last.time
         steps = int(min(last.count if math.isinf(moves) else _poisson_cutoff(moves, share), _HUGE))
         orders = sum(x.size for line in self.walk.lines for x in line.orders) + len(horizons)
         smallest = min(share / (steps * orders), 1e-20)

@@ -121,7 +121,7 @@ def payoff_of(walk: Walk, kind: str, value: str, discount: float) -> Payoff:
             f"a penalty in {others[0]} has no formula for `{kind}`; only the surpluses at ruin do"
         )
     units, forms = [*(line.density for line in walk.lines), 1], {}
-    unfunded = frozenset(x for x, line in zip(names, walk.lines, strict=True) if not line.climb)
+    unfunded = frozenset(x for x, line in zip(names, walk.lines, strict=True) if not line.up_rate)
     for pattern in _patterns(walk, kind):
         signs = {name: 1 - 2 * is_below for name, is_below in zip(names, pattern, strict=True)}
         form = _Orthant(signs, unfunded).form(tree_of(value))

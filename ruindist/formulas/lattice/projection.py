@@ -52,8 +52,10 @@ class Projection:
         downs = [[x.down(y) if y.size > 1 else None for y in x.line.orders] for x in axes]
         by_line = [[own[law] for law in x.line.laws] for own, x in zip(downs, axes, strict=True)]
         ups = [on_one_axis(axis.up(), index, len(axes)) for index, axis in enumerate(axes)]
-        rates = np.append(walk.rates, [line.climb for line in walk.lines])
-        self._rates = rates / (walk.pace + payoff.discount)  # the chance of each move
+        rates = np.append(walk.rates, [line.up_rate for line in walk.lines])
+        self._rates = rates / (
+            walk.uniformisation_rate + payoff.discount
+        )  # the chance of each move
         moves: list[Sequence[Move | None]] = [*zip(*by_line, strict=True), *ups]
         self._moves = list(zip(self._rates, moves, strict=True))
         self._operator = self._terms([np.arange(axis.size) for axis in axes])
@@ -138,13 +140,13 @@ class Projection:
         rates = self._rates * mgfs.prod(axis=0)
         if not any(sector.is_slope for sector in block):
             pairs = zip(rates[shocks:], block, strict=True)
-            climbs = [climb for climb, sector in pairs if not sector.is_affine]
-            return self._start_weight(block, means) * _norm_of_visits(climbs, decay)
+            up_rates = [up_rate for up_rate, sector in pairs if not sector.is_affine]
+            return self._start_weight(block, means) * _norm_of_visits(up_rates, decay)
         factor = np.exp(means @ np.expm1([-sector.tilt for sector in block])) / decay
         for index in np.flatnonzero([sector.is_slope for sector in block]):
-            line, climb = self._walk.lines[index], rates[shocks + index]
-            drift = abs(climb - rates[:shocks] @ line.moments(0, 1))
-            variance = climb + rates[:shocks] @ line.moments(0, 2)
+            line, up_rate = self._walk.lines[index], rates[shocks + index]
+            drift = abs(up_rate - rates[:shocks] @ line.moments(0, 1))
+            variance = up_rate + rates[:shocks] @ line.moments(0, 2)
             factor *= means[:, index] + drift / decay + math.sqrt(variance / decay)
         return factor
 
@@ -154,7 +156,7 @@ class Projection:
         return np.exp(means @ np.expm1([-x.tilt for x in tilted]))
 
 
-def _norm_of_visits(climbs: Sequence[float], decay: float) -> float:
+def _norm_of_visits(up_rates: Sequence[float], decay: float) -> float:
     """Bound |G|, given each line's probability of a step up under the tilted walk.
 
     By Parseval's identity, and since claims only spread the walk further, |G|^2 is at most the
@@ -163,7 +165,7 @@ def _norm_of_visits(climbs: Sequence[float], decay: float) -> float:
     """
     step = 0.25
     times = np.exp(np.arange(-12, math.log(60 / decay), step))
-    overlap = np.prod([special().i0e(climb * times) for climb in climbs], axis=0)
+    overlap = np.prod([special().i0e(up_rate * times) for up_rate in up_rates], axis=0)
     return 1.01 * math.sqrt(step * (times**2 * np.exp(-decay * times)) @ overlap)
 
 

@@ -102,7 +102,7 @@ class Box:
 
     def _steps_up(self, scale: float) -> list[Term]:
         return [
-            (side.line.climb / scale, on_one_axis(side.up(), axis, len(self.sides)))
+            (side.line.up_rate / scale, on_one_axis(side.up(), axis, len(self.sides)))
             for axis, side in enumerate(self.sides)
         ]
 
@@ -117,7 +117,7 @@ class Box:
         from scipy.sparse.linalg import splu
 
         paid, is_open = self.payoff.on(self.sides), self.payoff.is_open(self.sides)
-        scale = self.walk.pace + self.payoff.discount
+        scale = self.walk.uniformisation_rate + self.payoff.discount
         claim = self._operator(self._claims(scale), paid.shape)
         staying = [(1.0, [None] * paid.ndim), *((-x, ups) for x, ups in self._steps_up(scale))]
         matrix = _sparse_matrix(staying, paid.shape).tocsc()
@@ -130,7 +130,7 @@ class Box:
     def _within_times(self) -> Iterator[tuple[int, Doubles]]:
         """Yield the index of each horizon with its V, where time is limited."""
         paid, is_open = self.payoff.on(self.sides), self.payoff.is_open(self.sides)
-        scale = self.walk.pace + self.payoff.discount
+        scale = self.walk.uniformisation_rate + self.payoff.discount
         count_down = np.eye(self._counts, k=-1) if self._counts > 1 else None
         terms: list[Term] = [(rate, [count_down, *downs]) for rate, downs in self._claims(scale)]
         terms += [(rate, [None, *ups]) for rate, ups in self._steps_up(scale)]

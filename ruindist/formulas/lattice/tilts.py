@@ -37,7 +37,10 @@ def _decays(walk: Walk, payoff: Payoff, trials: Sequence[Doubles]) -> list[Doubl
         for own, line in zip(trials, walk.lines, strict=True)
     ]
     sets = [x for x in itertools.product(*choices) if any(tilts[0] for tilts in x)]
-    return [(payoff.discount - walk.growth(x)) / (walk.pace + payoff.discount) for x in sets]
+    return [
+        (payoff.discount - walk.growth(x)) / (walk.uniformisation_rate + payoff.discount)
+        for x in sets
+    ]
 
 
 def _best(

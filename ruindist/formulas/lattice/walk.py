@@ -1,8 +1,10 @@
-"""A model as a walk on the integers, with one coordinate for each line.
+"""A model as a random walk on the integer lattice, with one coordinate for each line.
 
-Lay a Poisson process along a line's money axis, so dense that a claim is a random number of its
-gaps. The points that capital and premium cover, less those claimed, are the line's level. It starts
-from a Poisson law, is negative exactly when the surplus is, and has the mean density * surplus.
+Lay a Poisson process of rate `density` along a line's money axis. If the density is at least the rate of
+every phase of its claims, then by uniformisation (Jensen 1953) a claim is a mixed Erlang: a random number
+of that process's gaps. The line's *level* is the number of points that its capital and premium cover,
+less the number claimed. It starts from a Poisson law of mean density * capital, steps up at the rate
+density * premium, and is negative exactly when the surplus is.
 """
 
 import functools
@@ -33,7 +35,7 @@ _NO_TAIL = 1e-305
 @dataclass(frozen=True)
 class Line:
     density: float  # of points, per unit of money
-    climb: float  # the rate of steps up
+    up_rate: float  # the rate of steps up
     orders: tuple[Doubles, ...]  # each law of its claims, as the chances of 0, 1, ... steps down
     laws: tuple[int, ...]  # which of them each shock brings
 
@@ -42,7 +44,7 @@ class Line:
         """By shock."""
         return np.array([self.orders[law].size > 1 for law in self.laws], bool)
 
-    def gains(self, tilts: Doubles) -> Doubles:
+    def mgfs(self, tilts: Doubles) -> Doubles:
         """E exp(tilt * steps down), as [shock, tilt]; infinite where it overflows."""
         by_law = []
         for chances in self.orders:
@@ -71,9 +73,9 @@ class Walk:
     rates: Doubles  # of the shocks, none 0; given the shock, the lines' claims are independent
 
     @property
-    def pace(self) -> float:
+    def uniformisation_rate(self) -> float:
         """The rate of all moves."""
-        return float(self.rates.sum() + sum(line.climb for line in self.lines))
+        return float(self.rates.sum() + sum(line.up_rate for line in self.lines))
 
     @property
     def hits(self) -> np.ndarray:
@@ -85,14 +87,14 @@ class Walk:
 
     def growth(self, tilts: Sequence[Doubles]) -> Doubles:
         """The rate at which E exp(-tilts . levels) grows, over the product of each line's tilts."""
-        gains = [line.gains(x) for line, x in zip(self.lines, tilts, strict=True)]
-        climbs = [line.climb * np.expm1(-x) for line, x in zip(self.lines, tilts, strict=True)]
+        mgfs = [line.mgfs(x) for line, x in zip(self.lines, tilts, strict=True)]
+        up_rates = [line.up_rate * np.expm1(-x) for line, x in zip(self.lines, tilts, strict=True)]
         with np.errstate(over="ignore"):
-            shocks = (r * (outer([x[k] for x in gains]) - 1) for k, r in enumerate(self.rates))
-            return sum(shocks, functools.reduce(np.add.outer, climbs))
+            shocks = (r * (outer([x[k] for x in mgfs]) - 1) for k, r in enumerate(self.rates))
+            return sum(shocks, functools.reduce(np.add.outer, up_rates))
 
     def fewest_events(self) -> float:
-        """That can hit every line."""
+        """The least number of events that can hit every line."""
         hits = {frozenset(np.flatnonzero(x).tolist()) for x in self.hits}
         covered: set[frozenset[int]] = {frozenset()}
         for events in range(1, len(self.lines) + 1):

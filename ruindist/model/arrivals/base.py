@@ -124,7 +124,7 @@ class Arrivals(Spec):
     @property
     def title(self) -> str:
         """What a message calls it."""
-        return f"{self.type or type(self).__name__} arrivals"
+        return f"{vars(type(self)).get('type') or type(self).__name__} arrivals"
 
     def draw(self, program: Program) -> Events:
         raise NotImplementedError

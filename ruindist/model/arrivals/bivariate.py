@@ -1,4 +1,7 @@
-"""Zhou's arrivals: successive waits follow Marshall and Olkin's bivariate exponential or Weibull."""
+"""Arrivals whose successive waits have Marshall and Olkin's bivariate exponential or Weibull law.
+
+The model is that of Zhou (2006). Its stationary mean wait and its Lundberg bound are our own.
+"""
 
 import functools
 import math

@@ -1,4 +1,7 @@
-"""Peralta and Simon's dependent claims of one line: each starts where the one before left off."""
+"""Dependent claims of one line: each starts in the phase where the one before left off.
+
+The model and its three examples are those of Peralta and Simon (2023).
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Self
@@ -31,9 +34,8 @@ from ruindist.model.laws.phase_type import PhaseType, checked_exits
 from ruindist.model.laws.reading import read_law
 from ruindist.numerics.markov_chains import block_diagonal, stationary_laws
 
-Blocks = tuple[
-    Doubles, Doubles, Doubles
-]  # the first phase's law, and the rates within and out of a claim
+# The law of the first phase, the rates within a claim, and the rates from one claim into the next.
+Blocks = tuple[Doubles, Doubles, Doubles]
 _Chance = Annotated[float, read_by(number(0, 1))]
 
 

@@ -35,11 +35,11 @@ class Distribution(Spec):
 
 
 class Law(Distribution):
-    """The law of a non-negative amount X, of which `share * min(max(X - deductible, 0), limit)`
-    is paid.
+    """The law of a non-negative amount X, of which Y = share * min(max(X - deductible, 0), limit) is paid.
 
-    The methods describe X itself, take and return arrays, and are named as in `scipy.stats`.
-    `paid` describes the payment.
+    The methods describe X itself, take and return arrays, and are named as in `scipy.stats`. `paid`
+    describes Y. A subclass must give `cdf`, `sf`, `ppf`, `isf` and `expectation`. The other methods have
+    safe defaults, and tell the formulas and stopping rules what more they may assume.
     """
 
     keys_in_n: ClassVar[Container[str]] = _Every()

@@ -172,13 +172,8 @@ class Empirical(_Data, Law):
     @classmethod
     def class_for(cls, keys: Mapping[str, Any]) -> Any:
         values = _sample_of_file(keys) if "file" in keys else keys.get("values")
-        values = (
-            values.rows
-            if isinstance(values, Sample)
-            else np.asarray(values)
-            if hasattr(values, "__array__")
-            else values
-        )
+        values = values.rows if isinstance(values, Sample) else values
+        values = np.asarray(values) if hasattr(values, "__array__") else values
         first = values[0] if values is not None and is_list(values) and len(values) else ()
         return EmpiricalRows if is_list(first) and len(first) > 1 else cls
 

@@ -1,4 +1,8 @@
-"""Quantiles of laws that have only a distribution function."""
+"""Quantiles of laws that have only a distribution function.
+
+The quantile at p is the least x with cdf(x) >= p. A fixed grid brackets it, and scipy's bracketing solver
+then finds it on the logarithm of the nearer tail, so that far tails keep their relative accuracy.
+"""
 
 import functools
 
@@ -48,13 +52,9 @@ def _least_reaching(law: Law, is_upper: bool, levels: Doubles) -> Doubles:
     grid, known = coarse_levels(law, is_upper)
     with np.errstate(all="ignore"):
         place = np.searchsorted(known, levels)
-        low, high = (
-            grid[np.clip(place - 1, 0, grid.size - 1)],
-            grid[np.minimum(place, grid.size - 1)],
-        )
-        open_ = (high > np.nextafter(low, np.inf)) & (
-            low > 0
-        )  # elsewhere it is at an atom or an end
+        low, high = grid.take(place - 1, mode="clip"), grid.take(place, mode="clip")
+        # Elsewhere the quantile is at an atom or an end.
+        open_ = (high > np.nextafter(low, np.inf)) & (low > 0)
         if open_.any():
             found = find_root(
                 lambda x, level: level_at(law, is_upper, x) - level,

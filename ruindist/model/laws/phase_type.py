@@ -96,10 +96,10 @@ class PhaseType(InvertedLaw):
     def _chance(self, x: Doubles, has_left: bool) -> Doubles:
         """By uniformisation and squaring. Nothing is subtracted, so both tails keep their digits."""
         (initial, rates), count = self.phase_type(), len(self.initial)
-        pace = -rates.diagonal().min()
+        rate = -rates.diagonal().min()
         step = np.eye(count + 1)
-        step[:count] += np.column_stack([rates, checked_exits(self.rates, count)]) / pace
-        ticks = np.minimum(np.ravel(x) * pace, 2.0**62)
+        step[:count] += np.column_stack([rates, checked_exits(self.rates, count)]) / rate
+        ticks = np.minimum(np.ravel(x) * rate, 2.0**62)
         wholes, which = np.unique(np.floor(ticks).astype(np.int64), return_inverse=True)
         rest, terms = ticks - np.floor(ticks), min(count, 150) + 20
 

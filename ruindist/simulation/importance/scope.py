@@ -1,12 +1,12 @@
 """Which models importance sampling may cover. A plain run asks too, so this loads none of it."""
 
-from ruindist.model.features import CLAIM_SEQUENCE, NON_POISSON, STATE_DEPENDENCE, Scope
+from ruindist.model.features import Scope
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.study.thresholds import Thresholds
 from ruindist.theory.claim_surplus import claim_surplus
 from ruindist.theory.ladder_heights import LADDER_SCOPE
 
-SCOPE = Scope("importance sampling", NON_POISSON, STATE_DEPENDENCE, CLAIM_SEQUENCE)
+SCOPE = Scope("importance sampling", "non_poisson", "by_state", "sequence")
 
 
 def may_apply(model: Model, thresholds: Thresholds) -> bool:
