@@ -3,7 +3,8 @@
 from ruindist.fitting.diagnostics import plot_fit
 from ruindist.fitting.fit import FitWarning, fit
 from ruindist.fitting.result import Fit
-from ruindist.io.claims.claims import Claims, read_claims
+from ruindist.io.claims.api import read_claims
+from ruindist.io.claims.claims import Claims
 from ruindist.io.exports.files import export
 from ruindist.io.exports.tidy import to_table
 from ruindist.reporting.html.page import report

@@ -15,10 +15,11 @@ from ruindist.errors import StoreError
 from ruindist.execution.pool import Pool, PoolSource
 from ruindist.io.store.store import Location, StoreWriter
 from ruindist.results.cube import Cube, build_cube
-from ruindist.results.resume import stored_tallies
+from ruindist.results.resume import stored_totals
 from ruindist.simulation.schedule import Schedule
-from ruindist.simulation.tallies import Tallies
-from ruindist.simulation.work import plan_of
+from ruindist.simulation.tallies.registry import empty_totals
+from ruindist.simulation.tallies.sums import Totals
+from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.study import Study
 
 FIRST_CHECKPOINT_SECONDS = 0.75
@@ -36,13 +37,11 @@ def run_study(
     """The pool is opened last, and only if there is work, since a cluster is costly to start."""
     plan_of(study)
     with StoreWriter(store, overwrite) if store is not None else contextlib.nullcontext() as writer:
-        schedule = Schedule(study, _starting_tallies(study, writer))
+        schedule = Schedule(_starting_totals(study, writer))
         if writer:
-            writer.require_compatible(
-                lambda: build_cube(study, schedule.tallies, is_complete=False)
-            )
+            writer.require_compatible(lambda: build_cube(schedule.totals, is_complete=False))
         if writer and writer.stored:
-            done, goal = schedule.tallies.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
+            done, goal = schedule.totals.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
             state = (
                 "has all the paths asked for"
                 if schedule.is_finished
@@ -57,18 +56,18 @@ def run_study(
 
 
 def _finish(schedule: Schedule, writer: StoreWriter | None) -> Cube:
-    cube = build_cube(schedule.study, schedule.tallies, is_complete=True)
+    cube = build_cube(schedule.totals, is_complete=True)
     if writer:
         with _deferred_signals():
             writer.save(cube)
     return cube
 
 
-def _starting_tallies(study: Study, writer: StoreWriter | None) -> Tallies:
+def _starting_totals(study: Study, writer: StoreWriter | None) -> Totals:
     if not (writer and writer.stored):
-        return Tallies.empty(study)
+        return empty_totals(study, replicates_of(study))
     try:
-        return stored_tallies(writer.stored, study)
+        return stored_totals(writer.stored, study)
     except StoreError as difference:
         raise StoreError(
             f"{writer.location} holds a different study: {difference}. "
@@ -107,20 +106,20 @@ class _Checkpoints:
         self._schedule, self._writer = schedule, writer
         self._thread = ThreadPoolExecutor(1, "ruindist-store")
         self._writing: Future[None] | None = None
-        self._saved = schedule.tallies.paths.copy()
+        self._saved = schedule.totals.paths.copy()
         self._due = time.monotonic() + FIRST_CHECKPOINT_SECONDS
 
     def _start(self) -> None:
-        tallies = self._schedule.tallies
-        if self._writer and not np.array_equal(self._saved, tallies.paths):
-            self._saved = tallies.paths.copy()
+        totals = self._schedule.totals
+        if self._writer and not np.array_equal(self._saved, totals.paths):
+            self._saved = totals.paths.copy()
             self._writing = self._thread.submit(
-                self._write, self._writer, tallies.of(np.arange(tallies.paths.size))
+                self._write, self._writer, totals.of(np.arange(totals.paths.size))
             )
 
-    def _write(self, writer: StoreWriter, tallies: Tallies) -> None:
+    def _write(self, writer: StoreWriter, totals: Totals) -> None:
         start = time.monotonic()
-        writer.save(build_cube(self._schedule.study, tallies, is_complete=False))
+        writer.save(build_cube(totals, is_complete=False))
         end = time.monotonic()
         self._due = end + max(CHECKPOINT_SECONDS, 2 * (end - start))
 
@@ -177,9 +176,9 @@ def _progress_bar(schedule: Schedule, wanted: bool | None) -> Iterator[Callable[
 
     def update() -> None:
         bar.total = schedule.goals.sum(dtype=float)
-        bar.update(schedule.tallies.paths.sum(dtype=float) - bar.n)
+        bar.update(schedule.totals.paths.sum(dtype=float) - bar.n)
 
-    done, goal = schedule.tallies.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
+    done, goal = schedule.totals.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
     with tqdm(
         total=goal, initial=done, unit=" paths", unit_scale=True, leave=False, miniters=0
     ) as bar:

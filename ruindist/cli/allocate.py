@@ -41,11 +41,11 @@ def allocate(
     Without --method it uses formulas where there are any, for two lines or with no horizon, and
     otherwise the study's method.
     """
-    from ruindist.decisions import tables
     from ruindist.decisions.allocation import allocate_study
+    from ruindist.reporting.text import decisions
 
     open_pool = open_pool_for(options)
     found = allocate_study(
         read_study(study, capital=0, **options), total, kind, method, open_pool, conditions(where)
     )
-    click.echo(tables.as_json(found) if as_json else tables.format_allocation(found))
+    click.echo(decisions.as_json(found) if as_json else decisions.format_allocation(found))

@@ -50,9 +50,10 @@ def capital(
     It reads a stored result, or runs a study. For a study it adds capitals near the answer, which
     narrows the interval. The options from --paths on are for a study.
     """
-    from ruindist.decisions import tables
     from ruindist.decisions.capital import capital_needed, read_targets
     from ruindist.io.store.store import read_cube
+    from ruindist.reporting.text import decisions
+    from ruindist.results.selection import narrowed
 
     targets, chosen = read_targets(target), conditions(where)
     if is_study_file(source):
@@ -67,5 +68,5 @@ def capital(
         raise click.UsageError(f"--{given[0]} is for a study, not for a stored result.")
     else:
         cube = read_cube(source).to_xarray()
-        found = tables.narrowed(capital_needed(cube, targets, along, confidence), chosen)
-    click.echo(tables.as_json(found) if as_json else tables.format_capitals(found))
+        found = narrowed(capital_needed(cube, targets, along, confidence), chosen, "--where")
+    click.echo(decisions.as_json(found) if as_json else decisions.format_capitals(found))

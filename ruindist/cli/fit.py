@@ -56,9 +56,9 @@ def fit(
     check_output(output, "study")
     if plot and output and is_same_file(plot, output):
         raise click.UsageError("--plot and --output name the same file.")
+    from ruindist.core.labels import printable
     from ruindist.fitting import fit as fitting
     from ruindist.fitting.result import refuse_input
-    from ruindist.reporting.text.table import printable
 
     given = {key: value for key, value in options.items() if value is not None}
     if "lines" in given:

@@ -21,7 +21,8 @@ def path(
     """Replay one path of a study, event by event."""
     checked = read_study(study, seed=seed)
 
-    from ruindist.reporting.text.table import aligned, printable
+    from ruindist.core.labels import printable
+    from ruindist.reporting.text.table import aligned
     from ruindist.results.sample_paths import sample_paths
 
     found = sample_paths(checked, number, cell=conditions(where), horizon=horizon).isel(path=0)

@@ -11,10 +11,10 @@ from ruindist.decisions.datasets import dataset
 from ruindist.decisions.objectives import Evaluation, Formulas, Paths, Question
 from ruindist.decisions.pools import kept_open
 from ruindist.decisions.profiles import Trials
-from ruindist.decisions.tables import narrowed
 from ruindist.errors import NoFormula, StudyError, spell_cell, unknown, within
 from ruindist.execution.pool import PoolSource
 from ruindist.model.model import KINDS_OF_SEVERAL
+from ruindist.results.selection import narrowed
 from ruindist.results.variables import long_name
 from ruindist.runner import run_study
 from ruindist.study.study import Study
@@ -83,7 +83,7 @@ def allocate_study(
     with within("total"):
         total = spec.positive(total, {})
     settings = (study if method in (None, "exact") else study.replace(method=method)).settings
-    entries, answers, doubts = narrowed(_entries(study), where or {}), [], []
+    entries, answers, doubts = narrowed(_entries(study), where or {}, "--where"), [], []
     with kept_open(open_pool) as same_pool:
 
         def simulate(own: Study) -> "xarray.Dataset":

@@ -13,7 +13,7 @@ from ruindist.decisions.log_convexity import is_log_convex
 from ruindist.errors import StudyError, unknown, within
 from ruindist.results.bands import confidence_for, limits_of
 from ruindist.results.old_sampler import OLD_SAMPLER
-from ruindist.results.selection import require_result
+from ruindist.results.selection import coordinates_of, require_result
 from ruindist.study.thresholds import capital_axis
 
 if TYPE_CHECKING:
@@ -90,9 +90,7 @@ def capital_needed(
 ) -> "xarray.Dataset":
     targets, confidence = read_targets(target), confidence_for(require_result(cube), confidence)
     like = cube["probability"]
-    chain = chain_of(
-        {str(k): (str(x.dims[0]), x.values) for k, x in like.coords.items() if x.dims}, along
-    )
+    chain = chain_of({k: x for k, x in coordinates_of(like).items() if x[0]}, along)
     curves = _curves(cube, chain, confidence)
     by_target = [curves.crossings(each) for each in targets]
     found = {name: np.column_stack([x[name] for x in by_target]) for name in by_target[0]}

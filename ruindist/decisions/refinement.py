@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindist.core.arrays import Doubles
+from ruindist.core.labels import select
 from ruindist.decisions.capital import Chain, capital_needed, chain_of, read_targets
 from ruindist.decisions.pools import kept_open
-from ruindist.decisions.tables import narrowed
-from ruindist.errors import StudyError, unknown
+from ruindist.errors import StudyError, unknown, within
 from ruindist.execution.pool import PoolSource
-from ruindist.reporting.text.table import chosen_labels
-from ruindist.results.cube import Cube
+from ruindist.results.selection import narrowed
 from ruindist.runner import run_study
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Capitals
@@ -49,7 +48,8 @@ def capital_of_study(
     read_targets(target)
     chain_of(study.thresholds.capitals.coordinates(), along)
     axes = study.grid.coordinates() | study.thresholds.coordinates()
-    chosen_labels(Cube(axes, {}, {}, {}), {k: x for k, x in where.items() if k in axes})
+    with within("--where"):
+        select(axes, {k: x for k, x in where.items() if k in axes})
     if method != "exact":
         study = study.replace(method=method, replicates=0)
 
@@ -60,7 +60,7 @@ def capital_of_study(
 
             cube = solve_study(own) if method == "exact" else run_study(own, same_pool)
             found = capital_needed(cube.to_xarray(), target, along, study.settings.confidence)
-            return narrowed(found, where)
+            return narrowed(found, where, "--where")
 
         return _refined(study, along, answer, *_BUDGETS[method])
 

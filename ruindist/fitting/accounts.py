@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ruindist.core.labels import printable
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.likelihood import FittedLaw, rounded
 from ruindist.io.claims.claims import Claims
-from ruindist.reporting.text.table import aligned, printable
+from ruindist.reporting.text.table import aligned
 
 _MOST_SETS = 20
 

@@ -68,7 +68,8 @@ def fit(
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events
     from ruindist.fitting.result import Fit
-    from ruindist.io.claims.claims import Claims, read_claims
+    from ruindist.io.claims.api import read_claims
+    from ruindist.io.claims.claims import Claims
 
     _check_choices(law, copula)
     with within("threshold"):

@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from ruindist.core.labels import printable
 from ruindist.core.locations import Location, is_same_file, local_name
 from ruindist.core.output_files import drafting
 from ruindist.errors import RuindistError
@@ -20,7 +21,6 @@ from ruindist.fitting.study_tables import MOST_INLINE, model_table
 from ruindist.fitting.study_text import study_text
 from ruindist.io.claims.claims import Claims
 from ruindist.model.model import Model
-from ruindist.reporting.text.table import printable
 from ruindist.study.study import Study
 
 _ROWS_AT_ONCE = 50_000

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.reporting.text.table import printable
+from ruindist.core.labels import printable
 
 WIDTH = 100
 

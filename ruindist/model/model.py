@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -23,15 +22,13 @@ from ruindist.core.spec import (
     typed,
 )
 from ruindist.errors import StudyError, within
-from ruindist.kernels.program import Program
 from ruindist.model import catalogue  # noqa: F401
-from ruindist.model.arrivals.base import Arrivals, CommonShock, Events
+from ruindist.model.arrivals.base import Arrivals, CommonShock
 from ruindist.model.arrivals.markov_modulated import MarkovModulated
 from ruindist.model.claim_number import depends_on_n, first_fault, first_negative
 from ruindist.model.dependence.base import Claims, Lines, check_claims, read_claims
 from ruindist.model.dependence.sequences import ClaimSequence
-from ruindist.model.draws import Amounts, Outcomes, numbered, scaled, widened
-from ruindist.model.regimes import Regime, draw_claims
+from ruindist.model.regimes import Regime
 from ruindist.model.states import (
     ByState,
     ByTransition,
@@ -46,16 +43,6 @@ from ruindist.model.states import (
 KINDS_OF_SEVERAL = ("or", "and", "sim")  # of ruin; each follows the lines apart
 JOINT_KINDS = (*KINDS_OF_SEVERAL, "sum")
 PerLine = float | Sequence[float]
-
-
-@dataclass(frozen=True)
-class Cashflows:
-    """A tile of events: the wait before each, and each line's premium meanwhile and its claim."""
-
-    waits: Amounts
-    incomes: list[Amounts]
-    claims: list[Amounts]
-    state: Outcomes | None
 
 
 def _read_arrivals(value: Any, parameters: Any) -> Arrivals:
@@ -199,31 +186,6 @@ class Model(Spec):
                 inner = (line,) if isinstance(rates, tuple) else ()
                 faults.append(first_negative(rate, count, "premium", *place, *inner))
         return min(faults, key=lambda fault: fault[0])
-
-    def _incomes(self, program: Program, events: Events, waits: Amounts) -> list[Amounts]:
-        states = events.outcomes_for(program, self.premium)
-        if not depends_on_n(self.premium):
-            rates = self.premium_rates().T
-            return [scaled(program, waits, states, by_state) for by_state in rates]
-        table = [
-            x if isinstance(x, tuple) else (x,) * len(self.lines) for x in flattened(self.premium)
-        ]
-        columns = (numbered(program, states, by_state) for by_state in zip(*table, strict=True))
-        return [
-            scaled(program, waits, outcomes, np.maximum(rates, 0)) for outcomes, rates in columns
-        ]
-
-    def draw(self, program: Program) -> Cashflows:
-        if isinstance(self.arrivals, MarkovModulated) and isinstance(self.premium, ByState):
-            events, incomes = self.arrivals.draw_with_incomes(program, self.premium_rates())
-            waits = events.waits
-        else:
-            events = self.arrivals.draw(program)
-            waits = widened(program, events.waits)
-            incomes = self._incomes(program, events, waits)
-        outcomes = events.shock or events.outcomes_for(program, self.claims)
-        claims = draw_claims(program, self.positions, outcomes, self.regimes())
-        return Cashflows(waits, incomes, claims, events.state)
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,15 +3,18 @@
 import numpy as np
 
 from ruindist.numerics.confidence_intervals import normal_quantile, weighted_score
+from ruindist.simulation.tallies.ruin import RuinCounts
 from ruindist.study.capital_law import capital_weights
 from ruindist.study.study import Study
+
+_NEEDED = {name for name, variable in RuinCounts.variables.items() if variable.add is None}
 
 
 def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
     """Intervals cover the error from the capitals' spacing as well as that from sampling."""
     capitals, confidence = study.thresholds.capitals.common, study.settings.confidence
     up, down, below = capital_weights(study.capital_law, capitals)
-    rising = {name: values[..., np.argsort(capitals)] for name, values in estimates.items()}
+    rising = {k: x[..., np.argsort(capitals)] for k, x in estimates.items() if k in _NEEDED}
     p, paths, z = rising["probability"], rising["paths"][..., 0], normal_quantile(confidence)
     middle = (up + down) / (up + down).sum()
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindist.core.arrays import Doubles, Longs
-from ruindist.errors import StudyError, unknown, within
+from ruindist.errors import StudyError, unknown
 from ruindist.numerics.confidence_intervals import normal_quantile
 from ruindist.numerics.special_functions import special
 from ruindist.results.bands import confidence_for, limits_of
@@ -86,11 +86,8 @@ def slope(
 def _sides(cube: "xarray.Dataset", a: Any, b: Any) -> tuple["xarray.DataArray", "xarray.DataArray"]:
     import xarray
 
-    places, sides = places_of(require_result(cube)), []
-    for name, labels in (("a", a), ("b", b)):
-        with within(name):
-            sides.append(selected(places, labels))
-    first, second = xarray.broadcast(*sides)
+    places = places_of(require_result(cube))
+    first, second = xarray.broadcast(selected(places, a, "a"), selected(places, b, "b"))
     order = [axis for axis in places.dims if axis in first.dims]
     return first.transpose(*order), second.transpose(*order)
 

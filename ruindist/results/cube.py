@@ -8,8 +8,9 @@ import numpy as np
 
 from ruindist.results.advice import advice, doubts
 from ruindist.results.averages import averaged
-from ruindist.results.variables import VARIABLES, axes_of, long_name
-from ruindist.simulation.tallies import Tallies
+from ruindist.results.variables import declared_variables, long_name
+from ruindist.simulation.tallies.registry import TALLIES
+from ruindist.simulation.tallies.sums import Totals
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 from ruindist.study.thresholds import Coordinates
@@ -34,6 +35,11 @@ class Cube:
     def is_exact(self) -> bool:
         return self.attributes.get("answer") == "exact"
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        shapes = ((self.axes[name], values.shape) for name, values in self.variables.items())
+        return {axis: size for pair in shapes for axis, size in zip(*pair, strict=True)}
+
     def to_xarray(self) -> "xarray.Dataset":
         import xarray
 
@@ -56,45 +62,49 @@ def assembled(
     attributes: dict[str, Any],
     more_coordinates: Coordinates | None = None,
 ) -> Cube:
-    """From variables as [cell, kind or penalty, horizon, event count, capital point, ...]. It
+    """From variables with their `array_axes`. It
     empties `found` as it goes, so that a large cube is not held twice."""
     coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))}
     coordinates |= study.grid.coordinates() | study.thresholds.coordinates()
     if study.penalties:
         coordinates["penalty"] = ("penalty", np.array(study.penalties, object))
     coordinates |= more_coordinates or {}
-    sizes = {axis: len(labels) for axis, labels in coordinates.values()}
-    inner = list(dict.fromkeys(axis for axis, _ in study.thresholds.coordinates().values()))
+    spelt_out = {
+        "cell": list(study.grid.axes),
+        "point": list(
+            dict.fromkeys(x for x, _ in study.thresholds.capitals.coordinates().values())
+        ),
+        **{axis: [] for axis in ("horizon", "events") if axis not in coordinates},
+    }
     variables, axes = {}, {}
-    for name in [name for name in VARIABLES if name in found]:
-        values, axes[name] = found.pop(name), axes_of(name, list(study.grid.axes), inner)
-        shape = [sizes[axis] for axis in axes[name] if axis in sizes]
-        shape += values.shape[values.ndim - len(axes[name]) + len(shape) :]
-        variables[name] = np.array(values.swapaxes(0, 1), order="C").reshape(shape)
+    for name, variable in declared_variables().items():
+        if name not in found:
+            continue
+        values = found.pop(name).transpose(list(map(variable.array_axes.index, variable.axes)))
+        sizes = {}
+        for axis, size in zip(variable.axes, values.shape, strict=True):
+            for own in spelt_out.get(axis, [axis]):
+                sizes[own] = len(coordinates[own][1]) if axis in spelt_out else size
+        axes[name] = tuple(sizes)
+        variables[name] = np.array(values, order="C").reshape(list(sizes.values()))
     shared: dict[str, Any] = {"format_version": FORMAT_VERSION, "ruindist_version": PACKAGE_VERSION}
     shared |= {"study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False)}
     shared |= {"study_file": study.text} if study.text else {}
     return Cube(coordinates, variables, axes, attributes | shared)
 
 
-def build_cube(study: Study, tallies: Tallies, is_complete: bool) -> Cube:
-    found = tallies.estimates(study)
+def build_cube(totals: Totals, is_complete: bool) -> Cube:
+    study, found = totals.study, {name: x for name, x in totals.sums.items() if x.size}
+    with np.errstate(all="ignore"):  # A cell that has no paths yet has NaN.
+        for name in totals.tallies:
+            found |= TALLIES[name].estimates(totals)
     if study.capital_law:
         found |= averaged(found, study)
-    if study.penalties:
-        found |= tallies.penalty_estimates(study) | {"penalty_sums": tallies.sums}
-    if study.settings.is_weighted:
-        found["weight_sums"] = tallies.sums
-    if (replicates := np.moveaxis(tallies.replicates, 1, -2)).size:
-        if study.settings.is_weighted:
-            found["replicate_sums"] = replicates
-        else:
-            found["replicate_ruined"] = replicates[..., 0]
     attributes = {
         "answer": "simulated",
         "stream_version": stream_version(study.settings.method),
         "status": "complete" if is_complete else "partial",
-        "total_paths": sum(tallies.paths.tolist()),
+        "total_paths": sum(totals.paths.tolist()),
         "seed": study.settings.seed,
         "confidence": study.settings.confidence,
     }

@@ -5,19 +5,18 @@ import itertools
 import json
 from typing import Any
 
-import numpy as np
-
 from ruindist.core.spec import brief
 from ruindist.errors import StoreError, spell_cell, spell_place
 from ruindist.results.cube import Cube
 from ruindist.simulation.replicates import merged, replicate_length
-from ruindist.simulation.tallies import COUNTS, Tallies
+from ruindist.simulation.tallies.registry import empty_totals
+from ruindist.simulation.tallies.sums import Totals
 from ruindist.simulation.work import plan_of, replicates_of
 from ruindist.study.study import Study, cell_table, changes
 from ruindist.versions import stream_version
 
 
-def stored_tallies(cube: Cube, study: Study) -> Tallies:
+def stored_totals(cube: Cube, study: Study) -> Totals:
     """The study's tallies, filled in for the cells that the cube has. Else names the difference."""
     if cube.is_exact:
         raise StoreError("it has exact values, not a simulation")
@@ -49,25 +48,23 @@ def stored_tallies(cube: Cube, study: Study) -> Tallies:
     return _filled(cube, study, cells)
 
 
-def _filled(cube: Cube, study: Study, cells: list[int]) -> Tallies:
+def _filled(cube: Cube, study: Study, cells: list[int]) -> Totals:
     """Replicates can be merged but not split, so there are never more than were stored."""
-    name = "replicate_sums" if study.settings.is_weighted else "replicate_ruined"
-    had = cube.variables[name].shape[cube.axes[name].index("replicate")] if name in cube.axes else 0
-    tallies = Tallies.empty(study, kept := min(had, replicates_of(study)))
-    kinds, *rest = study.thresholds.shape
-    stored: np.ndarray = (
-        cube.variables[name].reshape(kinds, len(cells), *rest, had, -1) if kept else np.zeros(0)
-    )
-    for index, name in enumerate(COUNTS[: tallies.counts.shape[1]]):
-        tallies.counts[cells, index] = cube.variables[name].reshape(kinds, -1, *rest).swapaxes(0, 1)
-    tallies.paths[cells] = cube.variables["paths"].reshape(kinds, len(cells), -1)[0, :, 0]
-    for name in {"penalty_sums", "weight_sums"}.intersection(cube.variables):
-        sums = cube.variables[name].reshape(-1, len(cells), *tallies.sums.shape[2:])
-        tallies.sums[cells] = sums.swapaxes(0, 1)
-    for before, cell in enumerate(cells) if kept else ():
-        old, new = (replicate_length(int(tallies.paths[cell]), count) for count in (had, kept))
-        tallies.replicates[cell] = merged(np.moveaxis(stored[:, before], -2, 0), new // old, kept)
-    return tallies
+    had = cube.sizes.get("replicate", 0)
+    totals = empty_totals(study, kept := min(had, replicates_of(study)), cube.variables)
+    totals.paths[cells] = cube.variables["paths"][0].reshape(len(cells), -1)[:, 0]
+    for name, sums in totals.sums.items():
+        if not sums.size:
+            continue
+        axes, order = totals.variables[name].axes, totals.variables[name].array_axes
+        sizes = dict(zip(order, sums.shape, strict=True), cell=len(cells), replicate=had)
+        stored = cube.variables[name].reshape([sizes[axis] for axis in axes])
+        for cell, own in zip(cells, stored.transpose(list(map(axes.index, order))), strict=True):
+            if "replicate" in axes:
+                old, new = (replicate_length(int(totals.paths[cell]), x) for x in (had, kept))
+                own = merged(own, new // old, kept, totals.adder(name))
+            sums[cell] = own
+    return totals
 
 
 def _positions(old: dict[str, list[Any]], new: dict[str, list[Any]]) -> list[int]:

@@ -1,13 +1,13 @@
 """Pick entries of a result by their labels, with errors that say what there is."""
 
-import math
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core.labels import select
 from ruindist.core.spec import brief
-from ruindist.errors import StudyError, unknown
+from ruindist.errors import StudyError, within
+from ruindist.study.thresholds import Coordinates
 
 if TYPE_CHECKING:
     import xarray
@@ -28,28 +28,21 @@ def places_of(cube: "xarray.Dataset") -> "xarray.DataArray":
     return like.copy(data=np.arange(like.size).reshape(like.shape)).drop_attrs(deep=False)
 
 
-def is_label(label: Any, wanted: Any) -> bool:
-    """A number may be given as text, and need only be near: numpy.linspace leaves 0.30000000000000004."""
-    try:
-        if isinstance(label, str):
-            return label == wanted
-        return math.isclose(label, float(wanted), rel_tol=1e-11)
-    except (ValueError, TypeError):
-        return False
+def coordinates_of(labelled: Any) -> Coordinates:
+    """Of a Dataset or DataArray. One that has been selected down to a single label has the axis ""."""
+    named = {str(name): labelled[name] for name in (*labelled.coords, *labelled.dims)}
+    return {name: ((*x.dims, "")[0], np.atleast_1d(x.values)) for name, x in named.items()}
 
 
-def selected(array: Any, labels: Mapping[str, Any]) -> Any:
-    """Of a Dataset or DataArray. An axis on which one entry is left is dropped."""
-    if not isinstance(labels, Mapping):
-        raise StudyError(f"must be coordinates, such as {{'premium': 1.1}}, not {brief(labels)}")
-    kept: dict[str, np.ndarray] = {}
-    for name, wanted in labels.items():
-        if name not in array.coords:
-            raise StudyError(unknown("axis", name, array.coords))
-        known = np.atleast_1d(array[name].values).tolist()
-        (axis,) = array[name].dims or ("",)
-        kept[axis] = kept.get(axis, True) & np.array([is_label(label, wanted) for label in known])
-        if not kept[axis].any():
-            raise StudyError(unknown(f"value of {name}", wanted, known))
-    places = {axis: np.flatnonzero(flags).squeeze() for axis, flags in kept.items() if axis}
-    return array.isel(places, drop=True)
+def narrowed(labelled: Any, where: Any, *place: str, several: bool = False) -> Any:
+    """A Dataset or DataArray with only these labels; its axes stay. A mistake is put at `place`."""
+    with within(*place):
+        kept = select(coordinates_of(labelled), where, several)
+    return labelled.isel({x: kept[x] for x, size in labelled.sizes.items() if len(kept[x]) < size})
+
+
+def selected(labelled: Any, where: Any, *place: str) -> Any:
+    """As `narrowed`, but a named axis on which one entry is left is dropped."""
+    left = narrowed(labelled, where, *place)
+    axes = {axis for name in where for axis in left[name].dims if left.sizes[axis] == 1}
+    return left.isel(dict.fromkeys(axes, 0), drop=True)

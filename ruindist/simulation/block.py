@@ -11,10 +11,10 @@ from ruindist.core.failures import naming_failures
 from ruindist.simulation.cell_program import Overrun
 from ruindist.simulation.job import Job
 from ruindist.simulation.simulator import Simulator
-from ruindist.simulation.tallies import PartialTally
+from ruindist.simulation.tallies.sums import PartialTally
 
 if TYPE_CHECKING:
-    from ruindist.simulation.importance.simulator import ImportanceSimulator
+    from ruindist.simulation.importance_simulator import ImportanceSimulator
 
 ROTATION = 4  # jobs that take turns, and so programs that a thread keeps
 _LARGEST_KEPT = 2**25
@@ -37,9 +37,8 @@ _kept = _Kept()
 def _simulator_for(job: Job) -> "Simulator | ImportanceSimulator":
     if not job.plans[0].parts:
         return Simulator(job)
-    from ruindist.simulation.importance.simulator import (
-        ImportanceSimulator,  # a plain run need not load it
-    )
+    # A plain run need not load it.
+    from ruindist.simulation.importance_simulator import ImportanceSimulator
 
     return ImportanceSimulator(job)
 
@@ -50,14 +49,13 @@ def simulate_block(
 ) -> BlockResult:
     simulator = _kept.simulators.pop(job.token, None) or _simulator_for(job)
     while True:
-        simulator.load()
         start = time.perf_counter()
         try:
             found = simulator.run(paths, on_pause)
             break
         except Overrun:
             assert isinstance(simulator, Simulator)
-            simulator = Simulator(job, 2 * simulator.stretch)
+            simulator = Simulator(job, 2 * simulator.table_factor)
     if simulator.size < _LARGEST_KEPT:
         _kept.simulators[job.token] = simulator
         while len(_kept.simulators) > ROTATION:

@@ -48,18 +48,18 @@ def _at_least(by_rank: Longs, axis: int = 1) -> Longs:
 
 @dataclass(frozen=True)
 class Ranks(Outcome):
-    rungs: ThresholdIndex
+    index: ThresholdIndex
 
     def when_certain(self) -> tuple[int, int, int]:
-        return 1, 1, self.rungs.values.size
+        return 1, 1, self.index.values.size
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
-        counts = New(np.int64, (self.rungs.values.size + 1) * self.slots)
+        counts = New(np.int64, (self.index.values.size + 1) * self.slots)
         return program.at_end(tally.count_ranks, self.values, other.values, self.slots, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
         counts = _at_least(readings.reshape(len(readings), -1, self.slots))
-        return counts[:, self.rungs.of_point + 1].mT
+        return counts[:, self.index.of_point + 1].mT
 
 
 @dataclass(frozen=True)

@@ -19,5 +19,6 @@ class Job:
     plans: Sequence[CellPlan]
     cells: Sequence[int]
     baselines: Sequence[int]
-    replicates: int = 0
+    replicates: int
+    tallies: Sequence[str]  # their names in `tallies.registry`
     token: str = field(default_factory=lambda: uuid.uuid4().hex)

@@ -16,6 +16,8 @@ from ruindist.study.thresholds import Thresholds
 # a loss equals the capital (no ruin), and an event falls on the horizon (it counts).
 TIE = 1e-10
 
+BUFFER_BYTES = 2**24  # for each buffer of outcomes or records that a job holds
+
 _GROUP_BITS = 32 * WIDTH
 _MOST_PLANE_COUNTERS = 100_000
 
@@ -50,7 +52,7 @@ class Layout:
     @property
     def is_planar(self) -> bool:
         """Whether the joint kinds can take the quicker ways that two lines allow."""
-        sizes = [rungs.values.size for rungs in self.by_line]
+        sizes = [index.values.size for index in self.by_line]
         return len(sizes) == 2 and math.prod(sizes) <= max(
             _MOST_PLANE_COUNTERS, self.by_line[0].of_point.size
         )
@@ -66,9 +68,9 @@ class Layout:
     def point_tables(self) -> list[Ints]:
         """For each line, row r has a bit for each point whose capital is among the r lowest."""
         tables = []
-        for rungs in self.by_line:
-            table = np.zeros((rungs.values.size + 1, self.words), np.uint32)
-            word, bit = np.divmod(np.arange(rungs.of_point.size, dtype=np.uint32), 32)
-            np.bitwise_or.at(table, (rungs.of_point + 1, word), 1 << bit)
+        for index in self.by_line:
+            table = np.zeros((index.values.size + 1, self.words), np.uint32)
+            word, bit = np.divmod(np.arange(index.of_point.size, dtype=np.uint32), 32)
+            np.bitwise_or.at(table, (index.of_point + 1, word), 1 << bit)
             tables.append(np.bitwise_or.accumulate(table).view(np.int32))
         return tables

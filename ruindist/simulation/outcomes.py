@@ -1,6 +1,12 @@
-"""For one cell: the kernel calls that find each path's ruin, for every kind and threshold."""
+"""For one cell: the kernel calls that find when each path first passes each capital.
+
+With L_j the claim surplus of line j, ruin at the capital u_j comes at the first event at which
+L_j > u_j. `sum` compares the totals, and `sim` needs L_j > u_j for all lines at one event; `or` and `and`
+follow from the lines' own passages. The running maximum settles every capital in one pass.
+"""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,46 +21,66 @@ from ruindist.kernels.tiles import END_OF_TIME, TILE
 from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Stairs, ThresholdIndex
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.simulation.paths import PathTiles
-from ruindist.simulation.ultimate import claim_surplus, watched
+from ruindist.simulation.ultimate import claim_surplus
 from ruindist.simulation.work import CellPlan
 from ruindist.theory.ladder_heights import draw_ladder_heights
 
 
-class CellOutcomes:
-    """`barriers` has, for each line, `sum` or `sim` that is followed, a row that turns infinite
-    once a path can tell no more of it."""
+class FirstPassages:
+    """`barriers` has, for each line, `sum` or `sim` that is followed, a row with the next capital to
+    pass, which turns infinite once a path can tell no more of it."""
 
-    def __init__(self, program: Program, layout: Layout, cell: CellPlan, course: PathTiles) -> None:
+    def __init__(
+        self, program: Program, layout: Layout, cell: CellPlan, paths: PathTiles, tie_scale: float
+    ) -> None:
         self._program, self._layout, self._cell = program, layout, cell
-        self._lines, self._tie_scale, self._losses = (
-            tuple(cell.model.lines),
-            course.tie_scale,
-            course.losses,
-        )
-        self._when = (program.path, course.times, *layout.spans)
+        self._lines, self._tie_scale = tuple(cell.model.lines), tie_scale
+        self._losses, self._last_losses = paths.losses, paths.last_losses
+        self._when = (program.path, paths.times, *layout.spans)
         # With no horizon, what a path finds depends on when it stops, so cells share no barrier.
         self._owner = program.cell if cell.ultimate else None
         self._followed: dict[str, Outcome] = {}
         self.barriers: dict[str, Doubles] = {}
-        self.ladders: list[
-            tuple[Doubles, Doubles]
-        ] = []  # each one's barrier, and whether it has ended
-        self.by_kind = [self._outcome(kind) for kind in layout.thresholds.kinds]
-        for penalty in cell.penalties.values() if cell.ultimate else ():
-            for name in watched(str(penalty.ruin), self._lines):
-                self._follow(name)
+        # For each sum of ladder heights, its barrier and the row that tells whether it has ended.
+        self.ladders: list[tuple[Doubles, Doubles]] = []
 
-    def _capitals(self, rungs: ThresholdIndex) -> tuple[Doubles, float]:
+    def outcome(self, kind: str) -> Outcome:
+        return self._some_and_every[kind == "and"] if kind in ("or", "and") else self._follow(kind)
+
+    def within_reach(self, name: str) -> Doubles:
+        """A row that is infinite once a line, `sum` or `sim` is ruined at every capital, or is so far
+        from the next that Lundberg's bound lets the path stop."""
+        assert self._cell.ultimate
+        self._follow(name)
+        program, latest, barrier = self._program, self._last_losses, self.barriers[name]
+        distances = self._cell.ultimate.stops[name].distances
+        if name == "sum":
+            (total,) = program.each_tile(
+                stopping.sum_rows, len(latest), program.addresses(latest), NewRow()
+            )
+            tests = [(total, barrier, distances[0])]
+        elif name != "sim":
+            tests = [(latest[self._lines.index(name)], barrier, distances[0])]
+        else:  # any one line that is safe makes it safe
+            lowest = (self._row_of(index.values[0]) for index in self._layout.by_line)
+            floors = [barrier] * len(latest) if self._layout.is_common else lowest
+            tests = [(self._row_of(0), barrier, math.inf)]
+            tests += [x for x in zip(latest, floors, distances, strict=False) if x[2] < math.inf]
+        losses, barriers, gaps = zip(*tests, strict=True)
+        rows = (program.addresses(losses), program.addresses(barriers), program.constant(gaps))
+        return program.each_tile(stopping.within_reach, len(tests), *rows, NewRow())[0]
+
+    def _row_of(self, value: float) -> Doubles:
+        return self._program.constant(np.full(self._program.lanes, value))
+
+    def _capitals(self, index: ThresholdIndex) -> tuple[Doubles, float]:
         """The packed capitals, and the lowest."""
 
         def pack() -> tuple[Doubles, float]:
-            values = rungs.values + TIE * (rungs.values + self._tie_scale)
+            values = index.values + TIE * (index.values + self._tie_scale)
             return self._program.constant(pack_thresholds(values)), values[0]
 
-        return self._program.shared(("capitals", id(rungs), self._tie_scale), pack)
-
-    def _outcome(self, kind: str) -> Outcome:
-        return self._some_and_every[kind == "and"] if kind in ("or", "and") else self._follow(kind)
+        return self._program.shared(("capitals", id(index), self._tie_scale), pack)
 
     def _follow(self, name: str) -> Outcome:
         if name not in self._followed:
@@ -84,11 +110,11 @@ class CellOutcomes:
             assert isinstance(outcome, Ranks)
             heights = draw_ladder_heights(program, claim_surplus(self._cell.model, name))
             ended, _, totals = program.each_tile(
-                stopping.climb, *heights, NewRow(), NewRow(), New()
+                stopping.sum_ladder_heights, *heights, NewRow(), NewRow(), New()
             )
             some_time = program.constant(np.full(TILE, END_OF_TIME / 2))
             highest, barrier = self._ranks(
-                totals, outcome.rungs, (program.path, some_time, *self._layout.spans)
+                totals, outcome.index, (program.path, some_time, *self._layout.spans)
             )
             program.at_end(stopping.copy_slot, start, highest.values, outcome.values)
             self.ladders.append((barrier, ended))
@@ -106,10 +132,10 @@ class CellOutcomes:
             )
 
     def _ranks(
-        self, source: Doubles | Kernel, rungs: ThresholdIndex, when: tuple[np.ndarray, ...]
+        self, source: Doubles | Kernel, index: ThresholdIndex, when: tuple[np.ndarray, ...]
     ) -> tuple[Outcome, Doubles]:
         """For a line's losses, or for what a kernel makes of all lines'."""
-        program, (capitals, lowest) = self._program, self._capitals(rungs)
+        program, (capitals, lowest) = self._program, self._capitals(index)
         inputs = (source, *map(id, self._losses)) if isinstance(source, Kernel) else (id(source),)
         name = ("barrier", self._owner, id(when[1]), id(capitals), *inputs)
         barrier = program.shared(name, lambda: program.allocate(NewRow(lowest)))
@@ -121,7 +147,7 @@ class CellOutcomes:
             passages.note_passages, *when, source, capitals, barrier, self._by_slot()
         )
         self._keep_by_slot(passed)
-        return Ranks(passed, self._layout.slots, rungs), barrier
+        return Ranks(passed, self._layout.slots, index), barrier
 
     @functools.cached_property
     def _some_and_every(self) -> Sequence[Outcome]:
@@ -147,7 +173,7 @@ class CellOutcomes:
 
     def _joint_points(self) -> tuple[Outcome, Doubles]:
         program, layout, lines = self._program, self._layout, len(self._lines)
-        capitals = program.addresses([self._capitals(rungs)[0] for rungs in layout.by_line])
+        capitals = program.addresses([self._capitals(index)[0] for index in layout.by_line])
         corners = program.addresses([program.allocate(NewRow(-np.inf)) for _ in range(lines)])
         best, _, ruined = program.each_tile(
             passages.note_points,

@@ -45,9 +45,9 @@ def _events(
 ) -> dict[str, np.ndarray]:
     program, first = Program(seed, 16), np.zeros(1, np.int64)
     program.horizon, program.events, program.versions = horizon, events, length
-    course = draw_paths(program, model)
-    tiles = [course.times, *(as_doubles(program, x) for x in course.flows.claims), *course.losses]
-    if state := course.flows.state:
+    drawn = draw_paths(program, model)
+    tiles = [drawn.times, *(as_doubles(program, x) for x in drawn.flows.claims), *drawn.losses]
+    if state := drawn.flows.events.state:
         tiles.append(program.tile(records.as_doubles, state.tile))
     copies = [
         program.each_tile(records.copy_out, program.path, first, length, x, New(size=length))[0]
@@ -55,7 +55,7 @@ def _events(
     ]
     always = program.addresses([program.allocate(NewRow())])
     program.each_tile(
-        scan.retire, program.cell, course.clock, math.inf, length, 1, always, program.wanted
+        scan.retire, program.cell, drawn.last_time, math.inf, length, 1, always, program.wanted
     )
     values = np.empty((len(paths), length, len(tiles)))
     for row, path in zip(values, paths, strict=True):

@@ -13,9 +13,9 @@ import numpy as np
 
 from ruindist.simulation.block import ROTATION, BlockResult
 from ruindist.simulation.job import MOST_PATHS, Job
-from ruindist.simulation.tallies import PartialTally, Tallies
+from ruindist.simulation.tallies.registry import TALLIES
+from ruindist.simulation.tallies.sums import PartialTally, Totals
 from ruindist.simulation.work import plan_of
-from ruindist.study.study import Study
 
 _CELLS_PER_JOB = 24
 _WEIGHTED_CELLS_PER_JOB = 8  # they share only their baseline, and each has large tables
@@ -61,15 +61,15 @@ class Block:
 
 
 class Schedule:
-    def __init__(self, study: Study, tallies: Tallies) -> None:
-        self.study, self.tallies = study, tallies
-        cells = study.grid.cells
+    def __init__(self, totals: Totals) -> None:
+        self.study, self.totals = totals.study, totals
+        cells = self.study.grid.cells
         # A family (a baseline and its cells, or a lone cell) stops at one number of paths.
         self._head = [k if cell.baseline is None else cell.baseline for k, cell in enumerate(cells)]
         self._families: dict[int, list[int]] = {}
         for index, head in enumerate(self._head):
             self._families.setdefault(head, []).append(index)
-        self.goals = tallies.paths.copy()
+        self.goals = totals.paths.copy()
         self._waiting: deque[_Track] = deque()
         self._waiting_seconds = 0.0
         self._turns: deque[_Track] = deque()
@@ -77,18 +77,18 @@ class Schedule:
 
     @property
     def is_finished(self) -> bool:
-        return bool((self.tallies.paths >= self.goals).all())
+        return bool((self.totals.paths >= self.goals).all())
 
     def _goal(self, family: list[int]) -> int:
-        settings, done = self.study.settings, self.tallies.paths[family]
+        settings, done = self.study.settings, self.totals.paths[family]
         most = int(done.max())
         rounds = (settings.least_paths, settings.most_paths)
         goal = max(most, next_round(most, *rounds))
         if done.min() < goal or goal >= settings.most_paths:
             return goal
-        if self.tallies.of(family).estimates(self.study)["converged"].all():
-            return goal
-        return next_round(goal + 1, *rounds)
+        with np.errstate(all="ignore"):
+            ruin = TALLIES[self.totals.tallies[0]].estimates(self.totals.of(family))
+        return goal if ruin["converged"].all() else next_round(goal + 1, *rounds)
 
     def _plan(self, heads: Iterable[int]) -> None:
         spans: dict[tuple[int, int], list[int]] = {}
@@ -96,7 +96,7 @@ class Schedule:
             family = self._families[head]
             self.goals[family] = goal = self._goal(family)
             for cell in family:
-                if (done := int(self.tallies.paths[cell])) < goal:
+                if (done := int(self.totals.paths[cell])) < goal:
                     spans.setdefault((done, goal), []).append(cell)
         for (done, goal), cells in spans.items():
             tracks = [self._track(group, done, goal) for group in self._groups(cells)]
@@ -116,8 +116,8 @@ class Schedule:
         needed = list(dict.fromkeys(cells + heads))
         plans = [plan_of(study).cells[cell] for cell in needed]
         baselines = [needed.index(head) for head in heads]
-        counted, replicates = range(len(cells)), self.tallies.replicates.shape[1]
-        job = Job(study.settings.seed, study.thresholds, plans, counted, baselines, replicates)
+        counted, kept = range(len(cells)), (self.totals.replicates, self.totals.tallies)
+        job = Job(study.settings.seed, study.thresholds, plans, counted, baselines, *kept)
         cost = sum(plan.seconds_per_path for plan in plans)
         return _Track(cells, job, done, goal, cost)
 
@@ -145,14 +145,14 @@ class Schedule:
         found = result.found
         if stop in track.early:
             stop, later = track.early.pop(stop)
-            found += later
+            found = self.totals.joined(found, later)
         for first, (last, earlier) in track.early.items():
             if last == start:
-                start, found = first, found + earlier
-        if start > self.tallies.paths[track.cells[0]]:
+                start, found = first, self.totals.joined(found, earlier)
+        if start > self.totals.paths[track.cells[0]]:
             track.early[start] = stop, found
             return
-        self.tallies.add(track.cells, found, stop)
+        self.totals.add(track.cells, found, stop)
         if stop == track.goal:
             heads = dict.fromkeys(self._head[cell] for cell in track.cells)
-            self._plan(h for h in heads if (self.tallies.paths[self._families[h]] == stop).all())
+            self._plan(h for h in heads if (self.totals.paths[self._families[h]] == stop).all())

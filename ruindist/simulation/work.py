@@ -69,8 +69,8 @@ def _expected_events(arrivals: Arrivals, horizon: float) -> float:
     numbers, time = np.unique(np.round(2 ** np.arange(0, 32, 0.25))), 0.0
     by_number = versions_at(arrivals, numbers[:-1].astype(int))
     for number, count, version in zip(numbers, np.diff(numbers), by_number, strict=False):
-        pace = version.expected_events(horizon) / horizon if horizon < math.inf else math.inf
-        if (time := time + (count / pace if pace else math.inf)) > horizon:
+        rate = version.expected_events(horizon) / horizon if horizon < math.inf else math.inf
+        if (time := time + (count / rate if rate else math.inf)) > horizon:
             return float(number)
     return math.inf if len(by_number) == len(numbers) - 1 else float(numbers[len(by_number)])
 

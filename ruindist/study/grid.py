@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ruindist.core import limits, spec
+from ruindist.core.labels import find
 from ruindist.errors import StudyError, spell_cell, unknown, within
 from ruindist.model.model import Model
 from ruindist.study.penalties import Penalty, read_penalties
@@ -20,7 +21,8 @@ Label = float | int | str
 ModelSource = Model | Callable[..., Model]
 Models = ModelSource | Mapping[str, ModelSource]
 
-# A parameter's axis would collide with another axis or a variable of the result.
+# A parameter's axis would collide with another axis or a variable of the result. Add no name here, as
+# that would refuse a study that is valid today; a new variable gives way to a parameter instead.
 _TAKEN = {
     *("ruin", "case", "horizon", "events", "capital", "point", "penalty", "bound"),
     *("replicate", "moment", "digit"),
@@ -91,22 +93,12 @@ class Grid:
 
     def cell_at(self, labels: Mapping[str, Label]) -> Cell:
         """An axis with one value need not be given; a number may be given as text."""
-        found = {}
-        for axis in dict.fromkeys([*labels, *self.axes]):
-            with within("cell", axis):
-                if axis not in self.axes:
-                    raise StudyError(unknown("axis of the grid", axis, self.axes))
-                known = self.axes[axis]
-                if axis not in labels and len(known) > 1:
-                    raise StudyError(
-                        f"choose one of {spec.brief(list(known))}, with --where (cell=)"
-                    )
-                value = labels.get(axis, known[0])
-                found[axis] = _find(
-                    value if isinstance(known[0], str) else spec.number(high=math.inf)(value, {}),
-                    known,
-                )
-        return next(cell for cell in self.cells if cell.labels == found)
+        found = _read_labels(labels, self.axes, "cell")
+        for axis, known in self.axes.items():
+            if axis not in found and len(known) > 1:
+                cause = f"choose one of {spec.brief(list(known))}, with --where (cell=)"
+                raise StudyError(cause, "cell", axis)
+        return next(cell for cell in self.cells if found.items() <= cell.labels.items())
 
     def coordinates(self) -> Coordinates:
         return {
@@ -178,21 +170,16 @@ def _read_baseline(table: Any, axes: dict[str, tuple[Label, ...]]) -> dict[str, 
         raise StudyError(
             f"must give a value for a case or a listed parameter, not {spec.brief(table)}"
         )
-    baseline = {}
+    return _read_labels(table, axes)
+
+
+def _read_labels(
+    table: Mapping[str, Any], axes: dict[str, tuple[Label, ...]], *place: str
+) -> dict[str, Label]:
+    labels = {}
     for axis, value in table.items():
-        with within(str(axis)):
+        with within(*place, str(axis)):
             if axis not in axes:
                 raise StudyError(unknown("axis of the grid", axis, axes))
-            baseline[axis] = _find(_label(value), axes[axis])
-    return baseline
-
-
-def _find(value: Label, labels: tuple[Label, ...]) -> Label:
-    if value in labels:
-        return labels[labels.index(value)]
-    if isinstance(value, str):
-        raise StudyError(unknown("value", value, labels))
-    near = [x for x in labels if not isinstance(x, str) and math.isclose(x, value, rel_tol=1e-7)]
-    if len(near) == 1:  # numpy.linspace leaves 0.30000000000000004 for 0.3, and float32 is coarser
-        return near[0]
-    raise StudyError(f"{value} is not among the values {spec.brief(list(labels))}")
+            labels[axis] = axes[axis][find(axis, axes[axis], _label(value))[0]]
+    return labels

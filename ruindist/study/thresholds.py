@@ -146,10 +146,10 @@ class Thresholds:
                 "capital",
             )
         if not self.capitals.common and set(self.kinds).intersection(KINDS_OF_SEVERAL):
-            rungs = sum(np.unique(column).size for column in self.capitals.points.T)
-            if rungs * self.capitals.size > 8 * limits.POINT_TABLE_BYTES:
+            distinct = sum(np.unique(column).size for column in self.capitals.points.T)
+            if distinct * self.capitals.size > 8 * limits.POINT_TABLE_BYTES:
                 raise StudyError(
-                    f"{self.capitals.size:,} points times {rungs:,} distinct capitals is above the "
+                    f"{self.capitals.size:,} points times {distinct:,} distinct capitals is above the "
                     f"limit of {8 * limits.POINT_TABLE_BYTES:,}",
                     "capital",
                 )

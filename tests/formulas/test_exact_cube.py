@@ -8,7 +8,6 @@ from support import UNIT, assert_refused, classical, command, study_text, two_li
 import ruindist as rd
 from ruindist.core.expressions import evaluate
 from ruindist.numerics.interval_arithmetic import Interval
-from ruindist.results.variables import AXES, VARIABLES
 
 
 def test_the_command_stores_prints_and_loses_nothing(study, tmp_path):
@@ -109,9 +108,3 @@ def test_a_random_capital():
 def test_a_model_that_breaks_down_within_the_horizon_is_refused():
     with pytest.raises(rd.StudyError, match=r"model.premium \(at n = 6\)"):
         rd.exact(classical("5 - n"), capital=1, horizon=10)
-
-
-@pytest.mark.parametrize("name", [*AXES, *VARIABLES])
-def test_no_parameter_can_take_a_name_of_the_result(name):
-    with pytest.raises(rd.StudyError, match="axis or variable of that name"):
-        rd.Study(lambda **_: classical(), parameters={name: [1, 2]}, capital=1)

@@ -12,10 +12,9 @@ from xarray.testing import assert_identical
 import ruindist as rd
 from ruindist.kernels.compiler import kernel as native
 from ruindist.kernels.compiler import lowering as compiler
-from ruindist.kernels.program import Program
-from ruindist.simulation.cell_program import CellProgram
-from ruindist.simulation.layout import Layout
-from ruindist.simulation.work import plan_of
+from ruindist.simulation.schedule import Schedule
+from ruindist.simulation.simulator import Simulator
+from ruindist.simulation.tallies.registry import empty_totals
 
 STUDIES = ["common-shock", "markov-waits", "theorem-1"]
 on_x86 = pytest.mark.skipif(
@@ -25,12 +24,12 @@ on_x86 = pytest.mark.skipif(
 
 @on_x86
 def test_every_loop_over_events_is_vector_code():
-    program = Program(1, 16)
+    kernels = set()
     for name in STUDIES:
-        study = rd.load_study(DATA / "acceptance" / f"{name}.toml")
-        for cell in plan_of(study).cells:
-            CellProgram(program, Layout(study.thresholds), cell, 1, 1, np.zeros(1, np.int64))
-    kernels = {(step.call.kernel, step.call.signature) for step in program._steps.values()}
+        schedule = Schedule(empty_totals(rd.load_study(DATA / "acceptance" / f"{name}.toml"), 0))
+        while block := schedule.next_block(1, 1e6):
+            steps = Simulator(block.job).program._steps.values()
+            kernels |= {(step.call.kernel, step.call.signature) for step in steps}
     assert len(kernels) >= 18
     target = native.target_machine() and native.llvm.Target.from_default_triple()
     machine = target.create_target_machine(cpu="haswell")

@@ -9,7 +9,8 @@ import ruindist as rd
 from ruindist.results.cube import build_cube
 from ruindist.simulation.block import BlockResult, simulate_block
 from ruindist.simulation.schedule import Schedule
-from ruindist.simulation.tallies import PartialTally, Tallies
+from ruindist.simulation.tallies.registry import empty_totals
+from ruindist.simulation.tallies.sums import PartialTally
 
 GRID = {
     "parameters": {"premium": [1.1, 1.3, 2], "rate": [0.9, 1]},
@@ -57,22 +58,22 @@ def test_a_cell_with_no_ruin_seen_has_not_converged():
 def test_blocks_of_any_size_in_any_order_give_the_same_result(baseline):
     grid = GRID | {"parameters": {"premium": [1.1, *np.arange(1.2, 2, 0.03)], "rate": [0.9, 1]}}
     study = rd.Study(classical, **grid, baseline=baseline, precision=0.007, max_paths=10**5)
-    rng, schedule, flying = np.random.default_rng(1), Schedule(study, Tallies.empty(study)), []
+    rng, schedule, flying = np.random.default_rng(1), Schedule(empty_totals(study, 64)), []
     while not schedule.is_finished:
         while len(flying) < 9 and (block := schedule.next_block(4, rng.uniform(0.0003, 0.003))):
             flying.append(block)
         block = flying.pop(rng.integers(len(flying)))
         schedule.record(block, simulate_block(block.job, block.paths))
-    assert_identical(build_cube(study, schedule.tallies, True).to_xarray(), rd.simulate(study))
+    assert_identical(build_cube(schedule.totals, True).to_xarray(), rd.simulate(study))
 
 
 def test_a_stuck_block_does_not_pile_up_later_ones():
     study = rd.Study(classical(), capital=1, horizon=10, paths=10**12)
-    schedule = Schedule(study, Tallies.empty(study))
-    one = BlockResult(PartialTally(np.ones((1,) * 6, np.int32), schedule.tallies.sums), 1.0)
+    schedule = Schedule(empty_totals(study, 64))
+    one = BlockResult(PartialTally({"ruined": np.ones((1,) * 5, np.int32)}), 1.0)
     stuck = schedule.next_block(1, 1)
     for _ in range(1000):
         schedule.record(schedule.next_block(1, 1), one)
-    assert (len(stuck.track.early), schedule.tallies.paths[0]) == (1, 0)
+    assert (len(stuck.track.early), schedule.totals.paths[0]) == (1, 0)
     schedule.record(stuck, one)
-    assert schedule.tallies.counts.item() == 1001
+    assert schedule.totals.sums["ruined"].item() == 1001

@@ -10,7 +10,6 @@ from support import UNIT, classical, two_lines, write
 import ruindist as rd
 from ruindist.cli import commands
 from ruindist.core.expressions import evaluate
-from ruindist.results.variables import AXES, VARIABLES
 
 STUDY = """
 [parameters]
@@ -299,12 +298,6 @@ def test_a_mistake_in_python(attempt, message):
 )
 def test_arithmetic(text, value):
     assert evaluate(text, {"lambda": 3, "µ": np.int64(2)}) == pytest.approx(value)
-
-
-def test_no_parameter_can_take_the_name_of_an_axis_or_variable():
-    for name in (*AXES, *VARIABLES):
-        with pytest.raises(rd.StudyError, match="axis or variable"):
-            rd.Study(lambda **_: classical(), parameters={name: [1]}, capital=1)
 
 
 def test_tables_and_arrays_are_read_by_their_values():

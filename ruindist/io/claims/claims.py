@@ -1,17 +1,11 @@
-"""Claims, read from a table. What is unclear is an error that names the option, never a guess."""
+"""The claims that were read from a table, by event and line."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-
-from ruindist.io.claims.options import Options
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,42 +30,3 @@ class Claims:
             "counts": dict(zip(self.lines, (self.amounts > 0).sum(axis=0).tolist(), strict=True)),
             "notes": list(self.notes),
         }
-
-
-def read_claims(
-    source: "str | os.PathLike[str] | pd.DataFrame",
-    *,
-    date: str | None = None,
-    lines: Sequence[str] | None = None,
-    line: str | None = None,
-    amount: str | None = None,
-    event: str | None = None,
-    sheet: str | int | None = None,
-    decimal: str | None = None,
-    date_order: str | None = None,
-    encoding: str | None = None,
-    bad_rows: str | None = None,
-) -> Claims:
-    """Read delimited text, a workbook or a data frame. Obvious columns need no options.
-
-    A wide table has a column for each of `lines`. A long one names the line in the column `line`
-    and has one `amount`; `lines` then picks and orders its labels. Rows with the same value in the
-    column `event` are one event. `sheet` is a name or a number from 1, `decimal` is "." or ",", and
-    `date_order` is "dmy", "mdy" or "ymd". A row with a missing, negative or text value is an error
-    unless `bad_rows` is "skip", or "zero" to read such amounts as 0.
-    """
-    from ruindist.io.claims.reader import read  # pandas takes long to import
-
-    options = Options.checked(
-        date=date,
-        lines=lines,
-        line=line,
-        amount=amount,
-        event=event,
-        sheet=sheet,
-        decimal=decimal,
-        date_order=date_order,
-        encoding=encoding,
-        bad_rows=bad_rows,
-    )
-    return read(source, options, needs_dates=True)

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 
 from ruindist.core.spec import brief
 from ruindist.errors import StudyError, unknown
-from ruindist.results.variables import VARIABLES
+from ruindist.results.variables import declared_variables
 
 if TYPE_CHECKING:
     import pandas
@@ -20,7 +20,7 @@ def table_names(cube: Any) -> dict[str, list[str]]:
         raise StudyError(
             f"must be a result, such as rd.simulate returns, not {brief(cube)}", "cube"
         )
-    order = {name: place for place, name in enumerate(VARIABLES)} if "study" in cube.attrs else {}
+    order = {x: k for k, x in enumerate(declared_variables())} if "study" in cube.attrs else {}
     groups: dict[Any, list[str]] = {}
     for name in sorted(cube.data_vars, key=lambda name: order.get(name, len(order))):
         if not _TALLIES.intersection(axes := cube[name].dims):

@@ -105,16 +105,12 @@ class Additions:
     def _conflict(self, path: str, cube: Cube) -> str:
         if path in cube.variables or path in cube.coordinates:
             return "the result needs its name"
-        sizes = {
-            axis: size
-            for name, values in cube.variables.items()
-            for axis, size in zip(cube.axes[name], values.shape, strict=True)
-        }
         node, group = self.nodes[path], path.rpartition("/")[0]
         for axis, size in zip(axes_of(node), node.get("shape", ()), strict=False):
             if group and f"{group}/{axis}" in self.nodes:  # the group has labels of its own
                 continue
             old, (_, new) = self.labels.get(axis), cube.coordinates.get(axis, ("", np.zeros(0)))
-            if sizes.get(axis, size) != size or (old is not None and old.tolist() != new.tolist()):
+            is_relabelled = old is not None and old.tolist() != new.tolist()
+            if is_relabelled or cube.sizes.get(axis, size) != size:
                 return f"its axis {axis} would change"
         return ""

@@ -12,7 +12,7 @@ from zarr.core.buffer import cpu
 
 from ruindist.errors import StoreError
 from ruindist.results.cube import Cube
-from ruindist.results.variables import AXES, VARIABLES, long_name
+from ruindist.results.variables import AXES, declared_variables, long_name
 from ruindist.versions import FORMAT_VERSION
 
 METADATA = "zarr.json"
@@ -121,14 +121,15 @@ def own_arrays(nodes: Nodes) -> Nodes:
     also have their long name, or else (if that was edited) the checksum that we write.
     """
     axes = axes_of(nodes.get("probability", {}))
+    titles = {name: variable.long_name for name, variable in declared_variables().items()}
 
     def is_own(name: str, node: dict[str, Any]) -> bool:
         if name == "probability" or name in axes:
             return True
         title = node.get("attributes", {}).get("long_name")
         has_checksum = any(codec["name"] == "crc32c" for codec in node.get("codecs", ()))
-        if name in VARIABLES:
-            return title == long_name(name) or (has_checksum and title not in VARIABLES.values())
+        if name in titles:
+            return title == titles[name] or (has_checksum and title not in titles.values())
         if axes_of(node) == ("point",) and name.startswith("capital_"):
             return has_checksum
         return (
@@ -159,7 +160,7 @@ def decode(root: dict[str, Any], read: Callable[[str], bytes | None], location: 
     along = {name: tuple(metadata["dimension_names"]) for name, metadata in listed.items()}
     others = [x for x in listed if along[x] == ("point",) and x.startswith("capital_")]
     labels = [x for x in (*along["probability"], *listed) if along.get(x) == (x,) or x in others]
-    variables = {name: arrays[name] for name in VARIABLES if name in listed and name not in labels}
+    variables = {x: arrays[x] for x in declared_variables() if x in listed and x not in labels}
     coordinates = {name: (along[name][0], arrays[name]) for name in labels}
     return Cube(
         coordinates, variables, {name: along[name] for name in variables}, root["attributes"]

@@ -32,13 +32,13 @@ def within_reach(
     batch: Batch, count: int, losses: Longs, barriers: Longs, distances: Doubles, out: Doubles
 ) -> None:
     """0 where every loss is nearer to its barrier than its distance, else infinity."""
-    verdict = doubles(0)
+    flags = doubles(0)
     for index in range(count):
         gap = load(doubles_at(barriers[index]), batch.lane) - load(
             doubles_at(losses[index]), batch.lane
         )
-        verdict = where(gap < distances[index], verdict, np.inf)
-    store(out, batch.lane, verdict)
+        flags = where(gap < distances[index], flags, np.inf)
+    store(out, batch.lane, flags)
 
 
 @Kernel
@@ -72,7 +72,7 @@ def retire_ultimate(
 
 
 @Kernel
-def climb(
+def sum_ladder_heights(
     batch: Batch, heights: Doubles, going: Doubles, ended: Doubles, total: Doubles, out: Doubles
 ) -> None:
     """Add up ladder heights until the first whose `going` is 0; `ended` is then infinite."""

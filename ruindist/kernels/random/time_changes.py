@@ -24,7 +24,7 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.random.inverse import EXPONENTIAL_SCALE, exponential
 from ruindist.kernels.random.streams import low_half, sfc64, tail
-from ruindist.kernels.tallies.threshold_index import open_ladder, rank
+from ruindist.kernels.tallies.threshold_index import open_index, rank
 from ruindist.kernels.tiles import Batch
 
 PIECE = 5  # numbers a piece: the rate's integral and the time at its start, its end, rate and slope
@@ -43,7 +43,7 @@ def seasonal_waits(
     out: Doubles,
 ) -> None:
     """Invert the integral of a rate that is linear on each piece."""
-    ends, before = open_ladder(packed_ends), load(last, batch.lane)
+    ends, before = open_index(packed_ends), load(last, batch.lane)
     for at in range(batch.size):
         places[at] = PIECE * rank(ends, masses[at])
     for at in range(0, batch.size, WIDTH):

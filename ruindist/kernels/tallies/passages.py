@@ -35,7 +35,13 @@ from ruindist.kernels.compiler.vector import (
     traced,
     where,
 )
-from ruindist.kernels.tallies.threshold_index import Ladder, open_ladder, rank, rung, rung_count
+from ruindist.kernels.tallies.threshold_index import (
+    Index,
+    open_index,
+    rank,
+    threshold,
+    threshold_count,
+)
 from ruindist.kernels.tiles import STEP_MULTIPLE, Batch
 
 _STRIDE = STEP_MULTIPLE * WIDTH
@@ -70,11 +76,11 @@ def _next_hit(early: int, late: int, quarter: int) -> tuple[int, int, int]:
 
 
 @helper
-def _slot(horizons: Ladder, counts: Ladder, times: Doubles, done: int, at: int) -> int:
+def _slot(horizons: Index, counts: Index, times: Doubles, done: int, at: int) -> int:
     """Events beyond every horizon share one spare slot at the end."""
-    rows, columns, event = rung_count(horizons), rung_count(counts), done + (at >> 4) + 1
-    row = rank(horizons, times[at]) if rows > 1 else int(times[at] > rung(horizons, 0))
-    if rung(counts, 0) == np.inf:
+    rows, columns, event = threshold_count(horizons), threshold_count(counts), done + (at >> 4) + 1
+    row = rank(horizons, times[at]) if rows > 1 else int(times[at] > threshold(horizons, 0))
+    if threshold(counts, 0) == np.inf:
         return row
     column = rank(counts, event)
     return row * columns + column if (row < rows) & (column < columns) else rows * columns
@@ -115,8 +121,8 @@ def note_passages(
     flagged = lane_bits(load(losses, size) > load(barrier, lane)) & live_lanes(batch)
     if not flagged:
         return
-    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
-    capitals = open_ladder(packed_capitals)
+    horizons, counts = open_index(packed_horizons), open_index(packed_counts)
+    capitals = open_index(packed_capitals)
     while flagged:
         quarter, wanted, flagged = _next_quarter(flagged)
         record = load_quarter(barrier, lane + quarter)
@@ -128,7 +134,7 @@ def note_passages(
             at, early, late = _next_hit(early, late, quarter)
             own, count = lane + (at & (WIDTH - 1)), rank(capitals, losses[at])
             passed[_slot(horizons, counts, times, done, at) * lanes + path[own] - base] = count
-            barrier[own] = rung(capitals, count)
+            barrier[own] = threshold(capitals, count)
 
 
 @traced
@@ -179,10 +185,10 @@ def note_stairs(
     """Two lines at once: `stairs[slot, k, path]` has the most capitals that the second was past
     while the first was past just k + 1. `barrier` turns infinite once both are past all."""
     size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
-    rows, columns = open_ladder(packed_rows), open_ladder(packed_columns)
-    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
-    floor, other_floor = rung(rows, 0), rung(columns, 0)
-    first_end = rung(horizons, 0) if done + size // WIDTH <= rung(counts, 0) else -1.0
+    rows, columns = open_index(packed_rows), open_index(packed_columns)
+    horizons, counts = open_index(packed_horizons), open_index(packed_counts)
+    floor, other_floor = threshold(rows, 0), threshold(columns, 0)
+    first_end = threshold(horizons, 0) if done + size // WIDTH <= threshold(counts, 0) else -1.0
     open_ = (load(ones, size) > floor) & (load(others, size) > other_floor)
     flagged = lane_bits(open_ & (load(barrier, lane) < np.inf)) & live_lanes(batch)
     while flagged:
@@ -206,10 +212,10 @@ def note_stairs(
                 rank(rows, ones[at]),
                 rank(columns, others[at]),
             )
-            stair = _slot(horizons, counts, times, done, at) * rung_count(rows) + row - 1
+            stair = _slot(horizons, counts, times, done, at) * threshold_count(rows) + row - 1
             place = stair * lanes + path[own] - base
             stairs[place] = max(stairs[place], column)
-            if row + column == rung_count(rows) + rung_count(columns):
+            if row + column == threshold_count(rows) + threshold_count(columns):
                 barrier[own] = np.inf
 
 
@@ -236,11 +242,11 @@ def note_points(
     passes one of them can add a point. `best` turns infinite once all points are ruined.
     """
     size, lane = batch.size, batch.lane
-    horizons, counts = open_ladder(packed_horizons), open_ladder(packed_counts)
+    horizons, counts = open_index(packed_horizons), open_index(packed_counts)
     flagged, beyond = live_lanes(batch) & lane_bits(load(best, lane) < np.inf), 0
     for line in range(lines):
         peak = load(doubles_at(losses[line]), size)
-        flagged &= lane_bits(peak > rung(_ladder_at(capitals, line), 0))
+        flagged &= lane_bits(peak > threshold(_index_at(capitals, line), 0))
         beyond |= lane_bits(peak > load(doubles_at(corners[line]), lane))
     flagged &= beyond
     while flagged:
@@ -253,7 +259,7 @@ def note_points(
             at, early, late = _next_hit(early, late, quarter)
             own = lane + (at & (WIDTH - 1))
             for line in range(lines):
-                ranks[line] = rank(_ladder_at(capitals, line), doubles_at(losses[line])[at])
+                ranks[line] = rank(_index_at(capitals, line), doubles_at(losses[line])[at])
             _keep_if_best(lines, capitals, ranks, own, corners, best)
             slot = _slot(horizons, counts, times, batch.done, at)
             start = (slot * batch.lanes + path[own] - batch.first) * words
@@ -265,8 +271,8 @@ def note_points(
 
 
 @helper
-def _ladder_at(addresses: Longs, line: int) -> Ladder:
-    return open_ladder(doubles_at(addresses[line]))
+def _index_at(addresses: Longs, line: int) -> Index:
+    return open_index(doubles_at(addresses[line]))
 
 
 @helper
@@ -276,7 +282,7 @@ def _candidates(
     all_above, some_beyond = -1, 0
     for line in range(lines):
         tile = doubles_at(losses[line])
-        all_above &= _above(tile, at, rung(_ladder_at(capitals, line), 0))
+        all_above &= _above(tile, at, threshold(_index_at(capitals, line), 0))
         some_beyond |= _above(tile, at, load_quarter(doubles_at(corners[line]), lane))
     return all_above & some_beyond
 
@@ -288,8 +294,8 @@ def _keep_if_best(
     score = most = 0
     for line in range(lines):
         score += ranks[line]
-        most += rung_count(_ladder_at(capitals, line))
+        most += threshold_count(_index_at(capitals, line))
     if score > best[own]:
         best[own] = score if score < most else np.inf
         for line in range(lines):
-            doubles_at(corners[line])[own] = rung(_ladder_at(capitals, line), ranks[line])
+            doubles_at(corners[line])[own] = threshold(_index_at(capitals, line), ranks[line])

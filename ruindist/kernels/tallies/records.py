@@ -24,7 +24,7 @@ def _flagged(batch: Batch, kind: int, lines: int, losses: Longs, peaks: Longs) -
 
 
 @helper
-def _is_news(
+def _is_new_maximum(
     kind: int, lines: int, losses: Longs, peaks: Longs, at: int, own: int, now: Doubles
 ) -> bool:
     """Whether the event may ruin a point that was not ruined; `now` gets what to hold against each."""
@@ -87,7 +87,7 @@ def record_ruins(
             number = batch.done + (at >> 4) + 1
             if times[at] > horizon or number > events or closed[own] >= points:
                 break
-            if not _is_news(kind, lines, losses, peaks, at, own, now):
+            if not _is_new_maximum(kind, lines, losses, peaks, at, own, now):
                 continue
             for point in range(points):
                 start = ((path[own] - first[0]) * points + point) * fields

@@ -10,51 +10,51 @@ from ruindist.kernels.compiler.kernel import helper
 from ruindist.kernels.compiler.vector import as_longs
 from ruindist.kernels.tiles import END_OF_TIME
 
-Ladder = tuple[Any, ...]  # a packed ladder with its header read into registers
+Index = tuple[Any, ...]  # a packed index with its header read into registers
 
-_SCALE, _LAST_BIN, _SIZE, _STRIDE, _GUIDE, _RUNGS = range(6)
+_SCALE, _LAST_BIN, _SIZE, _STRIDE, _GUIDE, _VALUES = range(6)
 
 
 def pack_thresholds(thresholds: ArrayLike) -> Doubles:
     """Rising, non-negative thresholds, with a guide: where to start for each of some equal bins."""
-    rungs = np.asarray(thresholds, float)
-    last_bin = 4 * rungs.size
-    scale = (last_bin - 1) / max(rungs[rungs < END_OF_TIME].max(initial=0), 1e-290)
+    values = np.asarray(thresholds, float)
+    last_bin = 4 * values.size
+    scale = (last_bin - 1) / max(values[values < END_OF_TIME].max(initial=0), 1e-290)
     with np.errstate(over="ignore"):
-        bins = np.minimum(rungs * scale, last_bin).astype(np.int64)
+        bins = np.minimum(values * scale, last_bin).astype(np.int64)
     guide = np.searchsorted(bins, np.arange(last_bin + 1)).astype(np.int64)
     reach = 1 << int(np.bincount(bins).max()).bit_length()
-    counts = np.array([rungs.size, reach // 2, _RUNGS + rungs.size + reach], np.int64)
+    counts = np.array([values.size, reach // 2, _VALUES + values.size + reach], np.int64)
     padding = np.full(reach, np.inf)
     return np.concatenate(
-        [[scale, last_bin], counts.view(float), rungs, padding, guide.view(float)]
+        [[scale, last_bin], counts.view(float), values, padding, guide.view(float)]
     )
 
 
 @helper
-def open_ladder(packed: Doubles) -> Ladder:
+def open_index(packed: Doubles) -> Index:
     whole = as_longs(packed)
     return packed, whole[_SIZE], packed[_SCALE], packed[_LAST_BIN], whole[_STRIDE], whole[_GUIDE]
 
 
 @helper
-def rung_count(ladder: Ladder) -> int:
-    return ladder[1]
+def threshold_count(index: Index) -> int:
+    return index[1]
 
 
 @helper
-def rung(ladder: Ladder, index: int) -> float:
-    """The threshold of that index; infinite just past the last."""
-    return ladder[0][_RUNGS + index]
+def threshold(index: Index, position: int) -> float:
+    """The threshold at that position; infinite just past the last."""
+    return index[0][_VALUES + position]
 
 
 @helper
-def rank(ladder: Ladder, value: float) -> int:
+def rank(index: Index, value: float) -> int:
     """How many thresholds lie strictly below a non-negative value."""
-    packed, _, scale, last_bin, stride, guide = ladder
+    packed, _, scale, last_bin, stride, guide = index
     scaled = value * scale
     place = as_longs(packed)[guide + int(scaled if scaled < last_bin else last_bin)]
     while stride > 1:
-        place += stride * (packed[_RUNGS - 1 + place + stride] < value)
+        place += stride * (packed[_VALUES - 1 + place + stride] < value)
         stride >>= 1
-    return place + (packed[_RUNGS + place] < value)
+    return place + (packed[_VALUES + place] < value)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ruindist.reporting.text.table import printable
+from ruindist.core.labels import printable
 
 _MOST_LISTED = 24
 _LAYER = {"deductible": "a deductible of", "limit": "a limit of", "share": "a share of"}

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from ruindist.core.labels import printable
 from ruindist.errors import spell_cell, spell_place
 from ruindist.reporting.html.laws import (
     Item,
@@ -19,7 +20,6 @@ from ruindist.reporting.html.laws import (
     own_type,
     spelt,
 )
-from ruindist.reporting.text.table import printable
 from ruindist.study.stored import cell_labels
 from ruindist.study.study import cell_table, changes
 

@@ -7,8 +7,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from ruindist.core.labels import matches, printable
 from ruindist.decisions.capital import capital_needed
-from ruindist.decisions.tables import capital_columns, capital_notes
 from ruindist.errors import StudyError
 from ruindist.reporting.plots.estimates import (
     axis_name,
@@ -18,10 +18,10 @@ from ruindist.reporting.plots.estimates import (
     probabilities,
 )
 from ruindist.reporting.plots.layout import sample, spread
+from ruindist.reporting.text.decisions import capital_columns, capital_notes
 from ruindist.reporting.text.exact_table import exact_tables
-from ruindist.reporting.text.table import Index, Table, labelled_table, printable, simulated_tables
+from ruindist.reporting.text.table import Index, Table, labelled_table, simulated_tables
 from ruindist.results.cube import Cube
-from ruindist.results.selection import is_label
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -94,9 +94,8 @@ def _chosen(result: "Dataset", whole: str = "", most: int = _MOST_ROWS) -> dict[
             if is_numeric(found, axis)
             else sample(found, axis, count)
         )
-        for place, label in enumerate(labels.tolist() if axis in baseline and count > 1 else []):
-            if is_label(label, baseline[axis]):
-                places[int(np.argmin(np.abs(np.array(places) - place)))] = place
+        for place in matches(labels.tolist(), baseline.get(axis))[:1] if count > 1 else ():
+            places[int(np.argmin(np.abs(np.array(places) - place)))] = place
         chosen[axis] = sorted(places)
     return chosen
 

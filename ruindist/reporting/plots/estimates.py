@@ -12,11 +12,10 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ruindist.core.spec import brief
+from ruindist.core.labels import printable
 from ruindist.errors import StudyError, unknown, within
-from ruindist.reporting.text.table import printable
+from ruindist.results import selection
 from ruindist.results.contrasts import difference
-from ruindist.results.selection import is_label, require_result
 from ruindist.study.thresholds import capital_axis
 
 if TYPE_CHECKING:
@@ -27,7 +26,9 @@ SPANS = ("horizon", "events")
 
 def probabilities(cube: "Dataset") -> "Dataset":
     sides = (
-        ("bound_lower", "bound_upper") if "error" in require_result(cube) else ("lower", "upper")
+        ("bound_lower", "bound_upper")
+        if "error" in selection.require_result(cube)
+        else ("lower", "upper")
     )
     found = cube[["probability", *sides]].rename(
         {"probability": "__value", sides[0]: "__lower", sides[1]: "__upper"}
@@ -75,20 +76,9 @@ def lines_of(cube: "Dataset") -> list[str]:
 def narrowed(labelled: Any, where: Mapping[str, Any] | None) -> Any:
     """With only these coordinates, each one value or a list; the axes stay."""
     with within("where"):
-        if not isinstance(where, Mapping | None):
-            raise StudyError(f"must be coordinates, such as {{'horizon': 10}}, not {brief(where)}")
-        for given, wanted in (where or {}).items():
-            name = coordinate(labelled, given)
-            known = np.atleast_1d(labelled[name].values).tolist()
-            kept = np.zeros(len(known), bool)
-            for each in wanted if isinstance(wanted, list | tuple | np.ndarray) else [wanted]:
-                if not any(flags := [is_label(label, each) for label in known]):
-                    raise StudyError(unknown(f"value of {name}", each, map(printable, known)))
-                kept |= flags
-            if not kept.any():
-                raise StudyError("must not be empty", given)
-            labelled = labelled.isel(dict.fromkeys(labelled[name].dims, kept))
-    return labelled
+        if isinstance(where, Mapping):
+            where = {coordinate(labelled, name): wanted for name, wanted in where.items()}
+        return selection.narrowed(labelled, {} if where is None else where, several=True)
 
 
 def coordinate(labelled: Any, name: str) -> str:

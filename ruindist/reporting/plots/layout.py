@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ruindist.core.labels import matches
 from ruindist.model.model import JOINT_KINDS
 from ruindist.reporting.plots.estimates import (
     SPANS,
@@ -17,7 +18,6 @@ from ruindist.reporting.plots.estimates import (
     labels,
     varied,
 )
-from ruindist.results.selection import is_label
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -114,7 +114,7 @@ def spread(size: int, count: int) -> list[int]:
 def _typical(found: "Dataset", axis: str, avoided: Any) -> int:
     """The longest horizon, a middling number or the first name."""
     values = found[axis].values.tolist()
-    places = [k for k, value in enumerate(values) if not is_label(value, avoided)]
+    places = sorted(set(range(len(values))).difference(matches(values, avoided)))
     if not is_numeric(found, axis):
         return places[0]
     places.sort(key=values.__getitem__)

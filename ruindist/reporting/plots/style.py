@@ -16,9 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.text import Text
 from matplotlib.ticker import FixedFormatter
 
+from ruindist.core.labels import printable
 from ruindist.core.locations import local_name
 from ruindist.core.output_files import drafting
-from ruindist.reporting.text.table import printable
 
 # Okabe and Ito's, without the yellow, which is faint on white. Markers tell them apart in print.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

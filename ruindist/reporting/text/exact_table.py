@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
+from ruindist.core.labels import printable
 from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.reporting.text.table import (
     DEFAULT_ROWS,
@@ -13,7 +14,6 @@ from ruindist.reporting.text.table import (
     Table,
     chosen_labels,
     labelled_table,
-    printable,
 )
 from ruindist.results.cube import Cube
 

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+from ruindist.core.labels import printable
 from ruindist.errors import StudyError
 from ruindist.model.model import Model
-from ruindist.reporting.text.table import aligned, printable
+from ruindist.reporting.text.table import aligned
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 from ruindist.theory.order_theorems import check_order

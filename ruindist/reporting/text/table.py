@@ -5,13 +5,12 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ruindist.errors import StudyError, spell_cell, unknown
+from ruindist.core.labels import printable, select
+from ruindist.errors import spell_cell, within
 from ruindist.results.cube import Cube
-from ruindist.results.selection import is_label
 
 Index = tuple[int, ...]
 
@@ -24,13 +23,6 @@ _EXTRAS = {
     "trusted": lambda trusted: "yes" if trusted else "NO",
     "converged": lambda converged: "yes" if converged else "NO",
 }
-
-
-def printable(label: Any) -> str:
-    """Control characters in a name would otherwise act on the terminal."""
-    if isinstance(label, float):
-        return f"{label:.12g}"
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 0) -> str:
@@ -76,13 +68,15 @@ def format_cube(
 ) -> str:
     """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
     tables, notes = simulated_tables(cube, chosen_labels(cube, where or {}), rows)
-    parts = list(map(str, tables))
-    if not cube.is_complete:
-        parts.insert(0, PARTIAL)
-    doubts = [
+    notes += [
         x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
     ]
-    return "\n\n".join([*parts, "\n".join([*notes, *doubts])])
+    return "\n\n".join([*[PARTIAL] * (not cube.is_complete), *map(str, tables), "\n".join(notes)])
+
+
+def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
+    with within("--where"):
+        return select(cube.coordinates, where)
 
 
 def simulated_tables(
@@ -142,18 +136,6 @@ def labelled_table(
         lines.append([*(printable(labels[at[axis]]) for axis, labels in along), *row(index)])
     total = math.prod(len(chosen[axis]) for axis in axes)
     return Table(variable, list(map(printable, names)), titles, lines, total)
-
-
-def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
-    chosen = {axis: list(range(len(labels))) for axis, labels in cube.coordinates.values()}
-    for name, wanted in where.items():
-        if name not in cube.coordinates:
-            raise StudyError(unknown("axis", name, cube.coordinates), "--where")
-        axis, labels = cube.coordinates[name]
-        chosen[axis] = [k for k in chosen[axis] if is_label(labels[k], wanted)]
-        if not chosen[axis]:
-            raise StudyError(unknown(f"value of {name}", wanted, map(printable, labels)), "--where")
-    return chosen
 
 
 def _estimate(value: float, lower: float, upper: float, sign: str = "") -> list[str]:

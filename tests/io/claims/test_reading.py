@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ruindist as rd
-from ruindist.io.claims.claims import read_claims
+from ruindist.io.claims.api import read_claims
 
 DAYS = [datetime.date(2019, 12, 31), datetime.date(2020, 3, 4), datetime.date(2021, 8, 15)]
 AMOUNTS = [[1234567.5, 0], [0.25, 1200], [30, 4.125]]

@@ -1,6 +1,7 @@
 """One task of importance sampling: the weights of a few cells on the same block of paths."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,9 @@ from ruindist.simulation import exact_sums
 from ruindist.simulation.importance.plan import Part
 from ruindist.simulation.importance.tilted_paths import Weigh
 from ruindist.simulation.job import Job
-from ruindist.simulation.replicates import stretches
-from ruindist.simulation.tallies import PartialTally
+from ruindist.simulation.replicates import cut_at_replicates
+from ruindist.simulation.tallies.ruin import COUNTS
+from ruindist.simulation.tallies.sums import PartialTally
 
 _STEPS_AT_ONCE = 2e6  # between chances to stop
 _RECORDS_AT_ONCE = 100_000
@@ -24,16 +26,18 @@ class ImportanceSimulator:
 
     def __init__(self, job: Job) -> None:
         self._job, self._points = job, job.thresholds.capitals.size
-        self._ways: list[list[Weigh]] = []
+        self._samplers: list[list[Weigh]] = []
         for plan in job.plans:
             with within("run", "method", cell=plan.name):
-                self._ways.append([self._way(part) for part in plan.parts])
+                self._samplers.append([self._sampler(part) for part in plan.parts])
         steps = max(part.steps for plan in job.plans for part in plan.parts)
         self._chunk = max(
             int(min(_STEPS_AT_ONCE / (steps + 1), _RECORDS_AT_ONCE / self._points)), 1
         )
+        for number in range(len(self._samplers[0])):  # This loads the kernels before timing starts.
+            self._tally(number, range(0), lambda: None)
 
-    def _way(self, part: Part) -> Weigh:
+    def _sampler(self, part: Part) -> Weigh:
         if part.sampler:
             return part.sampler.paths(stream_key(self._job.seed, "importance"))
 
@@ -43,23 +47,21 @@ class ImportanceSimulator:
 
         return known
 
-    def load(self) -> None:
-        """Compile or load the kernels."""
-        for number in range(len(self._ways[0])):
-            self._tally(number, range(0), lambda: None)
-
     def run(self, paths: range, on_pause: Callable[[], None]) -> PartialTally:
-        job, total = self._job, None
-        for stretch in stretches(paths, job.replicates):
-            by_part = [self._tally(k, stretch, on_pause) for k in range(len(self._ways[0]))]
-            counts, sums = (self._joined(list(each)) for each in zip(*by_part, strict=True))
-            here, baseline, both = np.moveaxis(counts, -1, 0)
-            counts = np.stack([here, here - both, baseline - both] if job.baselines else [here], 1)
-            own = [(stretch.start, sums[..., 0, :].copy())] * bool(job.replicates)
-            found = PartialTally(counts, sums, tuple(own))
-            total = found if total is None else total + found
-        assert total is not None
-        return total
+        job, parts = self._job, []
+        counts = sums = np.zeros(0, np.int64)
+        for piece in cut_at_replicates(paths, job.replicates):
+            by_part = [self._tally(k, piece, on_pause) for k in range(len(self._samplers[0]))]
+            own_counts, own = (self._joined(list(each)) for each in zip(*by_part, strict=True))
+            if piece.start == paths.start:
+                counts, sums = own_counts, own
+            else:
+                counts, sums = counts + own_counts, exact_sums.added(sums, own)
+            if job.replicates:
+                parts.append((piece.start, {"replicate_sums": own[..., 0, :].copy()}))
+        here, baseline, both = np.moveaxis(counts, -1, 0)
+        ruins: list[Any] = [here, here - both, baseline - both] if job.baselines else [here]
+        return PartialTally(dict(zip(COUNTS, ruins, strict=False), weight_sums=sums), tuple(parts))
 
     def _joined(self, by_part: list[Longs]) -> Longs:
         """As [cell, *thresholds.shape, ...], from parts that go by kind and then by rising horizon."""
@@ -76,14 +78,14 @@ class ImportanceSimulator:
         counts = np.zeros((*shape, 3), np.int64)
         sums = np.zeros((*shape, len(MOMENTS) if job.baselines else 3, exact_sums.SIZE), np.int64)
         for start in paths[:: self._chunk] or [0]:
-            chunk, weighed = range(start, min(start + self._chunk, paths.stop)), []
-            for ways in self._ways:
-                weighed.append(ways[number](chunk))
+            chunk, weighted = range(start, min(start + self._chunk, paths.stop)), []
+            for samplers in self._samplers:
+                weighted.append(samplers[number](chunk))
                 on_pause()
             for row, (cell, other) in enumerate(
                 zip(job.cells, job.baselines or job.cells, strict=True)
             ):
-                pair = (*weighed[cell], bool(job.baselines), *weighed[other])
+                pair = (*weighted[cell], bool(job.baselines), *weighted[other])
                 add_weights(len(chunk), self._points, shape[2], *pair, sums[row], counts[row])
         for axis in (1, 2):  # a ruin within one horizon is one within the later ones
             by_slot = np.moveaxis(sums, axis, 0)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindist.reporting.text.table import aligned, chosen_labels, printable
-from ruindist.results.cube import Cube
+from ruindist.core.labels import printable
+from ruindist.reporting.text.table import aligned
 
 if TYPE_CHECKING:
     import xarray
@@ -22,12 +22,6 @@ _ADVICE = {
     "too rare for this run": 'run more paths, or use method = "importance"',
     "no estimate": "no formula applies, or the cell has not been run",
 }
-
-
-def narrowed(labelled: Any, where: Mapping[str, str]) -> Any:
-    """A Dataset or DataArray with only these coordinates; its axes stay."""
-    axes = {str(axis): (str(axis), labelled[axis].values) for axis in labelled.dims}
-    return labelled.isel(chosen_labels(Cube(axes, {}, {}, {}), where))
 
 
 def _rows(found: "xarray.Dataset") -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:

@@ -1,0 +1,1 @@
+"""What is added up over the paths, and the estimates that follow. See `base.Tally`."""

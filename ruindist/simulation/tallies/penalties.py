@@ -1,0 +1,233 @@
+"""Estimate expected discounted penalties at ruin (Gerber and Shiu (1998)).
+
+For a penalty w and a force of interest d, the quantity is E[exp(-d T) w; T <= horizon], where T is
+the time of ruin, and w depends on T, the claim number, and the surpluses just before and after ruin.
+A kernel records these at each path's ruin, numpy evaluates w, and the estimate is the sample mean.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ruindist.core.arrays import Doubles, Longs
+from ruindist.core.expressions import evaluate, names_in
+from ruindist.errors import StudyError, within
+from ruindist.kernels.program import New, NewRow
+from ruindist.kernels.tallies import records
+from ruindist.model.draws import as_doubles
+from ruindist.numerics.confidence_intervals import normal_quantile, weighted_score
+from ruindist.simulation import exact_sums
+from ruindist.simulation.cell_program import CellProgram, Needs
+from ruindist.simulation.job import Job
+from ruindist.simulation.layout import BUFFER_BYTES, TIE, Layout
+from ruindist.simulation.tallies.base import Tally
+from ruindist.simulation.tallies.sums import (
+    BY_PENALTY,
+    Arrays,
+    PartialTally,
+    Totals,
+    Variable,
+    with_interval,
+)
+from ruindist.simulation.ultimate import watched
+from ruindist.simulation.work import plan_of
+from ruindist.study.penalties import Penalty, surplus_names
+from ruindist.study.study import Study
+
+# Of a cell's penalty x and, where there is a baseline, its penalty y on the same path.
+MOMENTS = ("x", "|x|", "x x", "y", "|y|", "y y", "x y")
+_KINDS = {"and": records.AND, "sim": records.SIM, "sum": records.SUM}
+
+
+class Penalties(Tally):
+    variables: ClassVar = {
+        **with_interval("gerber_shiu", "expected discounted penalty at ruin", BY_PENALTY),
+        **with_interval(
+            "gerber_shiu_difference", "expected discounted penalty less the baseline's", BY_PENALTY
+        ),
+        "penalty_sums": Variable(
+            "exact sums of the penalties and their products, from which a run resumes",
+            (*BY_PENALTY, "moment", "digit"),
+            exact_sums.added,
+        ),
+    }
+
+    @classmethod
+    def shapes(cls, study: Study) -> dict[str, tuple[int, ...]]:
+        moments = len(MOMENTS) if study.grid.baseline else 3
+        shape = (len(study.penalties), *study.thresholds.shape[1:], moments, exact_sums.SIZE)
+        return {"penalty_sums": shape} if study.penalties else {}
+
+    @classmethod
+    def estimates(cls, totals: Totals) -> Arrays:
+        """Intervals allow for the ruins that stopping may miss, at the typical penalty seen."""
+        study, paths = totals.study, totals.paths.reshape(-1, 1, 1, 1, 1)
+        confidence, missed = study.settings.confidence, _missed(study, totals.cells)
+        rising = exact_sums.as_floats(totals.sums["penalty_sums"]).cumsum(axis=2).cumsum(axis=3)
+        mean, size, square, *other = (
+            np.moveaxis(study.thresholds.as_listed(rising, 2), -1, 0) / paths
+        )
+        variance = np.maximum(square - mean**2, 0)
+        lower, upper = weighted_score(mean, size, square, paths, confidence)
+        bias = _bias(missed, square / size)
+        lower, upper = lower - bias * (size > mean), upper + bias * (size > -mean)
+        values = {"": mean, "_stderr": np.sqrt(variance / paths), "_lower": lower, "_upper": upper}
+        if other:
+            base, base_size, base_square, product = other
+            gap, z = mean - base, normal_quantile(confidence)
+            coupled = np.maximum(square + base_square - 2 * product - gap**2, 0)
+            # As Tango's interval does, this allows for a few discordant paths that were not seen.
+            typical = (square + base_square) / (size + base_size)
+            margin = z * np.sqrt(paths * coupled + (z * typical) ** 2) / paths
+            margin += _bias(np.maximum(missed, _missed(study, totals.baselines)), typical)
+            margin[totals.is_baseline] = 0
+            values |= {"_difference": gap, "_difference_stderr": np.sqrt(coupled / paths)}
+            values |= {"_difference_lower": gap - margin, "_difference_upper": gap + margin}
+        return {f"gerber_shiu{suffix}": x for suffix, x in values.items()}
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        capitals = job.thresholds.capitals
+        kinds = sum(len({x.ruin for x in plan.penalties.values()}) for plan in job.plans)
+        path_bytes = kinds * capitals.size * 16 * (1 + len(capitals.lines))
+        # The records have room for so many paths, from the path whose number is in `_first`.
+        self._room = min(max(BUFFER_BYTES // path_bytes, 1), 2**15)
+        self._first = np.zeros(1, np.int64)
+        self._cells: list[tuple[CellProgram, dict[str, Doubles]]] = []  # with records by kind
+
+    def attach(self, cell: CellProgram) -> Needs:
+        rows, reasons, by_kind, ultimate = [], [], {}, cell.plan.ultimate
+        for penalty in cell.plan.penalties.values():
+            closed, by_kind[str(penalty.ruin)] = self._record(cell, str(penalty.ruin))
+            rows.append(closed)
+            for name in watched(str(penalty.ruin), cell.plan.model.lines):
+                if ultimate:
+                    near = cell.passages.within_reach(name)
+                    reasons.append((near, closed, ultimate.deadline(penalty)))
+                    rows.append(cell.passages.barriers[name])
+        self._cells.append((cell, by_kind))
+        return Needs(rows, reasons)
+
+    def _record(self, cell: CellProgram, kind: str) -> tuple[Doubles, Doubles]:
+        """The row that tells when all points are ruined, and the records."""
+        program, layout, lines = cell.program, cell.layout, cell.plan.model.lines
+        points, totals = layout.thresholds.capitals.points, layout.totals
+        capitals = np.column_stack([points, totals.values[totals.of_point]])
+        capitals = capitals + TIE * (capitals + cell.tie_scale)
+        if kind in lines:
+            capitals[:, [line != kind for line in (*lines, "")]] = np.inf
+        peaks = program.shared(
+            ("peaks", program.cell, kind),  # penalties of one kind then share one call
+            lambda: [program.allocate(NewRow(lowest)) for lowest in capitals.min(axis=0)],
+        )
+        claims = [as_doubles(program, amounts) for amounts in cell.paths.flows.claims]
+        closed, _, ruins = program.each_tile(
+            records.record_ruins,
+            *(program.path, self._first, cell.paths.times, layout.times[-1], layout.counts[-1]),
+            *(_KINDS.get(kind, records.OR), len(lines)),
+            *(program.addresses(cell.paths.losses), program.addresses(claims)),
+            *(len(points), program.constant(capitals), program.addresses(peaks), NewRow()),
+            *(New(size=len(lines) + 1), New(size=self._room * len(points) * (2 + 2 * len(lines)))),
+        )
+        return closed, ruins.reshape(self._room * len(points), -1)
+
+    def start(self, block: range) -> list[range]:
+        self._first[0] = block.start
+        self._sums = np.zeros(exact_sums.SIZE, np.int64)
+        return [block[k : k + self._room] for k in range(0, len(block), self._room)]
+
+    def read(self, part: range) -> None:
+        size, values = len(part) * self.job.thresholds.capitals.size, []
+        for cell, by_kind in self._cells:
+            with within(cell=cell.plan.name):
+                named = cell.plan.penalties.items()
+                values.append(
+                    [_evaluated(k, x, by_kind[str(x.ruin)][:size], cell) for k, x in named]
+                )
+            for ruins in by_kind.values():
+                ruins[:size, 0] = 0
+        self._first[0] = part.stop
+        # Each group is a cell, followed by its baseline if there is one.
+        groups = zip(*filter(None, (self.job.cells, self.job.baselines)), strict=True)
+        moments = functools.partial(_moment_sums, self._cells[0][0].layout)
+        sums = np.array([list(map(moments, *(values[k] for k in group))) for group in groups])
+        self._sums = exact_sums.added(np.broadcast_to(self._sums, sums.shape), sums)
+
+    def collect(self) -> PartialTally:
+        return PartialTally({"penalty_sums": self._sums})
+
+
+@dataclass(frozen=True)
+class PenaltyValues:
+    """One penalty for the ruins in a block, in the order of their places in the records."""
+
+    places: Longs  # path * points + point
+    rows: Longs
+    columns: Longs
+    values: Doubles
+
+
+def _evaluated(name: str, penalty: Penalty, ruins: Doubles, cell: CellProgram) -> PenaltyValues:
+    """`ruins` is [path * points + point, field], as `kernels.tallies.records` leaves it."""
+    layout = cell.layout
+    places, capitals = np.flatnonzero(ruins[:, 0]), layout.thresholds.capitals.points
+    found, lines, text = ruins[places], capitals.shape[1], str(penalty.value)
+    seen = {"N": found[:, 0], "T": found[:, 1]}
+    for symbol in names_in(text) - seen.keys():
+        line = surplus_names(lines)[symbol]
+        capital, loss = capitals[places % len(capitals), line], found[:, 2 + line]
+        surplus = capital - loss + (found[:, 2 + lines + line] if symbol[0] == "V" else 0)
+        is_tie = np.abs(surplus) <= TIE * (capital + cell.tie_scale)
+        seen[symbol] = np.where(is_tie, 0, surplus)
+    values = np.broadcast_to(evaluate(text, seen, strict=False), places.shape)
+    for wrong in np.flatnonzero(~(np.abs(values) < 1e150))[:1]:
+        at = ", ".join(f"{symbol} = {seen[symbol][wrong]:.6g}" for symbol in sorted(seen))
+        raise StudyError(
+            f"it is {values[wrong]:g} for a ruin with {at}", "penalties", name, "value"
+        )
+    rows = np.searchsorted(layout.times, seen["T"])
+    columns = np.searchsorted(layout.counts, seen["N"])
+    return PenaltyValues(places, rows, columns, values * np.exp(-penalty.discount * seen["T"]))
+
+
+def _moment_sums(
+    layout: Layout, own: PenaltyValues, baseline: PenaltyValues | None = None
+) -> Longs:
+    """As [row, column, point, one of MOMENTS, exact sum], each ruin under its first slot alone."""
+    terms = [
+        (x, moment)
+        for x in filter(None, (own, baseline))
+        for moment in (x.values, np.abs(x.values), x.values**2)
+    ]
+    if baseline:
+        both, here, there = np.intersect1d(own.places, baseline.places, True, return_indices=True)
+        later = (
+            np.maximum(own.rows[here], baseline.rows[there]),
+            np.maximum(own.columns[here], baseline.columns[there]),
+        )
+        products = own.values[here] * baseline.values[there]
+        terms.append((PenaltyValues(both, *later, products), products))
+    shape = layout.thresholds.shape[1:]
+    groups = (
+        np.ravel_multi_index((x.rows, x.columns, x.places % shape[2]), shape) for x, _ in terms
+    )
+    sums = [
+        exact_sums.sums_by(g, values, int(np.prod(shape)))
+        for g, (_, values) in zip(groups, terms, strict=True)
+    ]
+    return np.stack(sums, axis=1).reshape(*shape, len(terms), exact_sums.SIZE)
+
+
+def _missed(study: Study, cells: Longs) -> Doubles:
+    """What `Ultimate.missed` gives, as [cell, penalty, horizon, 1, 1, one of its two bounds]."""
+    bounds = np.zeros((len(cells), len(study.penalties), 1, 1, 1, 2))
+    for row, cell in zip(bounds, (plan_of(study).cells[k] for k in cells), strict=True):
+        for place, penalty in enumerate(cell.penalties.values()):
+            row[place] = cell.ultimate.missed(penalty, study.lines) if cell.ultimate else 0
+    return bounds * np.isinf(study.thresholds.times)[:, None, None, None]
+
+
+def _bias(missed: Doubles, typical: Doubles) -> Doubles:
+    return missed[..., 0] * typical + missed[..., 1] * np.maximum(typical, 1)
