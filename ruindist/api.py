@@ -54,33 +54,73 @@ def simulate(
 ) -> "xarray.Dataset":
     """Estimate the probabilities of ruin, with every cell of the grid on the same random paths.
 
-    Args:
-        model: A `Model`; a function that makes one from `parameters`; a mapping of case names to
-            either; or a `Study`, whose settings the other arguments then replace.
-        capital: Numbers that every line gets, vectors of one a line, or lists by line name.
-        horizon: Times within which ruin counts; with no `events` either, ruin at any time.
-        events: Numbers of claim events within which ruin counts.
-        kinds: Some of "or", "and", "sim", "sum" and the lines' names; by default all.
-        parameters: Values by name. Each list becomes an axis.
-        baseline: Coordinates of the cells that the others are compared with.
-        penalties: Gerber-Shiu functions by name.
-        capital_law: The law of a random initial capital, to average the result over.
-        paths: How many a cell (100,000); with a precision, the least.
-        seed: The same seed (0) gives the same bits on any workers.
-        confidence: The level of the intervals (0.95).
-        method: "crude", plain Monte Carlo; or "importance", for rare ruin.
-        truncation: With no horizon, the most ruin that stopping paths may miss (1e-6).
-        precision: Run until each interval's half-width is at most this.
-        relative_precision: The same, as a share of the estimate.
-        max_paths: Where to give up on a precision.
-        replicates: How many tallies to keep for later contrasts (64; fewer in a large cube).
-        workers: Threads to use; by default one a core.
-        client: A dask cluster to use instead.
-        cluster: A file that describes a cluster to start or reach instead.
-        wait: How many seconds a cluster may be without workers.
-        store: A folder or fsspec URL for the result. A run that it already holds is resumed.
-        overwrite: Replace a result that `store` holds.
-        progress: Whether to show a bar; by default, on a terminal.
+    Parameters
+    ----------
+    model : Model, callable, mapping or Study
+        A `Model`; a function that makes one from `parameters`; a mapping of case names to either;
+        or a `Study`, whose settings the other arguments then replace.
+    capital : array_like or mapping
+        Numbers that every line gets, vectors of one a line, or lists by line name.
+    horizon : array_like, optional
+        Times within which ruin counts. With no `events` either, ruin counts at any time.
+    events : array_like, optional
+        Numbers of claim events within which ruin counts.
+    kinds : sequence of str, optional
+        Some of "or", "and", "sim", "sum" and the lines' names; by default all.
+    parameters : mapping, optional
+        Values by name. Each list becomes an axis.
+    baseline : mapping, optional
+        Coordinates of the cells that the others are compared with.
+    penalties : mapping of str to Penalty, optional
+        Gerber-Shiu functions by name.
+    capital_law : law, optional
+        The law of a random initial capital, to average the result over.
+    paths : int, default 100_000
+        The number of paths in each cell; with a precision, the least number.
+    seed : int, default 0
+        The same seed gives the same bits on any workers.
+    confidence : float, default 0.95
+        The level of the intervals.
+    method : {"crude", "importance"}, default "crude"
+        Plain Monte Carlo, or importance sampling for rare ruin.
+    truncation : float, default 1e-6
+        With no horizon, the most ruin that stopping paths may miss.
+    precision : float, optional
+        Run until each interval's half-width is at most this.
+    relative_precision : float, optional
+        The same, as a share of the estimate.
+    max_paths : int, optional
+        The number of paths at which to give up on a precision.
+    replicates : int, optional
+        How many batches of paths to keep apart for later contrasts: 64, or fewer in a large cube.
+    workers : int, optional
+        The number of threads; by default one a core.
+    client : distributed.Client, optional
+        A dask cluster to use instead.
+    cluster : path, optional
+        A file that describes a cluster to start or reach instead.
+    wait : float, optional
+        How many seconds a cluster may be without workers.
+    store : path, optional
+        A folder or fsspec URL for the result. A run that it already holds is resumed.
+    overwrite : bool, default False
+        Whether to replace a result that `store` holds.
+    progress : bool, optional
+        Whether to show a bar; by default, on a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        `probability`, `stderr`, `lower`, `upper` and more, by kind of ruin, cell, horizon and
+        capital. docs/result.md lists every variable.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 5], paths=20_000)
+    >>> cube.probability.round(1).values.ravel().tolist()
+    [0.8, 0.3]
     """
     study = _study(locals())
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
@@ -111,9 +151,34 @@ def exact(
 ) -> "xarray.Dataset":
     """Work out the probabilities of ruin by formulas, on the axes that `simulate` gives.
 
-    Each entry has its `method` and numerical `error`. Where no formula applies it is NaN, `reason`
-    says why, and `bound_lower` and `bound_upper` enclose it. With `all_bounds`, every named bound is
-    worked out even where the value is known. The other arguments are those of `simulate`.
+    Parameters
+    ----------
+    model : Model, callable, mapping or Study
+        A `Model`; a function that makes one from `parameters`; a mapping of case names to either;
+        or a `Study`, whose settings the other arguments then replace.
+    capital, horizon, events, kinds, parameters, baseline, penalties, capital_law
+        As for `simulate`.
+    all_bounds : bool, default False
+        Whether to work out every named bound even where the value is known.
+    store : path, optional
+        A folder or fsspec URL for the result.
+    overwrite : bool, default False
+        Whether to replace a result that `store` holds.
+    progress : bool, optional
+        Whether to show a bar; by default, on a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each `probability` has its `method` and numerical `error`. Where no formula applies it is
+        NaN, `reason` says why, and `bound_lower` and `bound_upper` enclose it.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> round(rd.exact(model, capital=5).probability.item(), 4)  # 0.8 exp(-1)
+    0.2943
     """
     study = _study(locals())
     from ruindist.solver import solve_study  # a simulation need not wait for these modules
@@ -129,18 +194,38 @@ def capital(
     confidence: float | None = None,
     method: str | None = None,
 ) -> "xarray.Dataset":
-    """The least `capital` that holds ruin to each target, with `lower`, `upper` and `status`.
+    """Find the least capital that holds ruin to each target.
 
-    It is found between the capitals of a simulated or exact result, for each kind, cell and horizon.
-    Outside them it is NaN, and `status` says why. Closer capitals give a narrower interval.
+    It is found between the capitals of a simulated or exact result. Closer capitals give a narrower
+    interval.
 
-    Args:
-        cube: What `simulate`, `exact` or `open_result` returned, or a selection from it; or a
-            `Study`, which is run with capitals added near the answer to narrow the interval.
-        target: One probability of ruin, or several.
-        along: In a table of capitals by line, the line whose capital is sought.
-        confidence: The level of the intervals; by default the result's.
-        method: For a study, "exact", "crude" or "importance" in place of its own.
+    Parameters
+    ----------
+    cube : xarray.Dataset or Study
+        What `simulate`, `exact` or `open_result` returned, or a selection from it; or a `Study`,
+        which is run with capitals added near the answer to narrow the interval.
+    target : array_like, default 0.005
+        One probability of ruin, or several.
+    along : str, optional
+        In a table of capitals by line, the line whose capital is sought.
+    confidence : float, optional
+        The level of the intervals; by default the result's.
+    method : {"exact", "crude", "importance"}, optional
+        For a study, the method to use in place of its own.
+
+    Returns
+    -------
+    xarray.Dataset
+        `capital`, `lower`, `upper` and `status`, for each kind, cell, horizon and target. Outside
+        the capitals that were run, `capital` is NaN and `status` says why.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> needed = rd.capital(rd.exact(model, capital=[0, 20, 40]), target=0.005)
+    >>> round(needed.capital.item(), 2)
+    25.38
     """
     from ruindist.decisions.capital import capital_needed
 
@@ -176,18 +261,40 @@ def allocate(
     wait: float | None = None,
     progress: bool | None = None,
 ) -> "xarray.Dataset":
-    """The split of a total capital over 2 to 10 lines that minimises ruin, in each cell and horizon.
+    """Split a total capital over 2 to 10 lines so that ruin is least, in each cell and horizon.
 
-    It gives each line's `capital` and `share`; the shares from `share_lower` to `share_upper`, which
-    cannot be told apart from it; and the `probability` there, from paths that the search did not see.
+    Parameters
+    ----------
+    model : Model, callable, mapping or Study
+        A `Model`; a function that makes one from `parameters`; a mapping of case names to either;
+        or a `Study`, whose settings the other arguments then replace.
+    total : float
+        The capital to split. A study's own capitals play no part.
+    kind : {"or", "and", "sim"}, default "or"
+        The kind of ruin to minimise.
+    method : {"exact", "crude", "importance"}, optional
+        By default, formulas where there are any (for two lines, or with no horizon), and otherwise
+        the study's method.
+    horizon, events, parameters, paths, seed, confidence, truncation
+        As for `simulate`.
+    workers, client, cluster, wait, progress
+        As for `simulate`.
 
-    Args:
-        total: The capital to split. A study's own capitals play no part.
-        kind: The ruin to minimise: "or", "and" or "sim".
-        method: "exact", "crude" or "importance". By default, formulas where there are any (for
-            two lines, or with no horizon), and otherwise the study's method.
+    Returns
+    -------
+    xarray.Dataset
+        Each line's `capital` and `share`; the shares from `share_lower` to `share_upper`, which
+        cannot be told apart from it; and the `probability` there, from paths that the search did
+        not see.
 
-    The other arguments are those of `simulate`.
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Exponential(mean=1)
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.25)
+    >>> best = rd.allocate(model, total=6, horizon=5, method="crude", paths=20_000)
+    >>> best.share.round(1).values.ravel().tolist()
+    [0.5, 0.5]
     """
     unused = {} if isinstance(model, Study) else {"capital": 0}
     study = _study(locals() | {"method": None} | unused)
@@ -214,7 +321,26 @@ def _study(arguments: Mapping[str, Any]) -> Study:
 
 
 def open_result(store: str | os.PathLike[str]) -> "xarray.Dataset":
-    """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk."""
+    """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk.
+
+    Parameters
+    ----------
+    store : path
+        The folder or fsspec URL of the result.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result as of its last checkpoint. Its attribute `status` is "complete" or "partial".
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=2, horizon=5, paths=2000, store="run.zarr")
+    >>> rd.open_result("run.zarr").identical(cube)
+    True
+    """
     cube = read_cube(store)
     if OLD_SAMPLER in cube.attributes.get("warnings", ""):
         warnings.warn(OLD_SAMPLER, stacklevel=2)

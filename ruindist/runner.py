@@ -41,26 +41,18 @@ def run_study(
         if writer:
             writer.require_compatible(lambda: build_cube(schedule.totals, is_complete=False))
         if writer and writer.stored:
-            done, goal = schedule.totals.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
-            state = (
-                "has all the paths asked for"
-                if schedule.is_finished
-                else f"is {done / goal:.0%} done; resuming"
-            )
+            done, goal = schedule.progress
+            state = f"is {done / goal:.0%} done; resuming"
+            state = "has all the paths asked for" if schedule.is_finished else state
             tell(f"{writer.location} {state}")
-        if schedule.is_finished:
-            return _finish(schedule, writer)
-        with open_pool() as pool:
-            _work_through(schedule, pool, writer, progress)
-            return _finish(schedule, writer)
-
-
-def _finish(schedule: Schedule, writer: StoreWriter | None) -> Cube:
-    cube = build_cube(schedule.totals, is_complete=True)
-    if writer:
-        with _deferred_signals():
-            writer.save(cube)
-    return cube
+        with contextlib.nullcontext() if schedule.is_finished else open_pool() as pool:
+            if pool:
+                _work_through(schedule, pool, writer, progress)
+            cube = build_cube(schedule.totals, is_complete=True)
+            if writer:
+                with _deferred_signals():
+                    writer.save(cube)
+        return cube
 
 
 def _starting_totals(study: Study, writer: StoreWriter | None) -> Totals:
@@ -175,10 +167,10 @@ def _progress_bar(schedule: Schedule, wanted: bool | None) -> Iterator[Callable[
     from tqdm import tqdm
 
     def update() -> None:
-        bar.total = schedule.goals.sum(dtype=float)
-        bar.update(schedule.totals.paths.sum(dtype=float) - bar.n)
+        done, bar.total = schedule.progress
+        bar.update(done - bar.n)
 
-    done, goal = schedule.totals.paths.sum(dtype=float), schedule.goals.sum(dtype=float)
+    done, goal = schedule.progress
     with tqdm(
         total=goal, initial=done, unit=" paths", unit_scale=True, leave=False, miniters=0
     ) as bar:

@@ -46,9 +46,8 @@ class _Commands(click.Group):
             context.exit(2)
         except KeyboardInterrupt as interrupt:
             click.echo(f"interrupted{''.join(getattr(interrupt, '__notes__', []))}", err=True)
-            os._exit(
-                128 + (interrupt.args[0] if interrupt.args else signal.SIGINT)
-            )  # no waiting for threads
+            # This does not wait for threads.
+            os._exit(128 + (interrupt.args[0] if interrupt.args else signal.SIGINT))
 
 
 def _explained(error: Exception, command: str | None) -> RuindistError:

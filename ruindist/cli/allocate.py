@@ -5,16 +5,7 @@ from typing import Any
 import click
 
 from ruindist.cli.file_kinds import file_argument
-from ruindist.cli.options import (
-    conditions,
-    json_option,
-    open_pool_for,
-    plugin_option,
-    pool_options,
-    read_study,
-    sampling_options,
-    where_option,
-)
+from ruindist.cli.options import conditions, decision_options, open_pool_for, read_study
 
 
 @click.command()
@@ -22,11 +13,7 @@ from ruindist.cli.options import (
 @click.option("--total", type=float, required=True, help="The capital to split over the lines.")
 @click.option("--kind", default="or", metavar="[or|and|sim]", help="The ruin to minimise (or).")
 @click.option("--confidence", type=float, help="Of the intervals, in place of the study's.")
-@where_option
-@json_option
-@sampling_options("exact", "crude", "importance")
-@pool_options
-@plugin_option
+@decision_options
 def allocate(
     study: str,
     total: float,

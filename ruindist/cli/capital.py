@@ -5,16 +5,7 @@ from typing import Any
 import click
 
 from ruindist.cli.file_kinds import file_argument, is_study_file
-from ruindist.cli.options import (
-    conditions,
-    json_option,
-    open_pool_for,
-    plugin_option,
-    pool_options,
-    read_study,
-    sampling_options,
-    where_option,
-)
+from ruindist.cli.options import conditions, decision_options, open_pool_for, read_study
 
 
 @click.command()
@@ -31,11 +22,7 @@ from ruindist.cli.options import (
     "--along", metavar="LINE", help="In a table of capitals, the line whose capital is sought."
 )
 @click.option("--confidence", type=float, help="Of the intervals, in place of the result's.")
-@where_option
-@json_option
-@sampling_options("exact", "crude", "importance")
-@pool_options
-@plugin_option
+@decision_options
 def capital(
     source: str,
     target: tuple[float, ...],

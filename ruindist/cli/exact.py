@@ -19,7 +19,7 @@ def exact(study: str, output: str | None, overwrite: bool, all_bounds: bool) -> 
     check_output(output, "result")
     checked = read_study(study)
 
-    from ruindist.cli.overview import overview
+    from ruindist.reporting.text.result import overview
     from ruindist.solver import solve_study
 
     click.echo(overview(solve_study(checked, all_bounds, output, overwrite), output))

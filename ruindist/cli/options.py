@@ -60,9 +60,6 @@ overwrite_option = click.option(
 where_option = click.option(
     "--where", multiple=True, metavar="AXIS=VALUE", help="Only the rows with this coordinate."
 )
-json_option = click.option(
-    "--json", "as_json", is_flag=True, help="Print JSON in place of a table."
-)
 
 
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -102,6 +99,16 @@ pool_options = _together(
     click.option(
         "--insecure", is_flag=True, help="Allow a scheduler on another machine without TLS."
     ),
+)
+
+
+# Those of `capital` and `allocate`.
+decision_options = _together(
+    where_option,
+    click.option("--json", "as_json", is_flag=True, help="Print JSON in place of a table."),
+    sampling_options("exact", "crude", "importance"),
+    pool_options,
+    plugin_option,
 )
 
 

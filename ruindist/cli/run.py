@@ -36,7 +36,7 @@ def run(study: str, output: str | None, overwrite: bool, **options: Any) -> None
     open_pool = open_pool_for(options)
     checked = read_study(study, **options)
 
-    from ruindist.cli.overview import overview
+    from ruindist.reporting.text.result import overview
     from ruindist.runner import run_study
     from ruindist.simulation.work import plan_of
 

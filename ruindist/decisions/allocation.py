@@ -9,10 +9,9 @@ import numpy as np
 from ruindist.core import spec
 from ruindist.decisions.datasets import dataset
 from ruindist.decisions.objectives import Evaluation, Formulas, Paths, Question
-from ruindist.decisions.pools import kept_open
 from ruindist.decisions.profiles import Trials
 from ruindist.errors import NoFormula, StudyError, spell_cell, unknown, within
-from ruindist.execution.pool import PoolSource
+from ruindist.execution.pool import PoolSource, kept_open
 from ruindist.model.model import KINDS_OF_SEVERAL
 from ruindist.results.selection import narrowed
 from ruindist.results.variables import long_name
@@ -48,21 +47,24 @@ _VARIABLES = {
 class _Answer:
     question: Question
     trials: Trials
-    verdict: Evaluation
+    evaluation: Evaluation
 
     def variables(self, tried: int) -> dict[str, Any]:
         """Those of the splits tried are padded to this length."""
-        trials, verdict, spare = self.trials, self.verdict, tried - len(self.trials.shares)
-        least, most = trials.ranges(~verdict.is_worse)
+        trials, evaluation, spare = self.trials, self.evaluation, tried - len(self.trials.shares)
+        least, most = trials.ranges(~evaluation.is_worse)
         found: dict[str, Any] = {
             "share": trials.shares[0],
             "share_lower": least,
             "share_upper": most,
         }
-        found |= {"capital": trials.shares[0] * self.question.total, "trusted": not verdict.doubt}
-        found |= {"method": np.array(verdict.method, object), "paths": verdict.paths}
+        found |= {
+            "capital": trials.shares[0] * self.question.total,
+            "trusted": not evaluation.doubt,
+        }
+        found |= {"method": np.array(evaluation.method, object), "paths": evaluation.paths}
         for name in ("probability", "lower", "upper"):
-            values = getattr(verdict, name)
+            values = getattr(evaluation, name)
             found |= {name: values[0], f"tried_{name}": np.append(values, [np.nan] * spare)}
         found["tried_share"] = np.pad(trials.shares, ((0, spare), (0, 0)), constant_values=np.nan)
         names = np.array([*self.question.model.lines, ""], object)
@@ -95,12 +97,12 @@ def allocate_study(
             question = Question(study.grid.cells[int(entries[index])].model, kind, total, spans)
             with within(cell=spell_cell(labels)):
                 answers.append(_answer(question, method, lambda q: Paths(q, settings, simulate)))
-            if doubt := answers[-1].verdict.doubt:
+            if doubt := answers[-1].evaluation.doubt:
                 doubts.append(f"At {spell_cell(labels)}, {doubt}.")
     if (more := len(doubts) - _MOST_WARNINGS) > 0:
         doubts[_MOST_WARNINGS:] = [f"{more:,} more optima are in doubt; see `trusted`."]
     attributes = {"total": total, "kind": kind, "warnings": "\n".join(doubts)}
-    if any(answer.verdict.paths for answer in answers):
+    if any(answer.evaluation.paths for answer in answers):
         attributes |= {"confidence": settings.confidence, "seed": settings.seed}
     return _labelled(entries, answers, study.lines, attributes)
 
@@ -140,14 +142,14 @@ def _entries(study: Study) -> "xarray.DataArray":
 
 
 def _answer(question: Question, method: str | None, paths: Callable[[Question], Paths]) -> _Answer:
-    def by(judge: Formulas | Paths) -> _Answer:
-        trials = Trials.around(optimum := judge.search())
-        verdict = judge.judge(trials.shares)
-        if not (optimum.is_settled or verdict.doubt):
-            verdict = replace(
-                verdict, doubt="the search did not settle, so the ranges may be too narrow"
+    def by(objective: Formulas | Paths) -> _Answer:
+        trials = Trials.around(optimum := objective.search())
+        evaluation = objective.evaluate(trials.shares)
+        if not (optimum.is_settled or evaluation.doubt):
+            evaluation = replace(
+                evaluation, doubt="the search did not settle, so the ranges may be too narrow"
             )
-        return _Answer(question, trials, verdict)
+        return _Answer(question, trials, evaluation)
 
     if method == "exact" or (method is None and _suits_formulas(question)):
         try:

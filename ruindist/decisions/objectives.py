@@ -71,7 +71,7 @@ class Formulas:
 
         return minimise(objective, len(self.question.model.lines))
 
-    def judge(self, shares: Doubles) -> Evaluation:
+    def evaluate(self, shares: Doubles) -> Evaluation:
         found = self._values(shares)
         if not found.is_resolved[0]:
             raise NoFormula(f"the {found.method[0]} method cannot resolve so small a probability")
@@ -84,7 +84,7 @@ class Formulas:
 
 @dataclass
 class Paths:
-    """The verdict is from the study's own seed, and the search from paths that share nothing with it."""
+    """The evaluation is from the study's own seed, and the search from paths that share nothing with it."""
 
     question: Question
     settings: Settings
@@ -130,22 +130,22 @@ class Paths:
         """How many times the paths the precision takes."""
         if not optimum.probability > 0 or np.isnan(optimum.error):
             return 10
-        reach = normal_quantile(self.settings.confidence) * optimum.error
-        return (reach / self._half_width(optimum.probability)) ** 2
+        half_width = normal_quantile(self.settings.confidence) * optimum.error
+        return (half_width / self._half_width(optimum.probability)) ** 2
 
-    def judge(self, shares: Doubles) -> Evaluation:
+    def evaluate(self, shares: Doubles) -> Evaluation:
         cube, places = self._cube(shares, self.settings.seed, _REPLICATES)
         first = {"point": int(places[0])}
         value, lower, upper = (cube[x].values[places] for x in ("probability", "lower", "upper"))
         # Weights that suit the optimum can blur the difference from a far split, which is still plain.
         is_worse = (difference(cube, {}, first)["lower"].values[places] > 0) | (lower > upper[0])
-        verdict = Evaluation(value, lower, upper, is_worse, self.settings.method, self._paths)
+        evaluation = Evaluation(value, lower, upper, is_worse, self.settings.method, self._paths)
         is_beaten = difference(cube, {}, first, confidence=0.9999, simultaneous=True)["upper"] < 0
-        if (blindness := _blindness(cube.isel(first))) and shares.shape[1] > 2:
+        if (unreliable := _why_unreliable(cube.isel(first))) and shares.shape[1] > 2:
             # The profiles then lead anywhere. With two lines they still pass through every split.
-            verdict = replace(verdict, is_worse=np.zeros_like(is_worse))
-        doubt = blindness or _BEATEN * bool(is_beaten.any()) or self._imprecision(cube.isel(first))
-        return replace(verdict, doubt=doubt)
+            evaluation = replace(evaluation, is_worse=np.zeros_like(is_worse))
+        doubt = unreliable or _BEATEN * bool(is_beaten.any()) or self._imprecision(cube.isel(first))
+        return replace(evaluation, doubt=doubt)
 
     def _imprecision(self, best: "xarray.Dataset") -> str:
         if (best["upper"] - best["lower"]) / 2 > self._half_width(float(best["probability"])):
@@ -153,7 +153,7 @@ class Paths:
         return ""
 
 
-def _blindness(best: "xarray.Dataset") -> str:
+def _why_unreliable(best: "xarray.Dataset") -> str:
     if "trusted" in best:
         return (
             ""

@@ -14,9 +14,8 @@ import numpy as np
 from ruindist.core.arrays import Doubles
 from ruindist.core.labels import select
 from ruindist.decisions.capital import Chain, capital_needed, chain_of, read_targets
-from ruindist.decisions.pools import kept_open
 from ruindist.errors import StudyError, unknown, within
-from ruindist.execution.pool import PoolSource
+from ruindist.execution.pool import PoolSource, kept_open
 from ruindist.results.selection import narrowed
 from ruindist.runner import run_study
 from ruindist.study.study import Study

@@ -3,6 +3,7 @@
 A survey of all splits gives a start. Each round then fits a quadratic to a cloud of splits, moves to
 its least point, and reshapes the cloud by its curvature. The cloud stops shrinking where noise would
 take over, so that the answer is that of a smoothed curve rather than the luckiest split.
+This is a sequential response surface method, after Box and Wilson (1951).
 """
 
 import itertools

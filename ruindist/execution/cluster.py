@@ -111,8 +111,8 @@ class ClusterPool:
         for future, result in drain(self._fetched, timeout):
             block, attempt = self._blocks.pop(future)
             future.release()
-            if isinstance(result, tuple):
-                done.append((block, BlockResult(*result)))
+            if isinstance(result, BlockResult):
+                done.append((block, result))
             else:
                 self._retry_or_raise(block, attempt, result)
         if not done:

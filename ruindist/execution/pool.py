@@ -1,8 +1,9 @@
 """What a run needs of its workers."""
 
 import contextlib
+import functools
 import queue
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from ruindist.simulation.block import BlockResult
@@ -32,6 +33,14 @@ class Pool(Protocol):
 
 
 PoolSource = Callable[[], contextlib.AbstractContextManager[Pool]]
+
+
+@contextlib.contextmanager
+def kept_open(open_pool: PoolSource) -> Iterator[PoolSource]:
+    """A source that opens its pool at most once, on first use, since a cluster is costly to start."""
+    with contextlib.ExitStack() as stack:
+        pool = functools.cache(lambda: stack.enter_context(open_pool()))
+        yield lambda: contextlib.nullcontext(pool())
 
 
 def drain(finished: "queue.SimpleQueue[Any]", timeout: float) -> list[Any]:

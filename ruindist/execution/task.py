@@ -9,7 +9,7 @@ from typing import Any
 import distributed
 
 from ruindist import versions
-from ruindist.simulation.block import simulate_block
+from ruindist.simulation.block import BlockResult, simulate_block
 from ruindist.simulation.job import Job
 
 
@@ -44,7 +44,7 @@ def _unpickled(job: bytes) -> Job:
     return pickle.loads(job)
 
 
-def run_block(job: bytes, start: int, stop: int) -> tuple[Any, float]:
+def run_block(job: bytes, start: int, stop: int) -> BlockResult:
     worker = distributed.get_worker()
     key = worker.get_current_task()
 
@@ -52,5 +52,4 @@ def run_block(job: bytes, start: int, stop: int) -> tuple[Any, float]:
         if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
             raise CancelledError
 
-    result = simulate_block(_unpickled(job), range(start, stop), stop_if_cancelled)
-    return result.found, result.seconds
+    return simulate_block(_unpickled(job), range(start, stop), stop_if_cancelled)

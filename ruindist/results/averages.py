@@ -1,20 +1,24 @@
-"""Estimates averaged over a random initial capital."""
+"""Estimates averaged over a random initial capital U.
+
+The quantity is E[psi(U)], where psi is the probability of ruin, known only at the capitals that were
+run. As psi falls, rounding U up to those capitals gives a lower bound, and rounding it down an upper
+one. The estimate is halfway between, and the interval runs from a confidence limit of one to that of
+the other.
+"""
 
 import numpy as np
 
 from ruindist.numerics.confidence_intervals import normal_quantile, weighted_score
-from ruindist.simulation.tallies.ruin import RuinCounts
 from ruindist.study.capital_law import capital_weights
 from ruindist.study.study import Study
-
-_NEEDED = {name for name, variable in RuinCounts.variables.items() if variable.add is None}
 
 
 def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
     """Intervals cover the error from the capitals' spacing as well as that from sampling."""
     capitals, confidence = study.thresholds.capitals.common, study.settings.confidence
     up, down, below = capital_weights(study.capital_law, capitals)
-    rising = {k: x[..., np.argsort(capitals)] for k, x in estimates.items() if k in _NEEDED}
+    order, shape = np.argsort(capitals), estimates["probability"].shape
+    rising = {name: x[..., order] for name, x in estimates.items() if x.shape == shape}
     p, paths, z = rising["probability"], rising["paths"][..., 0], normal_quantile(confidence)
     middle = (up + down) / (up + down).sum()
 

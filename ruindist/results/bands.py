@@ -1,4 +1,9 @@
-"""A result's intervals again, at another confidence or for all entries at once."""
+"""A result's intervals again, at another confidence or for all entries at once.
+
+One entry of plain simulation has the interval of Wilson (1927). For m entries at once, each gets the
+error rate (1 - confidence) / m, by Bonferroni's inequality, and the interval of Clopper and Pearson
+(1934), which keeps its level that far out.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -17,8 +22,32 @@ if TYPE_CHECKING:
 def intervals(
     cube: "xarray.Dataset", *, confidence: float | None = None, simultaneous: bool = False
 ) -> "xarray.Dataset":
-    """`probability`, `lower` and `upper`. With `simultaneous`, the intervals of all the cube's
-    entries hold at once; select first what is to be covered."""
+    """Give a result's intervals at another confidence, or for all its entries at once.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    confidence : float, optional
+        The level of the intervals; by default the result's.
+    simultaneous : bool, default False
+        Whether all the intervals are to hold at once with that confidence. Select first what is to
+        be covered.
+
+    Returns
+    -------
+    xarray.Dataset
+        `probability`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> band = rd.intervals(cube, simultaneous=True)
+    >>> bool((band.upper > cube.upper).all())
+    True
+    """
     stated, like = confidence_for(require_result(cube), confidence), cube["probability"]
     each = 1 - (1 - stated) / (like.size if simultaneous else 1)
     found = cube[["probability"]].drop_attrs(deep=False)

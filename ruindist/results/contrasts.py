@@ -1,6 +1,12 @@
-"""Compare any two entries of a result after the run, by their tallies on the same paths."""
+"""Compare any two entries of a result after the run, by their tallies on the same paths.
 
-from collections.abc import Mapping
+Entries share their paths, so their errors are correlated. The variance of a difference is estimated by
+batch means: if r_k is what replicate k adds to its error, it is K / (K - 1) times the sum of r_k ** 2
+over the K replicates, and the interval is Student's with K - 1 degrees of freedom. A ratio is treated
+as a difference of logarithms (the delta method). See Asmussen and Glynn (2007).
+"""
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -30,10 +36,33 @@ def difference(
     confidence: float | None = None,
     simultaneous: bool = False,
 ) -> "xarray.Dataset":
-    """The probability at the coordinates `a` less that at `b`, with `stderr`, `lower` and `upper`.
+    """Give the probability at the coordinates `a` less that at `b`, on the same paths.
 
-    Axes that are not named stay; so with `a={}`, every entry is compared with the one that has `b`
-    put in. With `simultaneous`, all the intervals hold at once with that confidence.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    a, b : mapping
+        The coordinates of the two sides. Axes that are not named stay; so with `a={}`, every entry
+        is compared with the one that has `b` put in.
+    confidence : float, optional
+        The level of the intervals; by default the result's.
+    simultaneous : bool, default False
+        Whether all the intervals are to hold at once with that confidence.
+
+    Returns
+    -------
+    xarray.Dataset
+        `difference`, `stderr`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> gap = rd.difference(cube, {"horizon": 10}, {"horizon": 5})
+    >>> gap.difference.dims, bool((gap.lower > 0).all())
+    (('ruin', 'capital'), True)
     """
     pairs = _Pairs(cube, *_sides(cube, a, b), confidence, simultaneous)
     return pairs.labelled("difference", "difference of probabilities", pairs.differences())
@@ -47,7 +76,33 @@ def ratio(
     confidence: float | None = None,
     simultaneous: bool = False,
 ) -> "xarray.Dataset":
-    """The probability at `a` over that at `b`; otherwise as `difference`."""
+    """Give the probability at the coordinates `a` over that at `b`, on the same paths.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    a, b : mapping
+        The coordinates of the two sides. Axes that are not named stay; so with `a={}`, every entry
+        is compared with the one that has `b` put in.
+    confidence : float, optional
+        The level of the intervals; by default the result's.
+    simultaneous : bool, default False
+        Whether all the intervals are to hold at once with that confidence.
+
+    Returns
+    -------
+    xarray.Dataset
+        `ratio`, `stderr`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> bool((rd.ratio(cube, {"capital": 4}, {"capital": 0}).upper < 0.5).all())
+    True
+    """
     pairs = _Pairs(cube, *_sides(cube, a, b), confidence, simultaneous)
     return pairs.labelled("ratio", "ratio of probabilities", pairs.ratios())
 
@@ -59,10 +114,33 @@ def slope(
     confidence: float | None = None,
     simultaneous: bool = False,
 ) -> "xarray.Dataset":
-    """The change in probability for each unit of an axis, between each two neighbouring values.
+    """Give the change in probability for each unit of an axis, between neighbouring values.
 
-    It is the mean slope between them, and is labelled with their midpoint. An infinite horizon is
-    left out. Otherwise as `difference`.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    along : str
+        An axis of numbers. An infinite horizon is left out.
+    confidence : float, optional
+        The level of the intervals; by default the result's.
+    simultaneous : bool, default False
+        Whether all the intervals are to hold at once with that confidence.
+
+    Returns
+    -------
+    xarray.Dataset
+        `slope`, `stderr`, `lower` and `upper`. Each is the mean slope between two values, and is
+        labelled with their midpoint.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> slopes = rd.slope(cube, "capital")
+    >>> slopes.capital.values.tolist(), bool((slopes.upper < 0).all())
+    ([1.0, 3.0], True)
     """
     places = places_of(require_result(cube))
     numeric = [str(x) for x in places.dims if places[x].dtype.kind in "fi" and x != "point"]
@@ -79,7 +157,7 @@ def slope(
     pairs = _Pairs(cube, later, earlier, confidence, simultaneous)
     steps = np.diff(labels).reshape([-1 if axis == along else 1 for axis in later.dims])
     steps = np.broadcast_to(steps, later.shape).ravel()
-    slopes = {name: values / steps for name, values in pairs.differences().items()}
+    slopes = (values / steps for values in pairs.differences())
     return pairs.labelled("slope", f"slope of the probability along {along}", slopes)
 
 
@@ -138,40 +216,29 @@ class _Pairs:
         together = max(int((~self._is_same).sum()), 1) if simultaneous else 1
         self._confidence = 1 - (1 - self._stated[0]) / together
 
-    def differences(self) -> dict[str, Doubles]:
+    def differences(self) -> tuple[Doubles, ...]:
         a, b = self._a, self._b
         value = a["probability"] - b["probability"]
-        stderr, reach = self._spread(np.ones(value.size), np.ones(value.size))
-        lower, upper = value - reach - b["truncation_bias"], value + reach + a["truncation_bias"]
-        return self._found(value, stderr, lower, upper)
+        stderr, margin = self._errors(np.ones(value.size), np.ones(value.size))
+        lower, upper = value - margin - b["truncation_bias"], value + margin + a["truncation_bias"]
+        return value, stderr, lower, upper
 
-    def ratios(self) -> dict[str, Doubles]:
+    def ratios(self) -> tuple[Doubles, ...]:
         a, b = self._a, self._b
         with np.errstate(all="ignore"):
             value = (above := a["probability"]) / (below := b["probability"])
-            stderr, reach = self._spread(1 / above, 1 / below)
-            lower = above / (below + b["truncation_bias"]) * np.exp(-reach)
-            upper = (above + a["truncation_bias"]) / below * np.exp(reach)
+            stderr, margin = self._errors(1 / above, 1 / below)
+            lower = above / (below + b["truncation_bias"]) * np.exp(-margin)
+            upper = (above + a["truncation_bias"]) / below * np.exp(margin)
             # With no ruin on one side there is no logarithm, but each side has its own interval.
             low, high = (x.ravel() for x in limits_of(self._cube, (1 + self._confidence) / 2))
             is_empty = above * below == 0
             lower = np.where(is_empty, low[a.places] / high[b.places], lower)
             upper = np.where(is_empty, high[a.places] / low[b.places], upper)
-            return self._found(value, stderr * value, lower, upper)
+            return value, stderr * value, lower, upper
 
-    def _found(
-        self, value: Doubles, stderr: Doubles, lower: Doubles, upper: Doubles
-    ) -> dict[str, Doubles]:
-        lower, upper = (np.where(self._is_same, value, x) for x in (lower, upper))
-        return {
-            "": value,
-            "stderr": np.where(self._is_same, 0, stderr),
-            "lower": lower,
-            "upper": upper,
-        }
-
-    def _spread(self, of_a: Doubles, of_b: Doubles) -> tuple[Doubles, Doubles]:
-        """The standard error of a * of_a - b * of_b, and how far its interval reaches."""
+    def _errors(self, of_a: Doubles, of_b: Doubles) -> tuple[Doubles, Doubles]:
+        """The standard error of a * of_a - b * of_b, and the half-width of its interval."""
         a, b = self._a, self._b
         if self._is_exact:
             return 0 * of_a, a["error"] * of_a + b["error"] * of_b
@@ -180,10 +247,10 @@ class _Pairs:
             # As Tango's interval does, it allows for a few discordant paths that were not seen.
             steps = (x.typical_weight() * of / x["paths"] for x, of in ((a, of_a), (b, of_b)))
             unseen = normal_quantile(self._confidence) * np.fmax(*steps)
-        reach = -special().stdtrit(freedom, (1 - self._confidence) / 2) * np.sqrt(
+        margin = -special().stdtrit(freedom, (1 - self._confidence) / 2) * np.sqrt(
             variance + unseen**2
         )
-        return np.sqrt(variance), reach
+        return np.sqrt(variance), margin
 
     def _variance(self, of_a: Doubles, of_b: Doubles) -> tuple[Doubles, Doubles]:
         """With its degrees of freedom."""
@@ -208,17 +275,20 @@ class _Pairs:
                 freedom[rows] = shared - 1
         return variance, freedom
 
-    def labelled(self, name: str, meaning: str, found: dict[str, Doubles]) -> "xarray.Dataset":
+    def labelled(self, name: str, meaning: str, found: Iterable[Doubles]) -> "xarray.Dataset":
+        """From the values, their standard errors, and their lower and upper limits."""
         import xarray
 
         def array(values: np.ndarray, long_name: str) -> "xarray.DataArray":
             shaped = self._like.copy(data=values.reshape(self._like.shape))
             return shaped.assign_attrs(long_name=long_name)
 
-        variables = {name: array(found[""], meaning)}
-        variables |= {
-            key: array(found[key], f"{part} of the {meaning}") for key, part in _PARTS.items()
-        }
+        value, *others = found
+        variables = {name: array(value, meaning)}
+        for (key, part), values in zip(_PARTS.items(), others, strict=True):
+            # An entry that is compared with itself has no error.
+            values = np.where(self._is_same, 0 if key == "stderr" else value, values)
+            variables[key] = array(values, f"{part} of the {meaning}")
         if "trusted" in self._cube:
             both = self._a["trusted"] & self._b["trusted"]
             variables["trusted"] = array(both, "whether the weights of both sides can be trusted")

@@ -40,20 +40,23 @@ class Cube:
         shapes = ((self.axes[name], values.shape) for name, values in self.variables.items())
         return {axis: size for pair in shapes for axis, size in zip(*pair, strict=True)}
 
+    def arrays(self) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]:
+        """The axes, values and attributes of each coordinate, and then of each variable."""
+        declared = declared_variables()
+        return {
+            name: ((axis,), labels, {"long_name": long_name(name)})
+            for name, (axis, labels) in self.coordinates.items()
+        } | {
+            name: (self.axes[name], values, {"long_name": declared[name].long_name})
+            for name, values in self.variables.items()
+        }
+
     def to_xarray(self) -> "xarray.Dataset":
         import xarray
 
-        def labelled(name: str, axes: Any, values: np.ndarray) -> tuple[Any, ...]:
-            return axes, values, {"long_name": long_name(name)}
-
-        return xarray.Dataset(
-            {
-                name: labelled(name, self.axes[name], values)
-                for name, values in self.variables.items()
-            },
-            {name: labelled(name, *along) for name, along in self.coordinates.items()},
-            self.attributes,
-        )
+        arrays = self.arrays()
+        coordinates = {name: arrays.pop(name) for name in self.coordinates}
+        return xarray.Dataset(arrays, coordinates, self.attributes)
 
 
 def assembled(

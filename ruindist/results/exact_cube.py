@@ -127,5 +127,5 @@ def _averages(found: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarra
     up, down, below = capital_weights(study.capital_law, capitals)
     value, error = (found[name][..., np.argsort(capitals)] for name in ("probability", "error"))
     mean = value @ (up + down) / (up + down).sum()
-    reach = np.maximum(mean - (value - error) @ up, (value + error) @ down + below - mean)
-    return {"averaged_probability": mean, "averaged_probability_error": reach}
+    error_bound = np.maximum(mean - (value - error) @ up, (value + error) @ down + below - mean)
+    return {"averaged_probability": mean, "averaged_probability_error": error_bound}

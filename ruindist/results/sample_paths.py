@@ -30,13 +30,41 @@ def sample_paths(
     events: int | None = None,
     seed: int | None = None,
 ) -> "xarray.Dataset":
-    """Replay the paths of these numbers, which count from 0, exactly as a plain run with this seed has them.
+    """Replay some paths, exactly as a plain run with the same seed has them.
 
-    For a `Study`, `cell` gives the coordinates of one model, and the other arguments default to the
-    study's first capital, longest finite horizon and seed. `capital` is one number or one a line.
+    Parameters
+    ----------
+    model : Model or Study
+        For a study, the other arguments default to its first capital, longest finite horizon and
+        seed.
+    paths : array_like of int, default (0,)
+        The numbers of the paths, which count from 0.
+    cell : mapping, optional
+        The coordinates of one of a study's models.
+    capital : array_like, optional
+        One number, or one a line; 0 for a model.
+    horizon : float, optional
+        The time at which the paths end.
+    events : int, optional
+        The most claim events that a path has.
+    seed : int, optional
+        The seed of the run; 0 for a model.
 
-    Event 0 is the start. After a path's last event within the horizon, values are NaN. `state` is
-    the one that a claim was drawn under: in a semi-Markov model, the one that is being left.
+    Returns
+    -------
+    xarray.Dataset
+        `time`, `claim`, `surplus` and `surplus_before`, by `path`, `event` and `line`. Event 0 is
+        the start. After a path's last event within the horizon, values are NaN. With states,
+        `state` is the one that a claim was drawn under: in a semi-Markov model, the one that is
+        being left.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> paths = rd.sample_paths(model, [0, 1], capital=5, events=3)
+    >>> paths.surplus.shape, paths.surplus.sel(event=0).values.ravel().tolist()
+    ((2, 4, 1), [5.0, 5.0])
     """
     import xarray
 

@@ -1,4 +1,9 @@
-"""The moments and densities of a sequence of claims (Peralta and Simon, 2.5 to 2.7)."""
+"""The moments and densities of a sequence of claims; see Peralta and Simon (2023), 2.5 to 2.7.
+
+Claim n is the time that a Markov chain spends in a block of phases with rates A_n, which it leaves for
+the next block at the rates D_n. If it starts with the law a, the first n claims have the joint density
+a exp(A_1 x_1) D_1 ... exp(A_n x_n) D_n 1. Moments follow from the mean sojourns inv(-A_n).
+"""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -51,9 +56,28 @@ def _stays(blocks: list[_Rates]) -> list[Doubles]:
 
 
 def claim_moments(sequence: ClaimSequence, claims: int = 8) -> "xarray.Dataset":
-    """The `mean`, `variance`, `covariance` and `correlation` of a sequence's first `claims` claims.
+    """Give the moments of a sequence's first claims.
 
-    The axes `claim` and `other_claim` count from 1.
+    Parameters
+    ----------
+    sequence : ClaimSequence
+        A sequence of claims, such as a `PhaseTypeSequence`, with no deductible or limit.
+    claims : int, default 8
+        The number of claims.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mean`, `variance`, `covariance` and `correlation`. The axes `claim` and `other_claim` count
+        from 1.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> laws = [rd.Exponential(mean=2), rd.Exponential(mean=1)]
+    >>> sequence = rd.IndependentSequence(laws=laws)
+    >>> rd.claim_moments(sequence, 2)["mean"].round(6).values.tolist()
+    [2.0, 1.0]
     """
     import xarray
 
@@ -99,10 +123,30 @@ def _amounts(amounts: ArrayLike) -> Doubles:
 
 
 def claim_density(sequence: ClaimSequence, amounts: ArrayLike, first: int = 1) -> Doubles:
-    """The joint density of consecutive claims, whose `amounts` run along the last axis.
+    """Give the joint density of consecutive claims of a sequence.
 
-    They start at claim number `first`. So `claim_density(sequence, x[:, None], first=5)` is the
-    density of the fifth claim alone at each x.
+    Parameters
+    ----------
+    sequence : ClaimSequence
+        A sequence of claims, such as a `PhaseTypeSequence`, with no deductible or limit.
+    amounts : array_like
+        The amounts of consecutive claims, along the last axis. So `x[:, None]` gives the density of
+        one claim alone at each x.
+    first : int, default 1
+        The number of the first of these claims.
+
+    Returns
+    -------
+    numpy.ndarray
+        The densities, in the shape of `amounts` without its last axis.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> laws = [rd.Exponential(mean=2), rd.Exponential(mean=1)]
+    >>> sequence = rd.IndependentSequence(laws=laws)
+    >>> round(float(rd.claim_density(sequence, [2, 1])), 4)  # exp(-2) / 2
+    0.0677
     """
     with within("first"):
         skipped = whole(1, _MOST_NUMBER)(first, {}) - 1

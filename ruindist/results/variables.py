@@ -3,7 +3,7 @@
 from urllib.parse import unquote
 
 from ruindist.simulation.tallies.registry import TALLIES
-from ruindist.simulation.tallies.sums import BY_PENALTY, BY_RUIN, Variable, with_interval
+from ruindist.simulation.tallies.variables import BY_PENALTY, BY_RUIN, Variable, with_interval
 
 AXES = {
     "ruin": "kind of ruin",
@@ -17,12 +17,12 @@ AXES = {
 }
 
 _AVERAGED = BY_RUIN[:-1]
-_OF_RANDOM_CAPITAL = {
-    **with_interval("averaged_probability", "probability of ruin with a random capital", _AVERAGED),
-    **with_interval(
-        "averaged_difference", "probability with a random capital less the baseline's", _AVERAGED
-    ),
-}
+_PENALTY = "expected discounted penalty"
+_OF_RANDOM_CAPITAL = with_interval(
+    "averaged_probability", "probability of ruin with a random capital", _AVERAGED
+) | with_interval(
+    "averaged_difference", "probability with a random capital less the baseline's", _AVERAGED
+)
 _OF_FORMULAS = {
     "error": Variable("numerical error of the probability"),
     "method": Variable("method that gave the probability"),
@@ -34,11 +34,9 @@ _OF_FORMULAS = {
     "adjustment_coefficient": Variable("adjustment coefficient", ("ruin", "cell")),
     "adjustment_reason": Variable("why there is no adjustment coefficient", ("ruin", "cell")),
     "difference_error": Variable("numerical error of the difference"),
-    "gerber_shiu_error": Variable("numerical error of the expected discounted penalty", BY_PENALTY),
-    "gerber_shiu_method": Variable("method that gave the expected discounted penalty", BY_PENALTY),
-    "gerber_shiu_reason": Variable(
-        "why no formula gave the expected discounted penalty", BY_PENALTY
-    ),
+    "gerber_shiu_error": Variable(f"numerical error of the {_PENALTY}", BY_PENALTY),
+    "gerber_shiu_method": Variable(f"method that gave the {_PENALTY}", BY_PENALTY),
+    "gerber_shiu_reason": Variable(f"why no formula gave the {_PENALTY}", BY_PENALTY),
     "gerber_shiu_difference_error": Variable(
         "numerical error of the difference of penalties", BY_PENALTY
     ),
@@ -57,8 +55,7 @@ def declared_variables() -> dict[str, Variable]:
     return dict(sorted(variables.items(), key=lambda item: "replicate" in item[1].axes))
 
 
-def long_name(name: str) -> str:
-    if name.startswith("capital_"):
-        return f"initial capital of {unquote(name.removeprefix('capital_'))}"
-    variable = declared_variables().get(name)
-    return variable.long_name if variable else AXES.get(name, name)
+def long_name(coordinate: str) -> str:
+    if coordinate.startswith("capital_"):
+        return f"initial capital of {unquote(coordinate.removeprefix('capital_'))}"
+    return AXES.get(coordinate, coordinate)

@@ -4,8 +4,7 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ruindist.core.failures import naming_failures
 from ruindist.simulation.cell_program import Overrun
@@ -20,8 +19,7 @@ ROTATION = 4  # jobs that take turns, and so programs that a thread keeps
 _LARGEST_KEPT = 2**25
 
 
-@dataclass(frozen=True)
-class BlockResult:
+class BlockResult(NamedTuple):
     found: PartialTally
     seconds: float
 

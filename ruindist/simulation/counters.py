@@ -1,4 +1,8 @@
-"""The forms that a batch's outcomes take (see `kernels.tallies.tally`), and how each is counted."""
+"""The forms that a batch's outcomes take (see `kernels.tallies.tally`), and how each is counted.
+
+A path that passes a capital has passed all lower ones. So kernels keep a histogram of how many capitals
+each path passed, and the paths ruined at each capital are its sums from the top.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,7 @@
 """Sums of floats that do not depend on the order or grouping of their terms.
 
 Each term is cut into digits of 20 bits at fixed binary places, and each place is added up as an
-integer (after Demmel and Nguyen 2013). A sum keeps the four places that lead in its largest term,
+integer, as in Demmel and Nguyen (2013). A sum keeps the four places that lead in its largest term,
 so it drops less than 2 ** -60 of that for each term. It is stored as [leading place, four totals].
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.kernels.tallies.weights import BITS, LOWEST, PLACES, SIZE
 
-__all__ = ["SIZE", "added", "as_floats", "as_logarithms", "sums_by"]
+ZERO = np.zeros(SIZE, np.int64)
 
 
 def sums_by(groups: Longs, terms: Doubles, count: int) -> Longs:
@@ -27,6 +27,7 @@ def sums_by(groups: Longs, terms: Doubles, count: int) -> Longs:
 
 
 def added(first: Longs, second: Longs) -> Longs:
+    first, second = np.broadcast_arrays(first, second)
     top = np.maximum(first[..., :1], second[..., :1])
 
     def aligned(sums: Longs) -> Longs:

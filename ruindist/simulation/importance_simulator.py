@@ -48,15 +48,11 @@ class ImportanceSimulator:
         return known
 
     def run(self, paths: range, on_pause: Callable[[], None]) -> PartialTally:
-        job, parts = self._job, []
-        counts = sums = np.zeros(0, np.int64)
+        job, parts, counts, sums = self._job, [], np.zeros(3, np.int64), exact_sums.ZERO
         for piece in cut_at_replicates(paths, job.replicates):
             by_part = [self._tally(k, piece, on_pause) for k in range(len(self._samplers[0]))]
             own_counts, own = (self._joined(list(each)) for each in zip(*by_part, strict=True))
-            if piece.start == paths.start:
-                counts, sums = own_counts, own
-            else:
-                counts, sums = counts + own_counts, exact_sums.added(sums, own)
+            counts, sums = counts + own_counts, exact_sums.added(sums, own)
             if job.replicates:
                 parts.append((piece.start, {"replicate_sums": own[..., 0, :].copy()}))
         here, baseline, both = np.moveaxis(counts, -1, 0)

@@ -79,6 +79,11 @@ class Schedule:
     def is_finished(self) -> bool:
         return bool((self.totals.paths >= self.goals).all())
 
+    @property
+    def progress(self) -> tuple[float, float]:
+        """The paths run and the paths wanted, over all cells."""
+        return self.totals.paths.sum(dtype=float), self.goals.sum(dtype=float)
+
     def _goal(self, family: list[int]) -> int:
         settings, done = self.study.settings, self.totals.paths[family]
         most = int(done.max())

@@ -29,7 +29,33 @@ _ALTERNATIVES = {"premium": "loading", "loading": "premium"}
 
 
 def load_study(path: str | os.PathLike[str], *, capital: Capital | None = None) -> Study:
-    """Read and check a TOML study file. `capital` serves if the file gives none."""
+    """Read and check a TOML study file.
+
+    Parameters
+    ----------
+    path : path
+        The file. The data files that it names are relative to its folder.
+    capital : array_like or mapping, optional
+        The capitals to use if the file gives none.
+
+    Returns
+    -------
+    Study
+        What `simulate`, `exact`, `capital` and `allocate` take.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> from pathlib import Path
+    >>> _ = Path("study.toml").write_text('''
+    ... [model]
+    ... arrivals = { type = "poisson", rate = 1 }
+    ... claims = { type = "exponential", mean = 1 }
+    ... premium = 1.25
+    ... ''')
+    >>> round(rd.exact(rd.load_study("study.toml", capital=0)).probability.item(), 6)
+    0.8
+    """
     text, tables = read_toml(path := input_path(path))
     if capital is not None and isinstance(ruin := tables.setdefault("ruin", {}), dict):
         ruin.setdefault("capital", capital)

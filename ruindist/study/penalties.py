@@ -23,10 +23,26 @@ def _read_value(value: Any, parameters: Any) -> str:
 
 
 class Penalty(Spec):
-    """E[exp(-discount T) value; ruin of this kind within the horizon].
+    """A Gerber-Shiu function: E[exp(-discount T) value; ruin of this kind within the horizon].
 
-    `value` is an expression in T (the time of ruin), N (its claim number), U1, U2, ... (the lines'
-    surpluses then) and V1, V2, ... (just before). With one line, U and V will do.
+    Parameters
+    ----------
+    ruin : str, optional
+        The kind of ruin. It is required where there are several lines.
+    discount : float, default 0
+        The force of interest.
+    value : str or float, default 1
+        An expression in T (the time of ruin), N (its claim number), U1, U2, ... (the lines'
+        surpluses then) and V1, V2, ... (just before). With one line, U and V will do.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> deficit = {"deficit": rd.Penalty(value="-U")}
+    >>> cube = rd.simulate(model, capital=0, penalties=deficit, paths=20_000)
+    >>> round(cube.gerber_shiu.item(), 1)
+    0.8
     """
 
     ruin: Annotated[str | None, read_by(optional(spec.name))] = None

@@ -19,25 +19,41 @@ from ruindist.study.thresholds import Capitals, Thresholds
 
 Capital = ArrayLike | Mapping[str, ArrayLike]
 
-_KEYS = (
-    "capital",
-    "horizon",
-    "events",
-    "kinds",
-    "parameters",
-    "baseline",
-    "penalties",
-    "capital_law",
-)
-KEYS = (*_KEYS, *Settings.model_fields)
-
 
 class Study:
-    """Everything that a study file says.
+    """Everything that a study file says: the models, what counts as ruin, and how to run it.
 
-    `model` is a `Model`, a function that makes one from `parameters`, or a mapping of case names to
-    either. A parameter given as a list becomes an axis. The other arguments are the keys of a study
-    file's `[ruin]`, `[compare]` and `[run]` tables.
+    Parameters
+    ----------
+    model : Model, callable or mapping
+        A `Model`, a function that makes one from `parameters`, or a mapping of case names to
+        either.
+    capital : array_like or mapping
+        Numbers that every line gets, vectors of one a line, or lists by line name.
+    horizon : array_like, optional
+        Times within which ruin counts. With no `events` either, ruin counts at any time.
+    events : array_like, optional
+        Numbers of claim events within which ruin counts.
+    kinds : sequence of str, optional
+        Some of "or", "and", "sim", "sum" and the lines' names; by default all.
+    parameters : mapping, optional
+        Values by name. Each list becomes an axis.
+    baseline : mapping, optional
+        Coordinates of the cells that the others are compared with.
+    penalties : mapping of str to Penalty, optional
+        Gerber-Shiu functions by name.
+    capital_law : law, optional
+        The law of a random initial capital, to average the result over.
+    **run
+        The keys of a study file's `[run]` table, such as `paths` and `seed`; see `simulate`.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> study = rd.Study(model, capital=[0, 2], horizon=5, paths=1000)
+    >>> int(rd.simulate(study.replace(paths=2000)).paths.max())
+    2000
     """
 
     def __init__(
@@ -54,6 +70,7 @@ class Study:
         capital_law: Any = None,
         **run: Any,
     ) -> None:
+        self._keys: dict[str, Any] = {key: x for key, x in locals().items() if key in _KEYS}
         for key in run.keys() - Settings.model_fields.keys():
             raise StudyError(unknown("argument", key, KEYS))
         with within("run"):
@@ -72,8 +89,6 @@ class Study:
                     capital_weights(self.capital_law, self.thresholds.capitals.common)
         self.text = ""  # of the file that it came from, if any
         self._model = model
-        given = (capital, horizon, events, kinds, parameters, baseline, penalties, capital_law)
-        self._keys: dict[str, Any] = dict(zip(_KEYS, given, strict=True))
 
     def replace(self, **keys: Any) -> "Study":
         """A study with some arguments changed."""
@@ -125,6 +140,10 @@ class Study:
             **first,
             "changes": [[], *(changes(first, table) for table in others)],
         }
+
+
+_KEYS = tuple(Study.__init__.__kwdefaults__ or ())
+KEYS = (*_KEYS, *Settings.model_fields)
 
 
 def changes(old: Any, new: Any, place: tuple[str | int, ...] = ()) -> list[list[Any]]:

@@ -7,7 +7,7 @@ from support import classical
 import ruindist as rd
 from ruindist.core.labels import matches, select
 from ruindist.reporting.plots import estimates
-from ruindist.reporting.text.table import chosen_labels
+from ruindist.reporting.text.result import format_cube
 from ruindist.results.cube import Cube
 from ruindist.results.selection import coordinates_of, narrowed
 
@@ -24,9 +24,11 @@ def by_contrast(cube, where):
 
 
 def by_table(cube, where):
-    return cube.premium[
-        chosen_labels(Cube(coordinates_of(cube), {}, {}, {}), where)["premium"]
-    ].item()
+    names = ("probability", "lower", "upper", "paths")
+    values, axes = {x: cube[x].values for x in names}, {x: cube[x].dims for x in names}
+    text = format_cube(Cube(coordinates_of(cube), values, axes, cube.attrs), where)
+    (row,) = text.split("\n\n")[0].splitlines()[1:]
+    return pytest.approx(float(row.split()[1]))
 
 
 CHOOSERS = {

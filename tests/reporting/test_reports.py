@@ -15,7 +15,7 @@ from ruindist.core.spec import Spec, members
 from ruindist.io.store.store import read_cube
 from ruindist.reporting.html import laws, model_words, page, tables
 from ruindist.reporting.html.reproducing import recipe
-from ruindist.reporting.text.table import format_cube
+from ruindist.reporting.text.result import format_cube
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -28,8 +28,32 @@ def export(
 ) -> None:
     """Write a result in the format that the file's suffix names.
 
-    .csv and .parquet hold one table (see `to_table`), .xlsx every table unless one is named, and .nc
-    the whole cube. `path` may be an fsspec URL.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    path : path
+        A file or fsspec URL. A .csv or .parquet file holds one table (see `to_table`), an .xlsx
+        file every table unless one is named, and an .nc file the whole cube.
+    table : str, optional
+        A variable whose table to write, in place of the main one.
+    overwrite : bool, default False
+        Whether to replace the file if it exists.
+
+    Returns
+    -------
+    None
+        The file is written whole or not at all.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> rd.export(cube, "ruin.csv", overwrite=True)
+    >>> import pandas as pd
+    >>> len(pd.read_csv("ruin.csv"))
+    6
     """
     suffix = require_suffix(path, _WRITERS)
     table_names(cube)

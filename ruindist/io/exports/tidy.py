@@ -29,9 +29,29 @@ def table_names(cube: Any) -> dict[str, list[str]]:
 
 
 def to_table(cube: "xarray.Dataset", table: str | None = None) -> "pandas.DataFrame":
-    """The main table, or that of the variable `table`, such as "gerber_shiu".
+    """Give a result as a tidy table.
 
     Unlike `cube.to_dataframe()`, it repeats no row for the axes that other variables have.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    table : str, optional
+        A variable, such as "gerber_shiu", whose table to give in place of the main one.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each combination of labels, and a column for each coordinate and variable.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> list(rd.to_table(cube))[:4]
+    ['ruin', 'horizon', 'capital', 'probability']
     """
     tables = table_names(cube)
     names = next((x for x in tables.values() if table is None or table in x), None)

@@ -35,15 +35,10 @@ def chunk_key(name: str, axes: int, separator: str) -> str:
 
 def encode(cube: Cube) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The root's metadata, which holds that of every array, and the chunks by key."""
-    arrays: dict[str, Any] = {
-        name: ((axis,), labels) for name, (axis, labels) in cube.coordinates.items()
-    }
-    arrays |= {name: (cube.axes[name], values) for name, values in cube.variables.items()}
     others = " ".join(name for name, (axis, _) in cube.coordinates.items() if name != axis)
     listed = {}
     chunks: dict[str, bytes] = {}
-    for name, (axes, values) in arrays.items():
-        attributes = {"long_name": long_name(name)}
+    for name, (axes, values, attributes) in cube.arrays().items():
         if name in cube.variables and others and "point" in axes:
             attributes["coordinates"] = others
         files: dict[str, Any] = {}

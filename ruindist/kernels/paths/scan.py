@@ -1,4 +1,9 @@
-"""Clocks and net losses (claims less premium), summed in double precision."""
+"""Event times and the claim surplus process, summed in double precision.
+
+After event n, with waits W, claims X and premiums P, the time is T_n = T_(n-1) + W_n, and a line's claim
+surplus (its net loss) is L_n = L_(n-1) + X_n - P_n. Premiums only lower L, so ruin can come only at an
+event.
+"""
 
 from typing import Any
 

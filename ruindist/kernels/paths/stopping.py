@@ -1,4 +1,10 @@
-"""When to stop a path that has no horizon, and ultimate ruin by other means."""
+"""When to stop a path that has no horizon, and ultimate ruin by other means.
+
+By Lundberg's inequality, a claim surplus that is d below the next capital later passes it with
+probability at most C exp(-R d), so a path stops once d reaches a given distance. By the
+Pollaczek-Khinchine formula, the all-time maximum is instead a geometric sum of ladder heights. Both are
+in Asmussen and Albrecher (2010).
+"""
 
 import numpy as np
 

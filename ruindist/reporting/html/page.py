@@ -31,9 +31,36 @@ def report(
     title: str | None = None,
     overwrite: bool = False,
 ) -> None:
-    """Write a result as one page of HTML that needs no other file, network or script: the model in
-    words, tables, plots and how to reproduce it. An earlier report is replaced; any other file only
-    with `overwrite`. `path` may be an fsspec URL."""
+    """Write a result as one page of HTML that needs no other file, network or script.
+
+    It has the model in words, tables, plots, and how to reproduce the result.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    path : path
+        A file or fsspec URL that ends in .html or .htm.
+    title : str, optional
+        The page's heading.
+    overwrite : bool, default False
+        Whether to replace a file that ruindist did not make. An earlier report is always replaced.
+
+    Returns
+    -------
+    None
+        The file is written whole or not at all.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> rd.report(cube, "ruin.html", title="Motor")
+    >>> from pathlib import Path
+    >>> "Motor" in Path("ruin.html").read_text("utf-8")
+    True
+    """
     require_suffix(path, (".html", ".htm"))
     require_result(cube)
     with drafting(path, overwrite, is_signed=True) as draft:

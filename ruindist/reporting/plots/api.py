@@ -1,8 +1,4 @@
-"""The plots that Python users call. matplotlib loads only when one is drawn.
-
-Each returns a Figure. `where` keeps only some coordinates, each one value or a list, and `ax` takes a
-single panel in place of a new figure. What does not fit is left out, and the figure says so.
-"""
+"""The plots that Python users call. matplotlib loads only when one is drawn."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -40,9 +36,34 @@ def plot_ruin(
     log: bool = True,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """The probability of ruin against capital, or `along` another axis, with its intervals.
+    """Draw the probability of ruin against capital, with its intervals.
 
-    Where there is only one capital, it is drawn against the first axis that has several values.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    along : str, optional
+        Another axis to draw against. Where there is only one capital, the default is the first axis
+        that has several values.
+    where : mapping, optional
+        The coordinates to keep, each one value or a list.
+    log : bool, default True
+        Whether probabilities are on a logarithmic scale.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> rd.plot_ruin(cube, where={"horizon": 10}).axes[0].get_xlabel()
+    'initial capital'
     """
     from ruindist.reporting.plots.curves import draw_curves
 
@@ -62,8 +83,34 @@ def plot_horizon(
     log: bool = True,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """The probability of ruin against `horizon` or `events`; by default whichever has more values.
-    An infinite horizon is a dashed level."""
+    """Draw the probability of ruin against the horizon. An infinite one is a dashed level.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    along : {"horizon", "events"}, optional
+        By default, whichever has more values.
+    where : mapping, optional
+        The coordinates to keep, each one value or a list.
+    log : bool, default True
+        Whether probabilities are on a logarithmic scale.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> rd.plot_horizon(cube).axes[0].get_xlabel()
+    'time horizon'
+    """
     sizes = narrowed(require_result(cube)["probability"], where).sizes
     along = along or max(SPANS, key=lambda axis: sizes.get(axis, -(axis not in cube.coords)))
     return plot_ruin(cube, along=along, where=where, log=log, ax=ax)
@@ -77,10 +124,34 @@ def plot_difference(
     where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """The probability less that of a baseline, with paired intervals, against a parameter or else
-    the capital or the cases.
+    """Draw the probability less that of a baseline, with paired intervals.
 
-    The baseline is by default the study's, or else the first value of the parameter or case.
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        What `simulate`, `exact` or `open_result` returned, or a selection from it.
+    along : str, optional
+        The axis to draw against; by default a parameter, or else the capital or the cases.
+    baseline : mapping, optional
+        The coordinates to compare with; by default the study's baseline, or else the first value of
+        the parameter or case.
+    where : mapping, optional
+        The coordinates to keep, each one value or a list.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> cube = rd.simulate(model, capital=[0, 2, 4], horizon=[5, 10], paths=2000)
+    >>> rd.plot_difference(cube, baseline={"horizon": 5}).axes[0].get_ylabel()
+    'difference in probability'
     """
     from ruindist.reporting.plots.curves import draw_curves
 
@@ -108,8 +179,35 @@ def plot_difference(
 def plot_contours(
     cube: "Dataset", *, target: float = 0.005, where: Where = None, ax: "Axes | None" = None
 ) -> "Figure":
-    """The probability of ruin over a table of two lines' capitals, with the contour of `target`.
-    Of more lines, the first two that have several capitals are drawn."""
+    """Draw the probability of ruin over a table of two lines' capitals.
+
+    Parameters
+    ----------
+    cube : xarray.Dataset
+        A result with lists of capitals by line. Of more lines than two, the first two that have
+        several capitals are drawn.
+    target : float, default 0.005
+        The probability whose contour is marked.
+    where : mapping, optional
+        The coordinates to keep, each one value or a list.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Exponential(mean=1)
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.25)
+    >>> table = {"a": [0, 2, 4], "b": [0, 2, 4]}
+    >>> cube = rd.simulate(model, capital=table, horizon=5, kinds=["or"], paths=2000)
+    >>> rd.plot_contours(cube, target=0.5).axes[0].get_xlabel()
+    'capital of a'
+    """
     from ruindist.decisions.capital import read_targets
     from ruindist.reporting.plots.contours import draw_contours
 
@@ -125,7 +223,33 @@ def plot_contours(
 def plot_allocation(
     allocation: "Dataset", *, where: Where = None, log: bool = True, ax: "Axes | None" = None
 ) -> "Figure":
-    """Ruin against each line's share of the total, from what `allocate` returned."""
+    """Draw the probability of ruin against each line's share of a total capital.
+
+    Parameters
+    ----------
+    allocation : xarray.Dataset
+        What `allocate` returned.
+    where : mapping, optional
+        The coordinates to keep, each one value or a list.
+    log : bool, default True
+        Whether probabilities are on a logarithmic scale.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> claims = rd.Exponential(mean=1)
+    >>> model = rd.Model(lines=["a", "b"], arrivals=rd.Poisson(rate=1), claims=claims, loading=0.25)
+    >>> best = rd.allocate(model, total=6, horizon=5, method="crude", paths=20_000)
+    >>> rd.plot_allocation(best).axes[0].get_xlabel()
+    'share of a'
+    """
     from ruindist.reporting.plots.allocation import draw_allocation
 
     if "tried_along" not in getattr(allocation, "data_vars", ()):
@@ -140,9 +264,33 @@ def plot_paths(
     where: Where = None,
     ax: "Axes | None" = None,
 ) -> "Figure":
-    """Each line's surplus along what `sample_paths` returned, or along the first `paths` paths of a
-    study or a result. Those are of the first cell and capital and the longest finite horizon, unless
-    `where` has others; it may also name a `line`."""
+    """Draw each line's surplus along some paths.
+
+    Parameters
+    ----------
+    source : xarray.Dataset or Study
+        What `sample_paths` returned; or a study or a result, whose first paths are replayed.
+    paths : int, default 20
+        How many paths of a study or result to draw.
+    where : mapping, optional
+        Coordinates in place of the first cell and capital and the longest finite horizon. It may
+        also name a `line`.
+    ax : matplotlib.axes.Axes, optional
+        A single panel to draw in, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        What does not fit is left out, and the figure says so.
+
+    Examples
+    --------
+    >>> import ruindist as rd
+    >>> model = rd.Model(arrivals=rd.Poisson(rate=1), claims=rd.Exponential(mean=1), premium=1.25)
+    >>> paths = rd.sample_paths(model, range(5), capital=2, horizon=10)
+    >>> rd.plot_paths(paths).axes[0].get_ylabel()
+    'surplus'
+    """
     from ruindist.reporting.plots.paths import draw_paths
 
     if not isinstance(source, Study) and "surplus" in getattr(source, "data_vars", ()):

@@ -1,28 +1,14 @@
 """Exact values and bounds as tables of text, for a terminal or a page."""
 
 import math
-from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import numpy as np
 
 from ruindist.core.labels import printable
 from ruindist.model.model import KINDS_OF_SEVERAL
-from ruindist.reporting.text.table import (
-    DEFAULT_ROWS,
-    Index,
-    Table,
-    chosen_labels,
-    labelled_table,
-)
+from ruindist.reporting.text.table import Index, Table, labelled_table
 from ruindist.results.cube import Cube
-
-
-def format_exact(
-    cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
-) -> str:
-    tables, notes = exact_tables(cube, chosen_labels(cube, where or {}), rows)
-    return "\n\n".join([*map(str, tables), "\n".join(notes)]).rstrip()
 
 
 def exact_tables(

@@ -3,18 +3,17 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ruindist.core.labels import printable, select
-from ruindist.errors import spell_cell, within
+from ruindist.core.labels import printable
+from ruindist.errors import spell_cell
 from ruindist.results.cube import Cube
 
 Index = tuple[int, ...]
 
-DEFAULT_ROWS = 200
 PARTIAL = "These estimates are partial: the run is still going, or was interrupted."
 _EXTRAS = {
     "variance_ratio": lambda ratio: "" if np.isnan(ratio) else f"{ratio:.1f}",
@@ -61,22 +60,6 @@ _TABLES = (
     ("averaged_probability", "averaged_probability_", "averaged_difference"),
     ("gerber_shiu", "gerber_shiu_", "gerber_shiu_difference"),
 )
-
-
-def format_cube(
-    cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
-) -> str:
-    """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
-    tables, notes = simulated_tables(cube, chosen_labels(cube, where or {}), rows)
-    notes += [
-        x for key in ("warnings", "advice") for x in cube.attributes.get(key, "").splitlines()
-    ]
-    return "\n\n".join([*[PARTIAL] * (not cube.is_complete), *map(str, tables), "\n".join(notes)])
-
-
-def chosen_labels(cube: Cube, where: Mapping[str, str]) -> dict[str, list[int]]:
-    with within("--where"):
-        return select(cube.coordinates, where)
 
 
 def simulated_tables(

@@ -1,5 +1,9 @@
 """From sums of weights to estimates, and whether they can be trusted.
 
+A path's weight is its likelihood ratio if it is ruined, and 0 otherwise. The estimate is the mean of n
+weights w, which is unbiased; see Asmussen and Glynn (2007). The effective sample size is
+(sum w) ** 2 / sum w ** 2.
+
 The sample variance cannot show paths that are so unlikely under the mixture that none was drawn. But no
 weight is above a bound W, so a set of paths that n draws would meet k times adds at most k W / n to the
 probability. The standard error therefore includes `UNSEEN_PATHS` W / n, in quadrature.
@@ -103,13 +107,13 @@ def _differences(
     variance[is_baseline] = 0
     # As Tango's interval does, it allows for a few discordant paths of a typical weight.
     typical = (square + base_square) / (mean + base)
-    reach = z * np.sqrt(variance + (z * typical / paths) ** 2)
-    reach[is_baseline] = 0
+    margin = z * np.sqrt(variance + (z * typical / paths) ** 2)
+    margin[is_baseline] = 0
     apart = square - mean**2 + base_square - base**2
     return {
         "difference": gap,
         "difference_stderr": np.sqrt(variance),
-        "difference_lower": gap - reach,
-        "difference_upper": gap + reach,
+        "difference_lower": gap - margin,
+        "difference_upper": gap + margin,
         "variance_ratio": np.where(coupled > 0, apart / coupled, np.nan),
     }

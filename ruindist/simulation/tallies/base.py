@@ -5,7 +5,8 @@ from typing import ClassVar
 
 from ruindist.simulation.cell_program import CellProgram, Needs
 from ruindist.simulation.job import Job
-from ruindist.simulation.tallies.sums import Arrays, PartialTally, Totals, Variable
+from ruindist.simulation.tallies.sums import Arrays, PartialTally, Totals
+from ruindist.simulation.tallies.variables import Variable
 from ruindist.study.study import Study
 
 

@@ -1,4 +1,4 @@
-"""Estimate expected discounted penalties at ruin (Gerber and Shiu (1998)).
+"""Estimate the expected discounted penalties at ruin of Gerber and Shiu (1998).
 
 For a penalty w and a force of interest d, the quantity is E[exp(-d T) w; T <= horizon], where T is
 the time of ruin, and w depends on T, the claim number, and the surpluses just before and after ruin.
@@ -23,14 +23,8 @@ from ruindist.simulation.cell_program import CellProgram, Needs
 from ruindist.simulation.job import Job
 from ruindist.simulation.layout import BUFFER_BYTES, TIE, Layout
 from ruindist.simulation.tallies.base import Tally
-from ruindist.simulation.tallies.sums import (
-    BY_PENALTY,
-    Arrays,
-    PartialTally,
-    Totals,
-    Variable,
-    with_interval,
-)
+from ruindist.simulation.tallies.sums import Arrays, PartialTally, Totals
+from ruindist.simulation.tallies.variables import BY_PENALTY, Variable, with_interval
 from ruindist.simulation.ultimate import watched
 from ruindist.simulation.work import plan_of
 from ruindist.study.penalties import Penalty, surplus_names
@@ -135,7 +129,7 @@ class Penalties(Tally):
 
     def start(self, block: range) -> list[range]:
         self._first[0] = block.start
-        self._sums = np.zeros(exact_sums.SIZE, np.int64)
+        self._sums = exact_sums.ZERO
         return [block[k : k + self._room] for k in range(0, len(block), self._room)]
 
     def read(self, part: range) -> None:
@@ -153,7 +147,7 @@ class Penalties(Tally):
         groups = zip(*filter(None, (self.job.cells, self.job.baselines)), strict=True)
         moments = functools.partial(_moment_sums, self._cells[0][0].layout)
         sums = np.array([list(map(moments, *(values[k] for k in group))) for group in groups])
-        self._sums = exact_sums.added(np.broadcast_to(self._sums, sums.shape), sums)
+        self._sums = exact_sums.added(self._sums, sums)
 
     def collect(self) -> PartialTally:
         return PartialTally({"penalty_sums": self._sums})

@@ -6,7 +6,8 @@ import numpy as np
 
 from ruindist.simulation.tallies import penalties, ruin, weights
 from ruindist.simulation.tallies.base import Tally
-from ruindist.simulation.tallies.sums import Totals, Variable
+from ruindist.simulation.tallies.sums import Totals
+from ruindist.simulation.tallies.variables import Variable
 from ruindist.study.study import Study
 
 # A study has just one of the first two, which gives its probabilities of ruin.

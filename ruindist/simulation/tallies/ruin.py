@@ -22,14 +22,8 @@ from ruindist.simulation.job import Job
 from ruindist.simulation.layout import BUFFER_BYTES
 from ruindist.simulation.replicates import cut_at_replicates
 from ruindist.simulation.tallies.base import Tally
-from ruindist.simulation.tallies.sums import (
-    BY_RUIN,
-    Arrays,
-    PartialTally,
-    Totals,
-    Variable,
-    add_counts,
-)
+from ruindist.simulation.tallies.sums import Arrays, PartialTally, Totals
+from ruindist.simulation.tallies.variables import BY_RUIN, Variable, add_counts, uncertainty
 from ruindist.simulation.work import plan_of
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
@@ -40,15 +34,11 @@ COUNTS = ("ruined", "only_here", "only_baseline")  # The last two need a baselin
 class RuinCounts(Tally):
     variables: ClassVar = {
         "probability": Variable("probability of ruin"),
-        "stderr": Variable("standard error of the probability"),
-        "lower": Variable("lower confidence limit of the probability"),
-        "upper": Variable("upper confidence limit of the probability"),
+        **uncertainty("", "probability"),
         "ruined": Variable("paths ruined", add=add_counts),
         "paths": Variable("paths simulated"),
         "difference": Variable("probability less that of the baseline"),
-        "difference_stderr": Variable("standard error of the difference"),
-        "difference_lower": Variable("lower confidence limit of the difference"),
-        "difference_upper": Variable("upper confidence limit of the difference"),
+        **uncertainty("difference_", "difference"),
         "variance_ratio": Variable(
             "variance of the difference from independent runs over that from coupled ones"
         ),

@@ -1,9 +1,8 @@
-"""The variables of a result, and the sums over paths from which they are estimated.
+"""The sums over paths from which a result is estimated.
 
 Every sum is held as integers, so it is the same however the paths are cut into blocks.
 """
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,42 +11,10 @@ from numpy.typing import NDArray
 
 from ruindist.core.arrays import Longs
 from ruindist.simulation.replicates import merged, replicate_length
+from ruindist.simulation.tallies.variables import Variable
 from ruindist.study.study import Study
 
 Arrays = dict[str, np.ndarray]  # by the name of their variable
-
-BY_RUIN = ("ruin", "cell", "horizon", "events", "point")
-BY_PENALTY = ("penalty", *BY_RUIN[1:])
-
-add_counts = functools.partial(np.add, dtype=np.int64)  # a block's counts may have 32 bits
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A variable of the result. One that has `add` is a sum over paths, from which a run resumes.
-
-    In `axes`, "cell" stands for the axes of the study's grid and "point" for those of its capitals.
-    "horizon" and "events" are left out of a result whose study does not give them.
-    """
-
-    long_name: str
-    axes: tuple[str, ...] = BY_RUIN
-    add: Callable[[Longs, Longs], Longs] | None = None
-
-    @property
-    def array_axes(self) -> list[str]:
-        """Their order until the result is assembled: the cell first, then the replicate if any."""
-        return sorted(self.axes, key=lambda axis: (axis != "cell", axis != "replicate"))
-
-
-def with_interval(name: str, long_name: str, axes: tuple[str, ...]) -> dict[str, Variable]:
-    """An estimate, with its standard error and confidence limits."""
-    return {
-        name: Variable(long_name, axes),
-        f"{name}_stderr": Variable(f"standard error of the {long_name}", axes),
-        f"{name}_lower": Variable(f"lower confidence limit of the {long_name}", axes),
-        f"{name}_upper": Variable(f"upper confidence limit of the {long_name}", axes),
-    }
 
 
 @dataclass(frozen=True)

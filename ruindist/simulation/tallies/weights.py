@@ -14,7 +14,8 @@ from ruindist.simulation import exact_sums
 from ruindist.simulation.importance.estimates import Checks, weighted_estimates
 from ruindist.simulation.tallies.base import Tally
 from ruindist.simulation.tallies.ruin import COUNTS, RuinCounts, with_stopping
-from ruindist.simulation.tallies.sums import BY_RUIN, Arrays, Totals, Variable
+from ruindist.simulation.tallies.sums import Arrays, Totals
+from ruindist.simulation.tallies.variables import BY_RUIN, Variable
 from ruindist.simulation.work import plan_of
 from ruindist.study.study import Study
 

@@ -15,7 +15,7 @@ from ruindist.execution.choice import pool_source
 from ruindist.io.store.folder import LocalFolder
 from ruindist.io.store.store import StoreWriter
 from ruindist.results.cube import build_cube
-from ruindist.results.resume import stored_tallies
+from ruindist.results.resume import stored_totals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # zarr's, on consolidated metadata
 
@@ -55,9 +55,9 @@ def test_added_arrays_survive_an_extension(
     if is_finished:
         rd.simulate(study, store=out)
     else:
-        tallies = stored_tallies(runner.run_study(study, pool_source()), study)
+        totals = stored_totals(runner.run_study(study, pool_source()), study)
         with StoreWriter(out) as writer:
-            writer.save(build_cube(study, tallies, is_complete=False))
+            writer.save(build_cube(totals, is_complete=False))
     add(out, consolidated)
     assert_equal(rd.open_result(out), uninterrupted(100))
     rd.simulate(study, paths=200, store=out)

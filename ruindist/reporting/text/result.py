@@ -1,32 +1,48 @@
-"""What a command prints of a result when no rows are chosen."""
+"""What a command prints of a result, simulated or exact."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ruindist.reporting.text.table import DEFAULT_ROWS, format_cube
+from ruindist.core.labels import select
+from ruindist.errors import within
+from ruindist.reporting.text.table import PARTIAL, simulated_tables
 from ruindist.results.cube import Cube
 
+DEFAULT_ROWS = 200
 _ROWS = 130
 _FEWEST, _MOST = 4, 12  # capitals shown
 
 
-def overview(cube: Cube, output: str | None) -> str:
-    """A long table has fewer capitals, so that its end is not cut off with whole kinds of ruin."""
-    formatted = format_cube
+def format_cube(
+    cube: Cube, where: Mapping[str, str] | None = None, rows: int | None = DEFAULT_ROWS
+) -> str:
+    """Tables with a row for each entry whose coordinates match `where`, up to `rows`, and notes."""
+    tables_of = simulated_tables
     if cube.is_exact:
-        from ruindist.reporting.text.exact_table import format_exact as formatted
+        from ruindist.reporting.text.exact_table import exact_tables as tables_of
+    with within("--where"):
+        tables, notes = tables_of(cube, select(cube.coordinates, where or {}), rows)
+    for key in ("warnings", "advice"):
+        notes += cube.attributes.get(key, "").splitlines()
+    parts = [PARTIAL] * (not cube.is_complete) + [*map(str, tables), "\n".join(notes)]
+    return "\n\n".join(parts).rstrip()
 
+
+def overview(cube: Cube, output: str | None) -> str:
+    """When no rows are chosen, a long table has fewer capitals, so that its end is not cut off with
+    whole kinds of ruin."""
     rows = cube.variables["probability"].size
     capitals = cube.coordinates["capital"][1] if "capital" in cube.coordinates else np.zeros(1)
     count = min(max(_ROWS * capitals.size // rows, _FEWEST), _MOST)
     if rows <= DEFAULT_ROWS or capitals.size <= count:
-        return formatted(cube)
+        return format_cube(cube)
     rest = "`ruindist show --all` prints them all, and `ruindist capital` finds that for a target"
     if not output:
         rest = "with -o OUT.zarr all are kept"
     note = f"Shown: {count} of {capitals.size:,} capitals; {rest}."
-    return f"{formatted(_with_capitals(cube, _roundest(capitals, count)))}\n{note}"
+    return f"{format_cube(_with_capitals(cube, _roundest(capitals, count)))}\n{note}"
 
 
 def _roundest(capitals: np.ndarray, count: int) -> list[int]:
