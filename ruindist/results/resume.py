@@ -62,7 +62,7 @@ def _filled(cube: Cube, study: Study, cells: list[int]) -> Totals:
         for cell, own in zip(cells, stored.transpose(list(map(axes.index, order))), strict=True):
             if "replicate" in axes:
                 old, new = (replicate_length(int(totals.paths[cell]), x) for x in (had, kept))
-                own = merged(own, new // old, kept, totals.adder(name))
+                own = merged(own, new // old, kept, totals.variables[name].add)
             sums[cell] = own
     return totals
 

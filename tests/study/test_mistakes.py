@@ -171,7 +171,7 @@ MISTAKES = [
     ("[run]", '[penalties.x]\nvalue = "T"\n[run]', "penalties.x.ruin", "required"),
     ('["a", "b"]\n', '["a", "a"]\n', "model.lines[1]", "twice"),
     ('["a", "b"]\n', '["a", "b", "sum"]\n', "model.lines[2]", "kind of ruin"),
-    ("{ common = 0 }", "{ common = 0.2 }", "compare.baseline.common", "not among"),
+    ("{ common = 0 }", "{ common = 0.2 }", "compare.baseline.common", "unknown value of common"),
     ("{ common = 0 }", '{ case = "plane" }', "compare.baseline.case", "did you mean 'plain'"),
     ("{ common = 0 }", "{ comon = 0 }", "compare.baseline.comon", "did you mean 'common'"),
     ("[0, 0.5]", "[0, 0.5]\nidle = [1, 2]", "parameters.idle", "no expression uses it"),

@@ -7,7 +7,6 @@ root's metadata, which says which names count. Readers see the old result or the
 import json
 import re
 from collections.abc import Callable
-from types import TracebackType
 from typing import Any, Self
 
 from ruindist.core.locations import Location
@@ -208,7 +207,7 @@ class StoreWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: Any, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *error: object) -> None:
         with explained("write to", self._folder):
             self._lock.release()
             self._folder.remove_if_empty("")

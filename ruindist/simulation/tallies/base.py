@@ -21,7 +21,8 @@ class Tally:
 
     @classmethod
     def shapes(cls, study: Study) -> dict[str, tuple[int, ...]]:
-        """The shape of each sum for one cell and replicate; none if the study has no use for it."""
+        """The variables that are sums over paths, with their shapes for one cell and replicate; none
+        if the study has no use for the tally. A run resumes from these."""
         raise NotImplementedError
 
     @classmethod

@@ -23,7 +23,7 @@ from ruindist.simulation.layout import BUFFER_BYTES
 from ruindist.simulation.replicates import cut_at_replicates
 from ruindist.simulation.tallies.base import Tally
 from ruindist.simulation.tallies.sums import Arrays, PartialTally, Totals
-from ruindist.simulation.tallies.variables import BY_RUIN, Variable, add_counts, uncertainty
+from ruindist.simulation.tallies.variables import BY_RUIN, Variable, uncertainty
 from ruindist.simulation.work import plan_of
 from ruindist.study.settings import Settings
 from ruindist.study.study import Study
@@ -35,20 +35,18 @@ class RuinCounts(Tally):
     variables: ClassVar = {
         "probability": Variable("probability of ruin"),
         **uncertainty("", "probability"),
-        "ruined": Variable("paths ruined", add=add_counts),
+        "ruined": Variable("paths ruined"),
         "paths": Variable("paths simulated"),
         "difference": Variable("probability less that of the baseline"),
         **uncertainty("difference_", "difference"),
         "variance_ratio": Variable(
             "variance of the difference from independent runs over that from coupled ones"
         ),
-        "only_here": Variable("paths ruined here but not in the baseline", add=add_counts),
-        "only_baseline": Variable("paths ruined in the baseline but not here", add=add_counts),
+        "only_here": Variable("paths ruined here but not in the baseline"),
+        "only_baseline": Variable("paths ruined in the baseline but not here"),
         "converged": Variable("whether ruin was seen and the interval is as narrow as asked"),
         "truncation_bias": Variable("bound on the probability of ruin missed by stopping paths"),
-        "replicate_ruined": Variable(
-            "paths ruined, by replicate", (*BY_RUIN, "replicate"), add_counts
-        ),
+        "replicate_ruined": Variable("paths ruined, by replicate", (*BY_RUIN, "replicate")),
     }
 
     @classmethod

@@ -3,7 +3,6 @@
 Every sum is held as integers, so it is the same however the paths are cut into blocks.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,21 +51,18 @@ class Totals:
     def is_baseline(self) -> NDArray[np.bool_]:
         return (self.baselines == self.cells) & (self.paths > 0) & bool(self.study.grid.baseline)
 
-    def adder(self, name: str) -> Callable[[Longs, Longs], Longs]:
-        if (add := self.variables[name].add) is None:
-            raise TypeError(f"{name} is a sum, so its Variable must have `add`")
-        return add
-
     def joined(self, first: PartialTally, second: PartialTally) -> PartialTally:
-        sums = {name: self.adder(name)(x, second.sums[name]) for name, x in first.sums.items()}
+        sums = {
+            name: self.variables[name].add(x, second.sums[name]) for name, x in first.sums.items()
+        }
         return PartialTally(sums, first.parts + second.parts)
 
     def add(self, cells: list[int], block: PartialTally, paths: int) -> None:
         """Add the block that takes these cells to so many paths."""
         for name, values in block.sums.items():
-            self.sums[name][cells] = self.adder(name)(self.sums[name][cells], values)
+            self.sums[name][cells] = self.variables[name].add(self.sums[name][cells], values)
         for name in {name for _, part in block.parts for name in part}:
-            sums, add, done = self.sums[name], self.adder(name), int(self.paths[cells[0]])
+            sums, add, done = self.sums[name], self.variables[name].add, int(self.paths[cells[0]])
             before, length = (replicate_length(x, self.replicates) for x in (done, paths))
             for cell in cells if done and length > before else ():
                 sums[cell] = merged(sums[cell], length // before, self.replicates, add)

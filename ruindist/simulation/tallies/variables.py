@@ -11,12 +11,10 @@ from ruindist.core.arrays import Longs
 BY_RUIN = ("ruin", "cell", "horizon", "events", "point")
 BY_PENALTY = ("penalty", *BY_RUIN[1:])
 
-add_counts = functools.partial(np.add, dtype=np.int64)  # a block's counts may have 32 bits
-
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable of the result. One that has `add` is a sum over paths, from which a run resumes.
+    """A variable of the result. For a sum over paths, `add` adds two of them; by default as counts.
 
     In `axes`, "cell" stands for the axes of the study's grid and "point" for those of its capitals.
     "horizon" and "events" are left out of a result whose study does not give them.
@@ -24,7 +22,7 @@ class Variable:
 
     long_name: str
     axes: tuple[str, ...] = BY_RUIN
-    add: Callable[[Longs, Longs], Longs] | None = None
+    add: Callable[[Longs, Longs], Longs] = functools.partial(np.add, dtype=np.int64)
 
     @property
     def array_axes(self) -> list[str]:
