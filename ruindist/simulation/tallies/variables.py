@@ -11,6 +11,8 @@ from ruindist.core.arrays import Longs
 BY_RUIN = ("ruin", "cell", "horizon", "events", "point")
 BY_PENALTY = ("penalty", *BY_RUIN[1:])
 
+_add_counts = functools.partial(np.add, dtype=np.int64)  # A block's counts may have 32 bits.
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -22,7 +24,7 @@ class Variable:
 
     long_name: str
     axes: tuple[str, ...] = BY_RUIN
-    add: Callable[[Longs, Longs], Longs] = functools.partial(np.add, dtype=np.int64)
+    add: Callable[[Longs, Longs], Longs] = _add_counts
 
     @property
     def array_axes(self) -> list[str]:

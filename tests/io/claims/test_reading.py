@@ -189,7 +189,7 @@ def frame(**named):
         (frame(Fire="a", Motor="b", Total="a+b", Wind="c"), ("Fire", "Motor")),
         (frame(ClaimNo="n", Seq="i", Fire="a", Motor="b", Premium="c"), ("Fire", "Motor")),
         (frame(Paid="a", Reserve="b", Incurred="a+b"), ("Incurred",)),
-        (frame(ClaimSurplus="a", Loss2015="2a", Loss2020="gaps"), ("Loss2015",)),
+        (frame(Loss="a", Loss2015="2a", Loss2020="gaps"), ("Loss2015",)),
         (frame(COSTUSD="a", COSTEUR="2a", Deaths="n"), ("COSTUSD",)),
         (
             frame(FirePaid="a", FireIncurred="2a", MotorIncurred="b"),
