@@ -5,16 +5,7 @@ from typing import Any
 import click
 
 from ruindist.cli.file_kinds import file_argument
-from ruindist.cli.options import (
-    conditions,
-    json_option,
-    open_pool_for,
-    plugin_option,
-    pool_options,
-    read_study,
-    sampling_options,
-    where_option,
-)
+from ruindist.cli.options import conditions, decision_options, open_pool_for, read_study
 
 
 @click.command()
@@ -22,11 +13,7 @@ from ruindist.cli.options import (
 @click.option("--total", type=float, required=True, help="The capital to split over the lines.")
 @click.option("--kind", default="or", metavar="[or|and|sim]", help="The ruin to minimise (or).")
 @click.option("--confidence", type=float, help="Of the intervals, in place of the study's.")
-@where_option
-@json_option
-@sampling_options("exact", "crude", "importance")
-@pool_options
-@plugin_option
+@decision_options
 def allocate(
     study: str,
     total: float,
@@ -41,11 +28,11 @@ def allocate(
     Without --method it uses formulas where there are any, for two lines or with no horizon, and
     otherwise the study's method.
     """
-    from ruindist.decisions import tables
     from ruindist.decisions.allocation import allocate_study
+    from ruindist.reporting.text import decisions
 
     open_pool = open_pool_for(options)
     found = allocate_study(
         read_study(study, capital=0, **options), total, kind, method, open_pool, conditions(where)
     )
-    click.echo(tables.as_json(found) if as_json else tables.format_allocation(found))
+    click.echo(decisions.as_json(found) if as_json else decisions.format_allocation(found))

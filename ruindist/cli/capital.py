@@ -5,16 +5,7 @@ from typing import Any
 import click
 
 from ruindist.cli.file_kinds import file_argument, is_study_file
-from ruindist.cli.options import (
-    conditions,
-    json_option,
-    open_pool_for,
-    plugin_option,
-    pool_options,
-    read_study,
-    sampling_options,
-    where_option,
-)
+from ruindist.cli.options import conditions, decision_options, open_pool_for, read_study
 
 
 @click.command()
@@ -31,11 +22,7 @@ from ruindist.cli.options import (
     "--along", metavar="LINE", help="In a table of capitals, the line whose capital is sought."
 )
 @click.option("--confidence", type=float, help="Of the intervals, in place of the result's.")
-@where_option
-@json_option
-@sampling_options("exact", "crude", "importance")
-@pool_options
-@plugin_option
+@decision_options
 def capital(
     source: str,
     target: tuple[float, ...],
@@ -50,9 +37,10 @@ def capital(
     It reads a stored result, or runs a study. For a study it adds capitals near the answer, which
     narrows the interval. The options from --paths on are for a study.
     """
-    from ruindist.decisions import tables
     from ruindist.decisions.capital import capital_needed, read_targets
     from ruindist.io.store.store import read_cube
+    from ruindist.reporting.text import decisions
+    from ruindist.results.selection import narrowed
 
     targets, chosen = read_targets(target), conditions(where)
     if is_study_file(source):
@@ -67,5 +55,5 @@ def capital(
         raise click.UsageError(f"--{given[0]} is for a study, not for a stored result.")
     else:
         cube = read_cube(source).to_xarray()
-        found = tables.narrowed(capital_needed(cube, targets, along, confidence), chosen)
-    click.echo(tables.as_json(found) if as_json else tables.format_capitals(found))
+        found = narrowed(capital_needed(cube, targets, along, confidence), chosen, "--where")
+    click.echo(decisions.as_json(found) if as_json else decisions.format_capitals(found))

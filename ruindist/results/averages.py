@@ -1,4 +1,10 @@
-"""Estimates averaged over a random initial capital."""
+"""Estimates averaged over a random initial capital U.
+
+The quantity is E[psi(U)], where psi is the probability of ruin, known only at the capitals that were
+run. As psi falls, rounding U up to those capitals gives a lower bound, and rounding it down an upper
+one. The estimate is halfway between, and the interval runs from a confidence limit of one to that of
+the other.
+"""
 
 import numpy as np
 
@@ -11,7 +17,8 @@ def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.nda
     """Intervals cover the error from the capitals' spacing as well as that from sampling."""
     capitals, confidence = study.thresholds.capitals.common, study.settings.confidence
     up, down, below = capital_weights(study.capital_law, capitals)
-    rising = {name: values[..., np.argsort(capitals)] for name, values in estimates.items()}
+    order, shape = np.argsort(capitals), estimates["probability"].shape
+    rising = {name: x[..., order] for name, x in estimates.items() if x.shape == shape}
     p, paths, z = rising["probability"], rising["paths"][..., 0], normal_quantile(confidence)
     middle = (up + down) / (up + down).sum()
 

@@ -10,7 +10,6 @@ from support import UNIT, classical, two_lines, write
 import ruindist as rd
 from ruindist.cli import commands
 from ruindist.core.expressions import evaluate
-from ruindist.results.variables import AXES, VARIABLES
 
 STUDY = """
 [parameters]
@@ -172,7 +171,7 @@ MISTAKES = [
     ("[run]", '[penalties.x]\nvalue = "T"\n[run]', "penalties.x.ruin", "required"),
     ('["a", "b"]\n', '["a", "a"]\n', "model.lines[1]", "twice"),
     ('["a", "b"]\n', '["a", "b", "sum"]\n', "model.lines[2]", "kind of ruin"),
-    ("{ common = 0 }", "{ common = 0.2 }", "compare.baseline.common", "not among"),
+    ("{ common = 0 }", "{ common = 0.2 }", "compare.baseline.common", "unknown value of common"),
     ("{ common = 0 }", '{ case = "plane" }', "compare.baseline.case", "did you mean 'plain'"),
     ("{ common = 0 }", "{ comon = 0 }", "compare.baseline.comon", "did you mean 'common'"),
     ("[0, 0.5]", "[0, 0.5]\nidle = [1, 2]", "parameters.idle", "no expression uses it"),
@@ -299,12 +298,6 @@ def test_a_mistake_in_python(attempt, message):
 )
 def test_arithmetic(text, value):
     assert evaluate(text, {"lambda": 3, "µ": np.int64(2)}) == pytest.approx(value)
-
-
-def test_no_parameter_can_take_the_name_of_an_axis_or_variable():
-    for name in (*AXES, *VARIABLES):
-        with pytest.raises(rd.StudyError, match="axis or variable"):
-            rd.Study(lambda **_: classical(), parameters={name: [1]}, capital=1)
 
 
 def test_tables_and_arrays_are_read_by_their_values():

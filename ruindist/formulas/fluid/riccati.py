@@ -39,10 +39,8 @@ def first_returns(fluid: Fluid, discounts: np.ndarray) -> np.ndarray:
     that enters from above these are `down`, `dual` and `killed_down`. Stacking two equal bands
     gives the same matrices for twice the height, and `psi` converges to Psi.
     """
-    wait, (go_on, end) = (
-        fluid.wait(fluid.uniformisation_rate, discounts),
-        fluid.claim_step(fluid.uniformisation_rate),
-    )
+    q = fluid.uniformisation_rate
+    wait, (go_on, end) = fluid.wait(q, discounts), fluid.claim_step(q)
     end = end @ fluid.enter
     up, psi, killed = wait.rise, wait.claim, wait.lost
     down, dual, killed_down = go_on + end @ psi, end @ up, end @ killed

@@ -1,4 +1,10 @@
-"""When to stop a path that has no horizon, and ultimate ruin by other means."""
+"""When to stop a path that has no horizon, and ultimate ruin by other means.
+
+By Lundberg's inequality, a claim surplus that is d below the next capital later passes it with
+probability at most C exp(-R d), so a path stops once d reaches a given distance. By the
+Pollaczek-Khinchine formula, the all-time maximum is instead a geometric sum of ladder heights. Both are
+in Asmussen and Albrecher (2010).
+"""
 
 import numpy as np
 
@@ -32,13 +38,13 @@ def within_reach(
     batch: Batch, count: int, losses: Longs, barriers: Longs, distances: Doubles, out: Doubles
 ) -> None:
     """0 where every loss is nearer to its barrier than its distance, else infinity."""
-    verdict = doubles(0)
+    flags = doubles(0)
     for index in range(count):
         gap = load(doubles_at(barriers[index]), batch.lane) - load(
             doubles_at(losses[index]), batch.lane
         )
-        verdict = where(gap < distances[index], verdict, np.inf)
-    store(out, batch.lane, verdict)
+        flags = where(gap < distances[index], flags, np.inf)
+    store(out, batch.lane, flags)
 
 
 @Kernel
@@ -72,7 +78,7 @@ def retire_ultimate(
 
 
 @Kernel
-def climb(
+def sum_ladder_heights(
     batch: Batch, heights: Doubles, going: Doubles, ended: Doubles, total: Doubles, out: Doubles
 ) -> None:
     """Add up ladder heights until the first whose `going` is 0; `ended` is then infinite."""

@@ -31,12 +31,11 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.random.inverse import EXPONENTIAL_SCALE, exponential
 from ruindist.kernels.random.streams import low_half, sfc64, tail
-from ruindist.kernels.tallies.threshold_index import open_ladder, rank
+from ruindist.kernels.tallies.threshold_index import open_index, rank
 from ruindist.kernels.tiles import Batch
 
-PIECE = (
-    5  # numbers for each piece: Lambda and t at its start, t at its end, its first rate and slope
-)
+# The numbers for each piece: Lambda and t at its start, t at its end, and its first rate and slope.
+PIECE = 5
 STATE = 4  # numbers for each state: its rate, mean wait, mean stay and premium
 _RATE, _WAIT, _STAY, _PREMIUM = range(STATE)
 
@@ -56,7 +55,7 @@ def seasonal_waits(
     On a piece that starts with the rate r and has the slope s, the integral grows by m in the time
     2 m / (r + sqrt(r^2 + 2 s m)).
     """
-    ends, before = open_ladder(packed_ends), load(last, batch.lane)
+    ends, before = open_index(packed_ends), load(last, batch.lane)
     for at in range(batch.size):
         places[at] = PIECE * rank(ends, masses[at])
     for at in range(0, batch.size, WIDTH):

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ruindist.core.labels import printable
 from ruindist.core.spec import Spec, members
 from ruindist.model.dependence.base import JointLaw
 from ruindist.model.laws.base import Distribution
-from ruindist.reporting.text.table import printable
 
 _MOST_LISTED = 24
 _LAYER = {"deductible": "a deductible of", "limit": "a limit of", "share": "a share of"}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ruindist as rd
-from ruindist.io.claims.claims import read_claims
+from ruindist.io.claims.api import read_claims
 
 DAYS = [datetime.date(2019, 12, 31), datetime.date(2020, 3, 4), datetime.date(2021, 8, 15)]
 AMOUNTS = [[1234567.5, 0], [0.25, 1200], [30, 4.125]]
@@ -189,7 +189,7 @@ def frame(**named):
         (frame(Fire="a", Motor="b", Total="a+b", Wind="c"), ("Fire", "Motor")),
         (frame(ClaimNo="n", Seq="i", Fire="a", Motor="b", Premium="c"), ("Fire", "Motor")),
         (frame(Paid="a", Reserve="b", Incurred="a+b"), ("Incurred",)),
-        (frame(ClaimSurplus="a", Loss2015="2a", Loss2020="gaps"), ("Loss2015",)),
+        (frame(Loss="a", Loss2015="2a", Loss2020="gaps"), ("Loss2015",)),
         (frame(COSTUSD="a", COSTEUR="2a", Deaths="n"), ("COSTUSD",)),
         (
             frame(FirePaid="a", FireIncurred="2a", MotorIncurred="b"),
