@@ -8,5 +8,5 @@ The modules build on each other in this order. docs/rare.md describes the method
 - `chernoff`, `barrier`: the exponential tilt with the best Chernoff bound on ruin within one scenario.
 - `branching`: a partition of all paths into scenarios whose bounds are tight.
 - `mixture`: a mixture of those tilts for all capitals and horizons, and a bound on its weights.
-- `tilted_paths`, `checks`, `plan`, `weigher`, `estimates`: run it, check it and report it.
+- `tilted_paths`, `checks`, `plan`, `estimates`: run it, check it and report it.
 """
