@@ -3,7 +3,7 @@
 Take one line with Poisson arrivals, a constant premium and claims of decreasing failure rate (DFR).
 By the Pollaczek-Khinchine formula, its ultimate ruin is the tail of a geometric sum of ladder heights.
 Their density is proportional to the claims' survival function, which is log-convex, so they are DFR
-too. A geometric sum of DFR variables is DFR, that is, its tail is log-convex; see Shanthikumar (1988).
+too. A geometric sum of DFR variables is DFR, that is, its tail is log-convex; see Shanthikumar (1986).
 
 The theorem says nothing about a finite horizon, where it is often false.
 """

@@ -52,10 +52,8 @@ def _for_numbers(value: Any, numbers: np.ndarray) -> tuple[list[Any], StudyError
         column, error = _for_numbers(item, numbers)
         columns.append(column)
         if error and len(column) < count:
-            count, fault = (
-                len(column),
-                StudyError(error.cause, *place, *error.place, cell=error.cell),
-            )
+            count = len(column)
+            fault = StudyError(error.cause, *place, *error.place, cell=error.cell)
     found: list[Any] = []
     for items in zip(*columns, strict=False):
         try:

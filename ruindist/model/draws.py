@@ -1,5 +1,6 @@
 """Turn laws into calls of kernels."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Floats, Ints, Longs, Reals
+from ruindist.core.spec import LAYER_KEYS
 from ruindist.errors import StudyError
 from ruindist.kernels.program import NewRow, Program
 from ruindist.kernels.random import choices, inverse
@@ -54,12 +56,12 @@ def numbered(
     tile = program.tile(
         choices.number_outcomes, outcomes.tile, outcomes.count, len(by_number), dtype=np.int32
     )
-    return Outcomes(tile, outcomes.count * len(by_number)), [
-        item for row in by_number for item in row
-    ]
+    flat = [item for row in by_number for item in row]
+    return Outcomes(tile, outcomes.count * len(by_number)), flat
 
 
 def cuts(program: Program, weights: ArrayLike) -> tuple[Ints, Doubles]:
+    """The cumulative probabilities of these weights, in the form that `choices` reads."""
     wholes, fractions = choices.cuts(weights)
     return program.constant(wholes, np.int32), program.constant(fractions)
 
@@ -82,9 +84,8 @@ def draw_outcomes(program: Program, purpose: str, weights: Sequence[float]) -> O
 def first_states(program: Program, purpose: str, law: ArrayLike, *owner: Any) -> Longs:
     """A row that starts each path in a state of this law, for the chain that `owner` stands for."""
     stream, row = (program.key(purpose), program.path), NewRow(0, np.int64, owner)
-    return program.at_start(choices.first_states, *stream, np.size(law), *cuts(program, law), row)[
-        0
-    ]
+    choice = np.size(law), *cuts(program, law)
+    return program.at_start(choices.first_states, *stream, *choice, row)[0]
 
 
 def exponentials(program: Program, tails: Floats, dtype: DTypeLike = np.float32) -> Amounts:
@@ -104,10 +105,12 @@ def as_doubles(program: Program, amounts: Amounts) -> Doubles:
     """With the scale multiplied in."""
     if amounts.scale == 1 and amounts.tile.dtype == np.float64:
         return amounts.tile
-    only = one_outcome(program)
-    return program.tile(
-        choices.scale_by, only.tile, 1, program.constant([amounts.scale]), amounts.tile
-    )
+    return _scale_by(program, amounts.tile, one_outcome(program), [amounts.scale])
+
+
+def _scale_by(program: Program, tile: Reals, outcomes: Outcomes, factors: ArrayLike) -> Doubles:
+    table = program.constant(factors)
+    return program.tile(choices.scale_by, outcomes.tile, outcomes.count, table, tile)
 
 
 def scaled(program: Program, amounts: Amounts, outcomes: Outcomes, factors: ArrayLike) -> Amounts:
@@ -122,9 +125,9 @@ def scaled(program: Program, amounts: Amounts, outcomes: Outcomes, factors: Arra
         kept = sum(1 << (31 - int(outcome)) for outcome in np.flatnonzero(factors))
         tile = program.tile(choices.keep, outcomes.tile, kept, amounts.tile, dtype=np.float32)
         return Amounts(tile, amounts.scale * common)
-    table = program.constant(factors / common)
-    tile = program.tile(choices.scale_by, outcomes.tile, outcomes.count, table, amounts.tile)
-    return Amounts(tile, amounts.scale * common)
+    return Amounts(
+        _scale_by(program, amounts.tile, outcomes, factors / common), amounts.scale * common
+    )
 
 
 def either(
@@ -136,13 +139,8 @@ def either(
         return (
             scaled(program, parts[0][0], outcomes, parts[0][1]) if parts else constant(program, 0)
         )
-    total = None
-    for amounts, factors in parts:
-        table = program.constant(np.multiply(factors, amounts.scale))
-        tile = program.tile(choices.scale_by, outcomes.tile, outcomes.count, table, amounts.tile)
-        total = tile if total is None else program.tile(choices.add, total, tile)
-    assert total is not None
-    return Amounts(total)
+    tiles = (_scale_by(program, x.tile, outcomes, np.multiply(by, x.scale)) for x, by in parts)
+    return Amounts(functools.reduce(functools.partial(program.tile, choices.add), tiles))
 
 
 def draw(program: Program, purpose: str, law: Law) -> Amounts:
@@ -162,11 +160,7 @@ def draw_by_outcome(
 
 def invert(program: Program, tails: Floats, outcomes: Outcomes, laws: Sequence[Law]) -> Amounts:
     outcomes, laws = numbered(program, outcomes, laws)
-    layers = (
-        [law.deductible for law in laws],
-        [law.limit for law in laws],
-        [law.share for law in laws],
-    )
+    layers = ([getattr(law, key) for law in laws] for key in LAYER_KEYS)
     return layered(program, _gross(program, tails, outcomes, laws), outcomes, *layers)
 
 
@@ -179,12 +173,7 @@ def layered(
     shares: Sequence[float],
 ) -> Amounts:
     if any(deductibles) or min(caps) < math.inf:
-        layers = (
-            outcomes.tile,
-            outcomes.count,
-            program.constant(deductibles),
-            program.constant(caps),
-        )
+        layers = outcomes.tile, outcomes.count, *map(program.constant, (deductibles, caps))
         amounts = Amounts(program.tile(choices.layer_by, *layers, amounts.tile, amounts.scale))
     return scaled(program, amounts, outcomes, shares)
 
@@ -192,9 +181,8 @@ def layered(
 def _gross(program: Program, tails: Floats, outcomes: Outcomes, laws: Sequence[Law]) -> Amounts:
     """A law gives the same numbers, but for the last bit, whatever laws the other outcomes have."""
     forms = {law: law.standardised() for law in dict.fromkeys(laws)}
-    numbers = {
-        law: number for number, law in enumerate(dict.fromkeys(law for law, _ in forms.values()))
-    }
+    standard = dict.fromkeys(law for law, _ in forms.values())
+    numbers = {law: number for number, law in enumerate(standard)}
     which = np.array([numbers[forms[law][0]] for law in laws])
     scales, parts, tabulated = np.array([forms[law][1] for law in laws]), [], []
     for law, number in numbers.items():
@@ -222,10 +210,8 @@ def _tabulated(
         raise StudyError(
             f"the model has {len(laws):,} laws of different shapes; the limit is {limits.SHAPES:,}"
         )
-    keys, tables = (
-        program.tile(inverse.tail_keys, tails, dtype=np.int32),
-        quantile_tables(laws),
-    )
+    keys = program.tile(inverse.tail_keys, tails, dtype=np.int32)
+    tables = quantile_tables(laws)
     used = which >= 0
     if len(laws) == 1:
         return Amounts(look_up(program, tables, keys)), scales * used
@@ -235,6 +221,5 @@ def _tabulated(
     if [own[law] for law in which[used]] != scales[used].tolist():
         return Amounts(look_up(program, tables, keys, chosen)), scales * used
     # Each table has one scale, which it can take in.
-    return Amounts(
-        look_up(program, tables, keys, chosen, [own[k] for k in range(len(laws))])
-    ), 1.0 * used
+    by_table = [own[k] for k in range(len(laws))]
+    return Amounts(look_up(program, tables, keys, chosen, by_table)), 1.0 * used

@@ -213,6 +213,11 @@ class Model(Spec):
             raise StudyError(f"{error.cause}; give a premium instead", "loading") from None
         return (1 + np.array([self.loading]).reshape(1, -1)) * claims
 
+    def premium_table(self) -> list[tuple[float, ...]]:
+        """`premium` as [state][line]. Unlike `premium_rates`, its entries keep their dependence on n."""
+        rows = flattened(self.premium)
+        return [row if isinstance(row, tuple) else (row,) * len(self.lines) for row in rows]
+
     def loadings(self) -> Doubles:
         """Each line's long-run premium over its long-run claims, less 1."""
         if depends_on_n(self.premium):

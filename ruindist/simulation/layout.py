@@ -33,10 +33,8 @@ class Layout:
 
     def __init__(self, thresholds: Thresholds) -> None:
         self.thresholds = thresholds
-        self.times, self.counts = (
-            np.minimum(np.sort(thresholds.times) * (1 + TIE), END_OF_TIME),
-            np.sort(thresholds.counts),
-        )
+        self.times = np.minimum(np.sort(thresholds.times) * (1 + TIE), END_OF_TIME)
+        self.counts = np.sort(thresholds.counts)
         self.spans = pack_thresholds(self.times), pack_thresholds(self.counts)
         self.slots = self.times.size * self.counts.size
         capitals = thresholds.capitals

@@ -21,7 +21,7 @@ from ruindist.model.claim_number import depends_on_n
 from ruindist.model.draws import Amounts, numbered, scaled, widened
 from ruindist.model.model import Model
 from ruindist.model.regimes import draw_claims
-from ruindist.model.states import ByState, flattened
+from ruindist.model.states import ByState
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,6 @@ def _premiums(program: Program, model: Model, events: Events, waits: Amounts) ->
     states = events.outcomes_for(program, model.premium)
     if not depends_on_n(model.premium):
         return [scaled(program, waits, states, by_state) for by_state in model.premium_rates().T]
-    table = [
-        x if isinstance(x, tuple) else (x,) * len(model.lines) for x in flattened(model.premium)
-    ]
+    table = model.premium_table()
     columns = (numbered(program, states, by_state) for by_state in zip(*table, strict=True))
     return [scaled(program, waits, outcomes, np.maximum(rates, 0)) for outcomes, rates in columns]

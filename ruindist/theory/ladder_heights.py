@@ -9,6 +9,7 @@ and with the probability 1 - lambda E X / c there is none. This is the formula o
 see Asmussen and Albrecher (2010), section IV.2. Here it is drawn; `formulas.ladder` evaluates it.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -76,16 +77,14 @@ class Height(_Derived):
 
 
 class _SizeBiased(_Derived):
-    @property
-    def law(self) -> Law:
-        return self.laws[0]
+    """The law whose density is x f(x) / mean, for the payment of its one law."""
 
     def sf(self, x: Doubles) -> Doubles:
-        mean = _excess(self.law, np.zeros(1))
-        return (x * self.law.paid.sf(x) + _excess(self.law, x)) / mean
+        (law,) = self.laws
+        return (x * law.paid.sf(x) + _excess(law, x)) / _excess(law, np.zeros(1))
 
     def atoms(self) -> tuple[float, ...]:
-        return tuple(filter(None, self.law.paid.atoms()))
+        return tuple(filter(None, self.laws[0].paid.atoms()))
 
 
 def ladder_streams(loss: ClaimSurplus) -> list[tuple[float, list[Law]]]:
@@ -123,15 +122,8 @@ def _heights_of_sums(
     chances = [rate * laws[k].paid.expectation() for rate, laws, k in terms]
     outcomes = draw_outcomes(program, "ladder term", [1 - math.fsum(chances), *chances])
     nothing, total = Constant(value=0), constant(program, 0)
-    for place in range(max(len(laws) for _, laws in streams)):
-        own = [
-            nothing
-            if place >= len(laws)
-            else _SizeBiased(laws=(laws[k],))
-            if place == k
-            else laws[place]
-            for _, laws, k in terms
-        ]
+    biased = [[*laws[:k], _SizeBiased(laws=(laws[k],)), *laws[k + 1 :]] for _, laws, k in terms]
+    for place, own in enumerate(itertools.zip_longest(*biased, fillvalue=nothing)):
         amounts = draw_by_outcome(program, f"ladder claim {place}", outcomes, [nothing, *own])
         total = Amounts(
             program.tile(choices.add, *(as_doubles(program, x) for x in (total, amounts)))

@@ -98,13 +98,8 @@ def _crossing(low: Law, high: Law) -> str:
         return _crossing_at_atoms(low, high)
     worst = int(np.argmax(wrong * np.tile(_LEVELS, 2)))
     level = _LEVELS[worst % _LEVELS.size]
-    name = (
-        f"{level:.3g}"
-        if worst < _LEVELS.size
-        else f"{1 - level:.4g}"
-        if level > 1e-3
-        else f"1 - {level:.1e}"
-    )
+    upper = f"{1 - level:.4g}" if level > 1e-3 else f"1 - {level:.1e}"
+    name = f"{level:.3g}" if worst < _LEVELS.size else upper
     return f"the {name} quantile is {one[worst]:.6g} where it should be at most {other[worst]:.6g}"
 
 

@@ -11,7 +11,7 @@ from ruindist.core.expressions import evaluate
 from ruindist.core.spec import FunctionOfN
 from ruindist.errors import StudyError
 from ruindist.model.model import Model
-from ruindist.model.states import ByState, flattened
+from ruindist.model.states import ByState
 from ruindist.numerics.interval_arithmetic import Interval
 
 _STARTS = np.unique(np.append(np.arange(1.0, 4096), np.floor(2 ** np.arange(12, 52, 1 / 64))))
@@ -20,10 +20,7 @@ _STOPS = np.append(_STARTS[1:] - 1, np.inf)
 
 def premium_ranges(model: Model) -> tuple[Doubles, Doubles]:
     """The lowest and highest as [state, line]; 0 and infinity where nothing better is proved."""
-    rows = (
-        x if isinstance(x, tuple) else (x,) * len(model.lines) for x in flattened(model.premium)
-    )
-    ranges = np.array([[_range_of(rate) for rate in row] for row in rows])
+    ranges = np.array([[_range_of(rate) for rate in row] for row in model.premium_table()])
     return ranges[..., 0], ranges[..., 1]
 
 

@@ -53,9 +53,8 @@ class Projection:
         by_line = [[own[law] for law in x.line.laws] for own, x in zip(downs, axes, strict=True)]
         ups = [on_one_axis(axis.up(), index, len(axes)) for index, axis in enumerate(axes)]
         rates = np.append(walk.rates, [line.up_rate for line in walk.lines])
-        self._rates = rates / (
-            walk.uniformisation_rate + payoff.discount
-        )  # the chance of each move
+        # The probability of each move.
+        self._rates = rates / (walk.uniformisation_rate + payoff.discount)
         moves: list[Sequence[Move | None]] = [*zip(*by_line, strict=True), *ups]
         self._moves = list(zip(self._rates, moves, strict=True))
         self._operator = self._terms([np.arange(axis.size) for axis in axes])

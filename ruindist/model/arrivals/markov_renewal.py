@@ -47,9 +47,8 @@ class ArrivalPhases(NamedTuple):
     enter: Doubles  # [state, phase]: the law of the first phase of a wait
     moves: Doubles  # the rates between phases that bring no claim, as a sub-generator
     owners: list[int]  # the state to which each phase belongs
-    events: list[
-        tuple[Doubles, int]
-    ]  # a transition with a claim: its rate by phase, and its number
+    # For each transition with a claim: its rate in each phase, and its number.
+    events: list[tuple[Doubles, int]]
 
 
 class MarkovRenewal:

@@ -101,10 +101,8 @@ class NonhomogeneousPoisson(Arrivals):
         )
 
     def draw(self, program: Program) -> Events:
-        pieces, units = (
-            self.pieces(self.time_for(program.horizon, program.events)),
-            exponential_waits(program, (1,)),
-        )
+        pieces = self.pieces(self.time_for(program.horizon, program.events))
+        units = exponential_waits(program, (1,))
         masses = program.tile(scan.event_times, units.tile, units.scale, NewRow())
         tables = (
             program.constant(pack_thresholds(pieces[1:, 0] if len(pieces) > 1 else [math.inf])),
@@ -154,10 +152,8 @@ def _tried(
         value, time = raw[wrong][times[wrong].argmin()], times[wrong].min()
         cause = f"above max_rate, {most:g}" if value > 0 else "but must be a number of at least 0"
         raise StudyError(f"it is {value:.10g}, {cause}", "rate", cell=f"t = {time:.9g}")
-    rates, bounds = (
-        np.clip(np.nan_to_num(raw), 0, most),
-        evaluate(rate, {"t": Interval(starts, stops)}, strict=False),
-    )
+    rates = np.clip(np.nan_to_num(raw), 0, most)
+    bounds = evaluate(rate, {"t": Interval(starts, stops)}, strict=False)
     line = rates[:, :1] + (rates[:, -1:] - rates[:, :1]) * _NODES
     good = np.abs(rates - line).max(axis=1) * widths <= _MISPLACED
     if isinstance(bounds, Interval):

@@ -199,10 +199,8 @@ def _wearing_out(lives: Sequence[int], rates: Doubles, key: str) -> Chain:
     if np.prod(np.add(lives, 1.0)) - 1 > limits.PHASES:
         raise StudyError(f"this needs more than {limits.PHASES:,} phases", key)
     states = list(itertools.product(*(range(life + 1) for life in lives)))
-    number, moves = (
-        {state: k for k, state in enumerate(states)},
-        np.zeros((len(states), len(states))),
-    )
+    number = {state: k for k, state in enumerate(states)}
+    moves = np.zeros((len(states), len(states)))
     running = np.less(states, lives)
     for state, alive in zip(states, running, strict=True):
         for line in np.flatnonzero(alive):

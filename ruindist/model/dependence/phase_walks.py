@@ -1,4 +1,4 @@
-"""Set `kernels.random.phases` to walk a chain."""
+"""Draw claims that are the rewards of a Markov chain, with the kernel of `kernels.random.phases`."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from ruindist.model.draws import (
     one_outcome,
 )
 
-_MOST_LAYERS = 64
+_MOST_JUMPS = 64
 _RARE = 0.005  # the share of claims that may need jumps beyond the tiles
 
 
@@ -35,54 +35,31 @@ def draw_chain(
     targets = np.broadcast_to(targets, (len(flows), count, width))
     wholes, _ = cuts(program, np.take_along_axis(flows, targets, axis=2))
     earnings = np.array([c.rewards for c in by_number]) / totals * inverse.EXPONENTIAL_SCALE
-    tables = (
-        *(len(flows), count, width, wholes),
-        *(
-            program.constant(targets, np.int32),
-            len(lines),
-            program.constant(np.moveaxis(earnings, 2, 0)),
-        ),
-    )
-    layers = range(_layers(first.initial, (flows / totals)[0, :, :count]))
-    stays = [exponentials(program, program.tails(f"{stream} stay {k}")).tile for k in layers]
-    words = [program.words(f"{stream} jump {k}") for k in layers]
-    draws = (
-        program.key(f"{stream} walk"),
-        program.path,
-        len(layers),
-        program.addresses(stays),
-        program.addresses(words),
-    )
+    jumps = len(flows), count, width, wholes, program.constant(targets, np.int32)
+    tables = *jumps, len(lines), program.constant(np.moveaxis(earnings, 2, 0))
+    steps = range(_usual_jumps(first.initial, (flows / totals)[0, :, :count]))
+    stays = [exponentials(program, program.tails(f"{stream} stay {k}")).tile for k in steps]
+    words = [program.words(f"{stream} jump {k}") for k in steps]
+    source = program.key(f"{stream} walk"), program.path
+    draws = *source, len(steps), program.addresses(stays), program.addresses(words)
 
-    owner = (
-        stream,
-        is_sequence,
-        first.initial.tobytes(),
-        *(id(x) for x in tables if isinstance(x, np.ndarray)),
-    )
+    arrays = (id(x) for x in tables if isinstance(x, np.ndarray))
+    owner = stream, is_sequence, first.initial.tobytes(), *arrays
     claims = program.shared(("claims", owner), lambda: [program.allocate(New()) for _ in lines])
     if is_sequence:
-        starts, phase = (
-            one_outcome(program),
-            first_states(program, "first phase", first.initial, owner),
-        )
+        starts = one_outcome(program)
+        phase = first_states(program, "first phase", first.initial, owner)
     else:
         starts = draw_outcomes(program, f"{stream} start", first.initial.tolist())
         phase = program.shared(("phase", owner), lambda: program.allocate(NewRow(0, np.int64)))
-    program.each_tile(
-        phases.walk_phases,
-        *draws,
-        *tables,
-        is_sequence,
-        starts.tile,
-        phase,
-        program.addresses(claims),
-    )
+    outputs = program.addresses(claims)
+    program.each_tile(phases.walk_phases, *draws, *tables, is_sequence, starts.tile, phase, outputs)
     return [Amounts(tile) for tile in claims]
 
 
-def _layers(initial: Doubles, moves: Doubles) -> int:
+def _usual_jumps(initial: Doubles, moves: Doubles) -> int:
+    """How many jumps of each claim get their random numbers from tiles, which are quicker."""
     count, law = 1, initial @ moves
-    while law.sum() > _RARE and count < _MOST_LAYERS:
+    while law.sum() > _RARE and count < _MOST_JUMPS:
         count, law = count + 1, law @ moves
     return count

@@ -152,7 +152,7 @@ class Law(Distribution):
 
 @dataclass(frozen=True)
 class Payment:
-    """The law of what is paid, with the methods of `Law`."""
+    """The law of the payment Y. A method with the name of one of `Law` means the same for Y."""
 
     law: Law
 
