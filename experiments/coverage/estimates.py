@@ -1,10 +1,13 @@
 """Importance sampling, contrasts and simultaneous intervals, against exact values."""
 
+from unittest import mock
+
 import numpy as np
 import xarray as xr
 from scipy import stats
 
 import ruindist as rd
+from ruindist.simulation.importance import plan
 
 UNIT = rd.Exponential(mean=1)
 
@@ -31,8 +34,16 @@ def with_states():
 
 
 def runs(seeds, model, **keys):
-    study = rd.Study(model, **keys)
-    return (rd.simulate(study, seed=seed, workers=1) for seed in range(seeds))
+    """The tilts do not depend on the seed, and take longer to plan than so few paths do to run."""
+    study, known, plan_parts = rd.Study(model, **keys), {}, plan.plan_parts
+
+    def planned_once(model, layout):
+        if model not in known:
+            known[model] = list(plan_parts(model, layout))
+        return known[model]
+
+    with mock.patch.object(plan, "plan_parts", planned_once):
+        return [rd.simulate(study, seed=seed, workers=1) for seed in range(seeds)]
 
 
 def report(what, holds):
