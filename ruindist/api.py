@@ -1,5 +1,7 @@
 """The functions that Python users call."""
 
+from __future__ import annotations
+
 import logging
 import os
 import warnings
@@ -45,13 +47,13 @@ def simulate(
     max_paths: int | None = None,
     replicates: int | None = None,
     workers: int | None = None,
-    client: "distributed.Client | None" = None,
+    client: distributed.Client | None = None,
     cluster: str | os.PathLike[str] | None = None,
     wait: float | None = None,
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Estimate the probabilities of ruin, with every cell of the grid on the same random paths.
 
     Parameters
@@ -60,15 +62,18 @@ def simulate(
         A `Model`; a function that makes one from `parameters`; a mapping of case names to either;
         or a `Study`, whose settings the other arguments then replace.
     capital : array_like or mapping
-        Numbers that every line gets, vectors of one a line, or lists by line name.
+        The initial capitals: numbers, each of which every line gets; vectors with a number for each
+        line; or a list for each line name, of which every combination is run.
     horizon : array_like, optional
         Times within which ruin counts. With no `events` either, ruin counts at any time.
     events : array_like, optional
         Numbers of claim events within which ruin counts.
     kinds : sequence of str, optional
-        Some of "or", "and", "sim", "sum" and the lines' names; by default all.
+        Which ruins to estimate; by default all. "or": some line is ruined. "and": every line is, each
+        at its own time. "sim": all are below 0 simultaneously. "sum": their total is. A line's name
+        stands for that line's own ruin.
     parameters : mapping, optional
-        Values by name. Each list becomes an axis.
+        Values by name. Each list becomes an axis of the grid, and each combination is a cell.
     baseline : mapping, optional
         Coordinates of the cells that the others are compared with.
     penalties : mapping of str to Penalty, optional
@@ -84,7 +89,7 @@ def simulate(
     method : {"crude", "importance"}, default "crude"
         Plain Monte Carlo, or importance sampling for rare ruin.
     truncation : float, default 1e-6
-        With no horizon, the most ruin that stopping paths may miss.
+        With no horizon, paths are stopped early. This bounds the probability of the ruins so missed.
     precision : float, optional
         Run until each interval's half-width is at most this.
     relative_precision : float, optional
@@ -92,7 +97,8 @@ def simulate(
     max_paths : int, optional
         The number of paths at which to give up on a precision.
     replicates : int, optional
-        How many batches of paths to keep apart for later contrasts: 64, or fewer in a large cube.
+        The number of batches of paths whose counts are kept, for the intervals of `difference`,
+        `ratio` and `slope`. By default it is 64, or fewer in a large result.
     workers : int, optional
         The number of threads; by default one a core.
     client : distributed.Client, optional
@@ -148,7 +154,7 @@ def exact(
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Work out the probabilities of ruin by formulas, on the axes that `simulate` gives.
 
     Parameters
@@ -187,13 +193,13 @@ def exact(
 
 
 def capital(
-    cube: "xarray.Dataset | Study",
+    cube: xarray.Dataset | Study,
     target: ArrayLike = 0.005,
     *,
     along: str | None = None,
     confidence: float | None = None,
     method: str | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Find the least capital that holds ruin to each target.
 
     It is found between the capitals of a simulated or exact result. Closer capitals give a narrower
@@ -256,11 +262,11 @@ def allocate(
     confidence: float | None = None,
     truncation: float | None = None,
     workers: int | None = None,
-    client: "distributed.Client | None" = None,
+    client: distributed.Client | None = None,
     cluster: str | os.PathLike[str] | None = None,
     wait: float | None = None,
     progress: bool | None = None,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Split a total capital over 2 to 10 lines so that ruin is least, in each cell and horizon.
 
     Parameters
@@ -320,7 +326,7 @@ def _study(arguments: Mapping[str, Any]) -> Study:
     return model.replace(**given) if isinstance(model, Study) else Study(model, **given)
 
 
-def open_result(store: str | os.PathLike[str]) -> "xarray.Dataset":
+def open_result(store: str | os.PathLike[str]) -> xarray.Dataset:
     """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk.
 
     Parameters

@@ -1,7 +1,9 @@
-"""The splits against which an optimum is tested, and the range of those that pass for it.
+"""Trial splits of the capital around the best one, from which each share gets a range.
 
-A line's profile moves its share, and lets the other lines make up for it in the way that the fitted
-curvature says costs least. Any other way would make the range too narrow.
+As in a profile likelihood, a line's *profile* moves its share from 0 to 1, while the other lines take
+up the change in the way that raises the fitted quadratic least. Any other way would make the range too
+narrow. The range covers every trial whose ruin is not significantly above the optimum's. The other local
+optima that the search found are tried too.
 """
 
 from dataclasses import dataclass
@@ -26,7 +28,8 @@ class Trials:
         return cls(np.vstack(groups), np.repeat([-1, *lines, -1], [len(x) for x in groups]))
 
     def ranges(self, is_tied: np.ndarray) -> Doubles:
-        """Of the tied splits' shares, out to each profile's next step, as [side, line]."""
+        """The range of each share among the trials that tie with the optimum, as [side, line]. It is
+        widened to the next trial on that line's profile, since nothing between was tested."""
         limits = []
         for line, shares in enumerate(self.shares.T):
             steps, tied = shares[self.along == line], shares[is_tied]

@@ -1,4 +1,8 @@
-"""Warn of stored results whose importance sampler (stream version 1) could miss a way to ruin."""
+"""Warn of stored results from the importance sampler of stream version 1.
+
+It used one tilt, so where ruin can come both from many small claims and from a few large ones, it could
+sample only one of the two and still report `trusted`.
+"""
 
 import json
 from collections.abc import Mapping

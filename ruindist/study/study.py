@@ -1,5 +1,7 @@
 """A whole question, checked: models, thresholds and settings."""
 
+from __future__ import annotations
+
 import copy
 import functools
 from collections.abc import Mapping, Sequence
@@ -90,7 +92,7 @@ class Study:
         self.text = ""  # of the file that it came from, if any
         self._model = model
 
-    def replace(self, **keys: Any) -> "Study":
+    def replace(self, **keys: Any) -> Study:
         """A study with some arguments changed."""
         run = dict(self.settings) | {key: keys[key] for key in keys if key not in self._keys}
         if self._keys.keys() & keys.keys():
@@ -100,7 +102,7 @@ class Study:
             study.settings = Settings.read(run)
         return study
 
-    def with_capitals(self, capitals: Capitals) -> "Study":
+    def with_capitals(self, capitals: Capitals) -> Study:
         """The same models, which are not built again, with other capitals."""
         study = copy.copy(self)
         study._keys = self._keys | {"capital": capitals.describe()}

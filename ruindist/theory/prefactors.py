@@ -30,11 +30,13 @@ def lundberg_prefactor(loss: ClaimSurplus, theta: float) -> float:
         return _prefactor(
             loss, theta, np.array([x.mgf(loss.lines, theta) for x in model.regimes()])
         )
-    # A layer only lowers the claims, so the bound without it holds.
+    # A deductible or limit only lowers the claims, so the bound without it holds.
     moves = claims.successions(theta * np.ravel(claims.share)[0])
     if not np.isfinite(moves).all():
         return math.inf
-    if (waits := _kernel(loss, theta, np.ones(len(loss.payments)))) is not None and waits.size == 1:
+    if (
+        waits := _tilted_moves(loss, theta, np.ones(len(loss.payments)))
+    ) is not None and waits.size == 1:
         return superharmonic_ratio(moves * waits)
     # The sequence is independent of the arrivals. If moves @ h < m * h, then h(phase) times the
     # arrivals' supermartingale for claims of the MGF m is one too, so the two prefactors multiply.
@@ -48,8 +50,8 @@ def lundberg_prefactor(loss: ClaimSurplus, theta: float) -> float:
 
 def _prefactor(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> float:
     """`mgfs` has the moment generating function of the claims of each regime."""
-    if (kernel := _kernel(loss, theta, mgfs)) is not None:
-        return superharmonic_ratio(kernel) if kernel.size else 1.0
+    if (moves := _tilted_moves(loss, theta, mgfs)) is not None:
+        return superharmonic_ratio(moves) if moves.size else 1.0
     arrivals = loss.model.arrivals
     if not any(map(arrivals.is_described_by, ("lundberg_prefactor", "wait_transform", "spread"))):
         return math.inf
@@ -57,14 +59,14 @@ def _prefactor(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> float:
     return arrivals.lundberg_prefactor(theta * loss.premiums, by_state)
 
 
-def _kernel(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> Doubles | None:
+def _tilted_moves(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> Doubles | None:
     """A(theta), among the states that occur; None if the arrivals have no Markov renewal form."""
     if not (whole := markov_form_of(loss.model.arrivals)):
         return None
     form = whole.essential
     try:
         waits = np.exp(form.log_wait_transforms(theta * loss.premiums))
-    except NoFormula:
+    except NoFormula:  # 1 bounds the transform of any wait
         waits = np.ones(len(form.transitions))
     claims = np.where(form.has_claim, waits * mgfs[loss.model.regime_numbers(form)], 0)
     is_used = np.isin(np.arange(form.initial.size), form.origins)
@@ -76,9 +78,9 @@ def _kernel(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> Doubles | None:
 
 
 def largest_exponent(loss: ClaimSurplus, bisections: int) -> float:
-    """Nearly the largest theta that has a finite prefactor, or 0 if none is found."""
+    """Nearly the largest theta, up to 1024 over the mean claim, that has a finite prefactor; or 0."""
 
-    def excess(theta: float) -> float:
+    def excess(theta: float) -> float:  # only its sign is known, so the search bisects
         return 0.0 if lundberg_prefactor(loss, theta) < math.inf else math.inf
 
     sizes = [part.expectation() for parts in loss.payments for part in parts]

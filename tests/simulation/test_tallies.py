@@ -57,12 +57,13 @@ def test_it_adds_across_blocks_in_any_order(registered):
     assert_identical(cube, rd.simulate(study))
 
 
-def test_it_is_stored_and_resumed(registered, tmp_path):
-    rd.simulate(classical, **STUDY, paths=500, store=tmp_path / "a.zarr")
-    rd.simulate(classical, **STUDY, paths=900, store=tmp_path / "a.zarr")
+@pytest.mark.parametrize("keys", [STUDY, {"capital": 0, "horizon": 2}], ids=["grid", "one cell"])
+def test_it_is_stored_and_resumed(registered, tmp_path, keys):
+    rd.simulate(classical, **keys, paths=500, store=tmp_path / "a.zarr")
+    rd.simulate(classical, **keys, paths=900, store=tmp_path / "a.zarr")
     stored = rd.open_result(tmp_path / "a.zarr")
     assert "event_count" in stored
-    assert_identical(stored, rd.simulate(classical, **STUDY, paths=900))
+    assert_identical(stored, rd.simulate(classical, **keys, paths=900))
 
 
 def test_a_result_stored_without_it_extends_without_it(request, tmp_path):

@@ -16,9 +16,10 @@ sub-generator S + D Psi. So from the capital u and the law alpha of the first wa
 where T is the time of ruin and w[j] is the mean penalty if the surplus crosses 0 in phase j. See
 Asmussen (1995) for fluid flows, and Peralta and Simon (2023) for their use with dependent claims.
 
-Psi is found by a doubling algorithm like that of Guo, Lin and Xu (2006), arranged so that nothing
-is subtracted. The relative rounding error of the result is about 1e-14 q u, where q is the largest
-rate of a claim phase. This is an allowance rather than a proved bound.
+Psi is found by a doubling algorithm like that of Guo, Lin and Xu (2006), arranged so that no
+probability is found as 1 less another. The discount is complex where `numerics.laplace` inverts the
+transform. The allowance for rounding grows with q u, where q is the largest rate of a claim phase,
+and with the number of phases; it is about 1e-14 (1 + q u) of the result, and is not a proved bound.
 """
 
 import numpy as np
@@ -81,7 +82,7 @@ def ruin_transform(
     fluid = fluid.without_free_events()
     psi, (go_on, end) = first_returns(fluid, discounts), fluid.claim_step(fluid.uniformisation_rate)
     start, step = fluid.initial @ fluid.enter @ psi, go_on + end @ fluid.enter @ psi
-    # Each point of the capital multiplies by `step`, whose entries are right to a few roundings.
+    # Each Poisson point below the capital multiplies by `step`, whose entries are right to a few roundings.
     rounding = EPSILON * (8 + fluid.phases**0.5) * (8 + 4 * fluid.uniformisation_rate * capitals)
     means = fluid.uniformisation_rate * np.where(rounding < 0.1, capitals, 0)
     return uniformised(start, step, means) @ penalties, np.where(rounding < 0.1, rounding, np.nan)

@@ -123,8 +123,10 @@ class _Ladder:
             4 * self._read(means, streams, capitals) - self._read(rough, rougher, capitals)
         ) / 3
         value = np.clip(value, lower, upper)
-        doubt = sum(rate * term.doubt(top) for rate, term in self.terms) / (1 - self.load)
-        return value, np.maximum(upper - value, value - lower) + doubt + UNDERFLOW / 100
+        of_excess = sum(rate * term.excess_error(top) for rate, term in self.terms) / (
+            1 - self.load
+        )
+        return value, np.maximum(upper - value, value - lower) + of_excess + UNDERFLOW / 100
 
     def _enclosure(
         self, streams: Gridded, heights: Heights, means: Doubles, steps: Doubles

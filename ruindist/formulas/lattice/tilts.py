@@ -1,12 +1,14 @@
 """Choose the tilts h of the weight w(l) = exp(-h . l), in which `projection` measures its error.
 
+The symbols are those of `formulas.lattice`.
+
 The error bound is proportional to E w(L(0)) = exp(sum_j m_j (exp(-h_j) - 1)), which favours large
 tilts. But it needs the discounted mean of w to fall with each move:
 
     decay_S(h) = (d - kappa(h_S)) / (q + d) > 0,
 
 where kappa is the growth rate of E w(L(t)), and h_S is h with 0 for the lines outside S. This must
-hold for every set S of lines that can be left to ruin; for `sim`, S is all of them. So we minimise
+hold for every set S of lines that can be the ones not yet ruined; for `sim`, S is all of them. So we minimise
 
     log E w(L(0)) - mu (sum_j log h_j + sum_S log decay_S(h))
 
@@ -33,7 +35,7 @@ _LEAST_DECAY = 1e-13  # below this, rounding decides the sign
 def _decays(walk: Walk, payoff: Payoff, trials: Sequence[Doubles]) -> list[Doubles]:
     """Return decay_S for each set S, on the product of the lines' trial tilts."""
     choices = [
-        [own] if payoff.kind == "sim" else [own, np.zeros(1)][not line.is_hit.any() :]
+        [own] if payoff.kind == "sim" else [own] * bool(line.is_hit.any()) + [np.zeros(1)]
         for own, line in zip(trials, walk.lines, strict=True)
     ]
     sets = [x for x in itertools.product(*choices) if any(tilts[0] for tilts in x)]

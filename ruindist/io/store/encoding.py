@@ -152,7 +152,7 @@ def decode(root: dict[str, Any], read: Callable[[str], bytes | None], location: 
     for name in {"probability", "ruin", "error" if is_exact else "paths"}.difference(listed):
         raise StoreError(f"{location} is damaged: its metadata does not list {name}")
     arrays = {name: decode_array(name, listed[name], read, location) for name in listed}
-    along = {name: tuple(metadata["dimension_names"]) for name, metadata in listed.items()}
+    along = {name: axes_of(metadata) for name, metadata in listed.items()}
     others = [x for x in listed if along[x] == ("point",) and x.startswith("capital_")]
     labels = [x for x in (*along["probability"], *listed) if along.get(x) == (x,) or x in others]
     variables = {x: arrays[x] for x in declared_variables() if x in listed and x not in labels}

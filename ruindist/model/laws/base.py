@@ -43,6 +43,9 @@ class Law(Distribution):
     """
 
     keys_in_n: ClassVar[Container[str]] = _Every()
+    mgf_ends_at_pole: ClassVar[bool] = (
+        False  # whether E exp(theta X) rises without a jump to infinity
+    )
 
     deductible: NonNegative = 0.0
     limit: Annotated[float, read_by(number(0, math.inf))] = math.inf
@@ -101,7 +104,8 @@ class Law(Distribution):
         return any(term.paid.is_heavy() for term in terms) or self.expectation() == math.inf
 
     def cumulant_function(self) -> Cumulant | None:
-        """theta -> log E exp(theta X), if it has a formula; otherwise it is found by quadrature."""
+        """The function theta -> log E exp(theta X), which returns infinity wherever that is so. Without
+        such a formula it is found by quadrature."""
         return None
 
     def phase_type(self) -> tuple[Doubles, Doubles] | None:
@@ -128,7 +132,8 @@ class Law(Distribution):
     def standardised(self) -> tuple["Law", float]:
         """A law without layers, and the factor that turns it into X.
 
-        Laws with the same standard form share one table and keep their order to the last bit.
+        Laws that differ only in scale then share one table of quantiles, so that on every path the
+        claims of the larger scale are no smaller, despite rounding.
         """
         return self.gross, 1.0
 

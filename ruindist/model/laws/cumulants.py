@@ -49,12 +49,25 @@ def cumulant_of(law: "Law") -> Cumulant:
         return lambda theta: 0.0
     if listed := law.paid.masses():
         return lambda theta: log_mean_exp(listed[1] / listed[1].sum(), theta * listed[0])
-    if not law.is_cut and (gross := law.cumulant_function() or _of_components(law)):
+    if not law.is_cut and (gross := _of_formula(law) or _of_components(law)):
         return lambda theta: gross(theta * law.share)
     try:
         return law.paid.phase_form().cumulant
     except NoFormula:
         return _Quadrature(law) if law.paid.expectation() else lambda theta: 0.0
+
+
+def _of_formula(law: "Law") -> Cumulant | None:
+    """Near a pole Lundberg's equation is sure to have a root. At any other end it may have none."""
+    if not (formula := law.cumulant_function()) or law.mgf_ends_at_pole:
+        return formula
+
+    def checked(theta: float) -> float:
+        if not (value := formula(theta)) < math.inf:
+            raise NoFormula(ENDS_TOO_SOON)
+        return value
+
+    return checked
 
 
 def _of_components(law: "Law") -> Cumulant | None:
@@ -86,7 +99,7 @@ class _Quadrature:
         if theta > 0 and not self._is_bounded:
             has_died = heights[-12:].max() * self._end < 1e-11 * area < math.inf
             if not (has_died and self._law.is_light()):
-                raise NoFormula("none is known: the far tail of the claims is out of sight")
+                raise NoFormula("none is known: the far tail of the claims is too small to compute")
         return math.log1p(theta * area) if theta * area > -0.5 else self._from_below(theta)
 
     def _from_below(self, theta: float) -> float:

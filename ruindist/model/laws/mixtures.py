@@ -156,6 +156,7 @@ class MixedErlang(InvertedLaw):
     """
 
     type: ClassVar[str] = "mixed_erlang"
+    mgf_ends_at_pole = True
     in_words = "mixed Erlang of rate {rate}, with the weights {weights} on the orders 1, 2, ..."
     weights: Probabilities
     rate: Positive

@@ -78,6 +78,7 @@ class Exponential(HazardLaw):
     """
 
     type: ClassVar[str] = "exponential"
+    mgf_ends_at_pole = True
     in_words = "exponential"
     mean: OptionalPositive = None
     rate: OptionalPositive = None
@@ -320,6 +321,7 @@ class Gamma(Law):
     """
 
     type: ClassVar[str] = "gamma"
+    mgf_ends_at_pole = True
     in_words = "gamma"
     shape: Positive
     rate: OptionalPositive = None

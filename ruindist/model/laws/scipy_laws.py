@@ -13,9 +13,9 @@ from pydantic import model_validator
 from ruindist.core import spec
 from ruindist.core.arrays import Doubles
 from ruindist.core.spec import read_by
-from ruindist.errors import NoFormula, StudyError, unknown, within
+from ruindist.errors import StudyError, unknown, within
 from ruindist.model.laws.base import as_atoms
-from ruindist.model.laws.cumulants import ENDS_TOO_SOON, Cumulant
+from ruindist.model.laws.cumulants import Cumulant
 from ruindist.model.laws.inversion import InvertedLaw
 from ruindist.model.laws.parametric import Gamma
 from ruindist.model.laws.scipy_continuous import CheckedContinuous, evaluate, has_own
@@ -277,7 +277,7 @@ def _inverse_gaussian_cumulant(
     theta: float, mu: float = 1, loc: float = 0, scale: float = 1
 ) -> float:
     if (rest := 1 - 2 * mu**2 * scale * theta) < 0:
-        raise NoFormula(ENDS_TOO_SOON)
+        return math.inf
     return theta * (loc + 2 * mu * scale / (1 + math.sqrt(rest)))
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 SMALLEST, LARGEST = 1e-200, 1e200  # amounts are held within these, so that sums stay finite
 _TOLERANCE = 1e-14  # of a panel's area, as a share of all the area from there on
 _MOST_SPLITS = 20_000  # in one round; beyond that it is noise that keeps the panels from settling
-_FAINTEST = 1e-300
+_SMALLEST_CHANCE = 1e-300
 
 
 def panels(law: Law, start: float, stop: float) -> Doubles:
@@ -85,8 +85,8 @@ class Survival:
 
     law: Law
     edges: Doubles
-    areas: Doubles  # beyond each edge; the last is what the mean says lies out of sight
-    is_bounded: bool  # whether the payment ends at the last edge, rather than fades from sight
+    areas: Doubles  # beyond each edge; the last is what the mean leaves for the tail beyond
+    is_bounded: bool  # whether the payment ends at the last edge, rather than has a tail too small to compute
     resolution: float  # the survival function's absolute error
     accuracy: float  # the areas' relative error
 
@@ -100,7 +100,7 @@ class Survival:
         after = np.searchsorted(self.edges, amounts)
         return self.areas[after] + panel_areas(self.law, amounts, self.edges[after])
 
-    def doubt(self, reach: float) -> float:
+    def excess_error(self, reach: float) -> float:
         """The absolute error of `excess` up to `reach`."""
         last, unseen = self.edges[-1], abs(self.areas[-1])
         if not self.resolution:
@@ -137,8 +137,8 @@ def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:
     edges = np.unique((panels(law, law.deductible, stop) - law.deductible) * law.share)
     chances, resolution = survival_at(law, (edges[:-1] + edges[1:]) / 2), law.resolution()
     if resolution and ((chances > 0) & (chances < 1e-20)).any():
-        resolution = 1e-20 * bool(law.atoms())  # it is no 1 - cdf, but lists no fainter atoms
-    count = int(np.append(chances > max(resolution, _FAINTEST), False).argmin())
+        resolution = 1e-20 * bool(law.atoms())  # it is no 1 - cdf, but lists no rarer atoms
+    count = int(np.append(chances > max(resolution, _SMALLEST_CHANCE), False).argmin())
     is_cut = count == chances.size and stop < LARGEST
     is_abrupt = edges[np.sum(chances > 1e-7)] >= 0.99 * edges[count] and not chances[-1]
     is_abrupt = is_abrupt and not chances[edges[:-1] > 1.01 * edges[count]].any()
@@ -151,7 +151,7 @@ def refined_panels(law: Law, edges: Doubles, resolution: float) -> tuple[Doubles
     """Split the panels that hide a kink. Also returns the relative error that is left."""
     starts, stops, found = edges[:-1], edges[1:], [edges]
     wholes = panel_areas(law, starts, stops)
-    scales, left = sums_from(wholes)[:-1] + _FAINTEST, 0.0
+    scales, left = sums_from(wholes)[:-1] + _SMALLEST_CHANCE, 0.0
     for _ in range(50):
         cuts = starts + 0.45 * (stops - starts)  # an even split can miss a kink by symmetry
         first, second = panel_areas(law, starts, cuts), panel_areas(law, cuts, stops)

@@ -1,9 +1,14 @@
 """The exponential tilt that gives the best Chernoff bound on ruin within a scenario.
 
-Let Y be a vector of statistics that add up along a path: the losses of the totals, minus the time,
-and the counts that the scenario bounds, each with the sign that makes ruin imply Y >= y. For factors
-x >= 0, let A(x)[i, j] = E[exp(x . step's Y); the step leads from node i to node j]. If the *potentials*
-h satisfy
+Let Y be a vector of statistics that add up along a path, each with the sign that makes ruin imply Y >= y:
+
+    the loss of each total          y is its capital
+    the number of events            y is 1, since ruin needs an event
+    -(time), -(number of events)    y is minus each horizon that is finite
+    the scenario's counts           y is each one's lower limit, or minus its upper limit
+
+For factors x >= 0, let A(x)[i, j] = E[exp(x . step's Y); the step leads from node i to node j]. If the
+*potentials* h satisfy
 
     A(x) h <= h,    and h >= 1 at the nodes where an event has just ended,
 
@@ -11,17 +16,19 @@ then h(node) exp(x . Y) is a supermartingale, and
 
     P(ruin and the scenario) <= h(start) exp(-x . y).
 
-The tilted chain moves from i to j with probability A(x)[i, j] h[j] / h[i], and gives the path up with
+The tilted chain moves from i to j with probability A(x)[i, j] h[j] / h[i], and kills the path with
 what is left. On a path of the scenario, its likelihood ratio at ruin is within that same bound. See
 Asmussen and Glynn (2007), section VI.2, for exponential tilts of Markov additive processes.
 
 The logarithm of the bound is minimised over x and log h. That is a geometric program (Boyd and
 Vandenberghe 2004, section 4.5), which `barrier` solves. Its dual variables are the expected numbers of
-visits to the nodes under the tilt. Unlike a Perron vector, it needs no irreducible chain.
+visits to the nodes under the tilt. Unlike a Perron vector, it needs no irreducible chain. At the
+*inner* nodes, which lie within an event, equality is best, so those potentials are eliminated. In the
+objective, log h(start) is replaced by a variable above it, the first *ceiling*.
 
 Ruin of *every* total, each at its own time, has a *stage* for each set of totals that are already
 ruined. A stage leaves those totals untilted and has its own potentials; the bound is multiplied by the
-largest potential at which each further total can start a stage.
+largest potential at which each further total can start a stage. Those are the other ceilings.
 """
 
 from dataclasses import dataclass
@@ -207,7 +214,10 @@ class ChernoffProblem:
         return np.asarray(flat, float).reshape(stages, count, count)
 
     def at(self, factors: Doubles, log_potentials: Doubles, ceilings: Doubles) -> Point:
-        """The potentials of the inner nodes, where no event has just ended, are only a first guess."""
+        """Return the tilted chain and the slacks at these values of the variables.
+
+        The given potentials of the inner nodes are only a first guess.
+        """
         cumulants, bin_chances = np.zeros(log_potentials.shape), []
         for number, steps in enumerate(self._steps):
             logs = steps.log_chances + (steps.masks * factors[steps.columns]) @ steps.statistics.T
@@ -234,7 +244,12 @@ class ChernoffProblem:
         return np.exp(logs - totals[:, self._origins]), -totals
 
     def feasible_point(self) -> Point:
-        """Shrink the factors that raise A(x), until h = A(x) h + 2 has a positive solution."""
+        """Shrink the factors that raise A(x), until h = A(x) h + 2 has a positive solution.
+
+        The constants affect only how soon that happens. A total's factor starts at a quarter of the
+        largest that keeps every bin's tilted probability bounded, and is halved in each round. Those
+        that raise A(x) even when they are tiny shrink by 1/8, so that they vanish sooner.
+        """
         rates = np.where(self.targets > 0, 1 / 8, 1.0)
         spans = np.abs(self.targets)
         spans[: len(self._axes)] += np.abs(self._axes[:, -2]) * self.graph.typical_steps[-1]
@@ -269,6 +284,7 @@ class ChernoffProblem:
         return np.append(by_node, point.factors)
 
     def exponent(self, point: Point) -> float:
+        """The objective: minus the logarithm of the bound."""
         return float(self.targets @ point.factors - point.ceilings.sum())
 
     def derivatives(self, point: Point, duals: Doubles) -> tuple[Doubles, ...]:
@@ -308,6 +324,7 @@ class ChernoffProblem:
         return _solved(self._by_pair(point.edge_chances).mT * self.is_inner[:, None], visits)
 
     def tilt(self, point: Point, visits: Doubles) -> Tilt:
+        """The solution in the form that the sampler uses, without the margins on its targets."""
         plain, counted = np.split(point.factors, [len(self._axes)])
         count_factors = [CountFactor(x.scale, x.level, -np.inf) for x in self.scenario if x.is_ban]
         count_factors += [

@@ -1,7 +1,7 @@
 """Ultimate ruin as a geometric sum of ladder heights (Pollaczek and Khinchine).
 
 Under Poisson arrivals, the highest loss ever is a sum of independent ladder heights, each of which is
-followed by another with probability claims / premium. Their walk is short and only rises, so it can be
+followed by another with probability 1 / (1 + loading). Their walk is short and only rises, so it can be
 tilted even where the claims have a heavy tail. A ladder height of X1 + X2 is one of X1, or X1 plus one
 of X2, so a shock that hits several lines gives a height of several terms.
 """
@@ -21,7 +21,8 @@ _DEPTH_STEP = 40.0  # tables end at multiples of this cumulative hazard, so that
 
 
 def ladder_graph(loss: ClaimSurplus, capital: float) -> Graph:
-    """A height is an event. The edges out of node 0 leave room for there being no further one."""
+    """Each ladder height counts as one event. The probabilities of the edges out of node 0 sum to
+    1 / (1 + loading); with the rest, there is no further height."""
     direction, nodes, edges = np.array([[1.0, 0, 0]]), [Node(None, np.zeros((1, 3)), 0)], []
     for rate, laws in ladder_streams(loss):
         for last, law in enumerate(laws):
@@ -36,7 +37,7 @@ def ladder_graph(loss: ClaimSurplus, capital: float) -> Graph:
 
 
 def _depth(law: Law, capital: float) -> float:
-    """The cumulative hazard at which a table may end: how far beyond the capital is of no account."""
+    """The cumulative hazard at which a table may end, since any height above the capital ruins."""
     with np.errstate(divide="ignore"):
         hazard = min(-np.log(law.paid.sf(np.array([capital]))).item(), DEEPEST)
     return min(_DEPTH_STEP * math.ceil((hazard + 5) / _DEPTH_STEP), DEEPEST)

@@ -9,7 +9,9 @@ from support import UNIT, assert_near
 
 import ruindist as rd
 from ruindist import extending as ext
+from ruindist.errors import NoFormula
 from ruindist.extending import Transition
+from ruindist.theory.lundberg import adjustment_coefficient
 
 LONG, SHORT = rd.Exponential(mean=2), rd.Gamma(shape=2, rate=10)
 
@@ -140,6 +142,38 @@ def test_a_users_own_law_gets_ultimate_ruin_importance_sampling_and_bounds(arriv
     assert_near(plain.probability.item(), truth.probability.sel(capital=3).item(), 20_000)
     weighted = rd.simulate(own, capital=[3, 60], method="importance", paths=10_000)
     assert (abs(weighted.probability - truth.probability) < 4.5 * weighted.stderr).all()
+
+
+class Wald(ext.InvertedLaw):
+    """The inverse Gaussian law of mean 1 and shape 1. Its MGF is e at 1/2, and infinite beyond."""
+
+    def cdf(self, x):
+        return rd.Scipy(name="wald").cdf(x)
+
+    def sf(self, x):
+        return rd.Scipy(name="wald").sf(x)
+
+    def expectation(self):
+        return 1.0
+
+    def is_light(self):
+        return True
+
+    def cumulant_function(self):
+        return lambda theta: 1 - math.sqrt(1 - 2 * theta) if theta <= 0.5 else math.inf
+
+
+@pytest.mark.parametrize("premium", [2, 6])
+def test_the_end_of_a_transform_is_not_taken_for_the_adjustment_coefficient(premium):
+    model = rd.Model(arrivals=rd.Poisson(rate=1), claims=Wald(), premium=premium)
+    if premium / 2 < math.e - 1:
+        root = optimize.brentq(
+            lambda r: math.expm1(1 - math.sqrt(1 - 2 * r)) - premium * r, 0.01, 0.5
+        )
+        assert adjustment_coefficient(model, "total") == pytest.approx(root, rel=1e-10)
+    else:
+        with pytest.raises(NoFormula, match="none exists"):
+            adjustment_coefficient(model, "total")
 
 
 def test_weighted_paths_end_in_states_that_bring_no_further_claim():
