@@ -113,6 +113,27 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
     in_words: ClassVar[str] = ""  # for a report; a key in braces stands for its value
     keys_in_n: ClassVar[Container[str]] = ()  # those that may depend on the claim number
 
+    # A user's subclass of a built-in class may redefine one of the `defining_methods`, and so draw
+    # something else. What it inherits among the `derived_members` then goes back to its default.
+    defining_methods: ClassVar[tuple[str, ...]] = ()
+    derived_members: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        for member in filter(cls.is_outdated, cls.derived_members):
+            setattr(
+                cls, member, next(vars(x)[member] for x in cls.__mro__[::-1] if member in vars(x))
+            )
+
+    @classmethod
+    def is_outdated(cls, member: str) -> bool:
+        """Whether the member comes from a built-in class whose `defining_methods` a user has changed."""
+        lineage = cls.__mro__
+        owner = next(k for k, kind in enumerate(lineage) if member in vars(kind))
+        is_built_in = [kind.__module__.startswith("ruindist.") for kind in lineage]
+        own = (x for k in range(owner) if not is_built_in[k] for x in vars(lineage[k]))
+        return is_built_in[owner] and not set(cls.defining_methods).isdisjoint(own)
+
     @classmethod
     def other_keys(cls) -> tuple[str, ...]:
         """Those that a validator turns into fields."""

@@ -26,8 +26,13 @@ def is_log_convex(cube: "xarray.Dataset") -> "xarray.DataArray":
         bool(study)
         and "horizon" in like.coords
         and "events" not in study["ruin"]
-        # Results that were joined along a new axis keep only the description of the first.
+        # Results that were joined keep only the description of the first.
         and set(like.dims) <= {"ruin", "horizon", "capital", *study["axes"]}
+        and all(
+            set(np.ravel(like[axis]).tolist()) <= set(labels)
+            for axis, labels in study["axes"].items()
+            if axis in like.coords
+        )
         and all(_is_classical(cell_table(study, k)["model"]) for k in range(len(study["changes"])))
     )
     flags = like.copy(data=np.full(like.shape, is_covered))
@@ -40,7 +45,7 @@ def _is_classical(model: dict[str, Any]) -> bool:
     return (
         len(model.get("lines", ["total"])) == 1
         and model.keys() <= {"lines", "arrivals", "claims", "premium", "loading"}
-        and arrivals["type"] == "poisson"
+        and arrivals.get("type") == "poisson"
         and all(isinstance(x, float) for key, x in arrivals.items() if key != "type")
         and isinstance(model.get("premium", model.get("loading")), float)
         and _is_dfr(model.get("claims"))

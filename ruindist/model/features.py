@@ -12,7 +12,8 @@ Any other feature is refused by name, so a new one reaches no method until that 
     sequence        Each claim depends on the one before.
     claim_number    Something depends on the claim number n.
 
-Every key of the model beyond `BASIC_KEYS` is a feature too, unless it has its default value.
+Every key of the model beyond `BASIC_KEYS` is a feature too, unless it has its default value and that
+is 0, None or empty.
 """
 
 from collections.abc import Mapping

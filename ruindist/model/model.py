@@ -189,7 +189,8 @@ class Model(Spec):
             ("claim_number", depends_on_n(self), "a model that depends on n"),
         ]
         for key in (key for key in fields if key not in BASIC_KEYS):
-            table.append((key, getattr(self, key) != fields[key].default, f"the key {key!r}"))
+            is_used = bool(value := getattr(self, key)) or value != fields[key].default
+            table.append((key, is_used, f"the key {key!r}"))
         return {feature: words for feature, is_used, words in table if is_used}
 
     def claim_rates(self) -> Doubles:

@@ -46,7 +46,7 @@ class Regime:
 
     def components(self) -> list[tuple[float, "Regime"]]:
         """The parts of a mixture of joint laws with their weights, before the mixture's own layers."""
-        parts = self.joint.components() if self.joint else ()
+        parts = self.joint.mixture_parts() if self.joint else ()
         return [(weight, replace(self, claims=part)) for weight, part in parts]
 
     def sample_columns(self) -> dict[str, Doubles]:

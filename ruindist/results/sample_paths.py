@@ -107,9 +107,7 @@ def sample_paths(
         ),
     }
     if "state" in found:
-        names = np.array(
-            getattr(model.arrivals, "states", range(model.arrivals.state_count)), object
-        )
+        names = np.array(model.arrivals.state_names, object)
         variables["state"] = from_start(
             names[found["state"]], "state that the claim came in", "", ""
         )

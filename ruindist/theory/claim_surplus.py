@@ -54,6 +54,8 @@ class ClaimSurplus:
     def long_run(self) -> tuple[float, float, float] | None:
         """Premium, claims and events per unit time; None where there are no such figures."""
         arrivals = self.model.arrivals
+        if arrivals.is_outdated("frequencies"):
+            return None
         try:
             claims = float(self.model.claim_rates()[self._columns].sum())
             shares = arrivals.time_shares() if self.premiums.size > 1 else np.ones(1)

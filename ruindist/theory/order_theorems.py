@@ -221,7 +221,7 @@ def _theorem_2(checks: Checks, risky: Any, safe: Any) -> None:
 
 def _compare_by_state(checks: Checks, risky: Any, safe: Any) -> None:
     """Where both models are in the same state at every claim."""
-    states = getattr(risky.arrivals, "states", range(risky.arrivals.state_count or 1))
+    states = risky.arrivals.state_names or [""]
     by_move = any(isinstance(model.claims, ByTransition) for model in (risky, safe))
     for i, j in itertools.product(range(len(states)), range(len(states) if by_move else 1)):
         where = f" in {states[i]}{f' -> {states[j]}' * by_move}" * (len(states) > 1)

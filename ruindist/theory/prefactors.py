@@ -38,6 +38,8 @@ def lundberg_prefactor(loss: ClaimSurplus, theta: float) -> float:
         waits := _tilted_moves(loss, theta, np.ones(len(loss.payments)))
     ) is not None and waits.size == 1:
         return superharmonic_ratio(moves * waits)
+    if math.isfinite(transform := model.arrivals.wait_transform(theta * loss.premiums.min())):
+        return superharmonic_ratio(moves * transform)
     # The sequence is independent of the arrivals. If moves @ h < m * h, then h(phase) times the
     # arrivals' supermartingale for claims of the MGF m is one too, so the two prefactors multiply.
     # An m just above the spectral radius allows the largest theta, but may need a very uneven h.
@@ -53,8 +55,6 @@ def _prefactor(loss: ClaimSurplus, theta: float, mgfs: Doubles) -> float:
     if (moves := _tilted_moves(loss, theta, mgfs)) is not None:
         return superharmonic_ratio(moves) if moves.size else 1.0
     arrivals = loss.model.arrivals
-    if not any(map(arrivals.is_described_by, ("lundberg_prefactor", "wait_transform", "spread"))):
-        return math.inf
     by_state = mgfs.reshape(arrivals.state_count, -1) if mgfs.size > 1 else mgfs
     return arrivals.lundberg_prefactor(theta * loss.premiums, by_state)
 

@@ -100,7 +100,7 @@ def _total_of_joint(regime: Regime, claims: JointLaw, factors: dict[str, float])
     if chain := claims.reward_chain(regime.lines, paying):
         rewards = chain.rewards @ [factors[line] for line in paying]
         return rewarded_time(chain.initial, chain.rates, rewards)
-    if claims.copula()[0] == "comonotone":
+    if claims.copula_family()[0] == "comonotone":
         laws = dict(zip(regime.lines, claims.line_laws(regime.lines), strict=True))
         if total := _comonotone_total([scaled_law(laws[x], factors[x]) for x in paying]):
             return total

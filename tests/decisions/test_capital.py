@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from scipy import integrate, optimize, stats
 from support import UNIT, classical, study_text, two_lines, write
@@ -217,3 +218,15 @@ def test_the_command_reads_a_result_or_runs_a_study(tmp_path):
     assert "above the capitals run" in run(study, *options, "--method", "exact").stdout
     for mistake in (["--target", 5], ["--where", "c=7"], ["--along", "a"], ["--seed", 0]):
         assert run(tmp_path / "out.zarr", *mistake).exit_code == 2
+
+
+def test_results_joined_along_a_parameter_are_not_assumed_to_be_log_convex():
+    def model(shape):
+        claims = rd.Gamma(shape=shape, rate=shape)
+        return rd.Model(arrivals=rd.Poisson(rate=1), claims=claims, loading=0.3)
+
+    shapes = [0.5, 1.0], [20.0, 50.0]
+    parts = [rd.exact(model, parameters={"shape": x}, capital=[0, 0.5, 1, 3]) for x in shapes]
+    found = rd.capital(xr.concat(parts, "shape", data_vars="minimal"), 0.73).sel(shape=50)
+    at_limits = rd.exact(model(50), capital=[found.lower.item(), found.upper.item()])
+    assert at_limits.probability.min() < 0.73 < at_limits.probability.max()

@@ -110,3 +110,10 @@ def test_the_checks_that_methods_share_do_not_answer():
         assert LARGE_CLAIM_BOUND.covers(model) == may_apply(model, thresholds) == (model is plain)
     with pytest.raises(NoFormula, match="'levy'"):
         adjustment_coefficient(levied, "total")
+
+
+def test_a_key_whose_default_is_not_neutral_is_a_feature():
+    class WithInterest(rd.Model):
+        interest: NonNegative = 0.05
+
+    assert "'interest'" in rd.exact(WithInterest(**MODELS["fluid"]), capital=1).reason.item()

@@ -17,9 +17,7 @@ _SCOPE = Scope("the product bound", "non_poisson", "non_markov", "sequence", "cl
 def has_positive_lines(model: Model, spans: Horizons) -> bool:
     """Whether the lines' ruins within these spans are proved to be positively orthant dependent."""
     arrivals, regimes = model.arrivals, [regime for regime in model.regimes() if regime.occurs]
-    if not (
-        _SCOPE.covers(model) and arrivals.is_described_by("associated") and arrivals.associated
-    ):
+    if not (_SCOPE.covers(model) and arrivals.associated):
         return False
     # One more event of a shock harms no line, unless it uses up a count or moves n on.
     if len(regimes) > 1 and (spans.is_counted or depends_on_n(model)):

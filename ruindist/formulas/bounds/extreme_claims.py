@@ -140,7 +140,7 @@ class Extreme:
 def _copula_of(regime: Regime) -> tuple[Family, float]:
     """Independence stands in for any positive dependence, by Zhou's 5.1.2 and 5.1.3."""
     if regime.joint and not regime.is_independent:
-        match regime.joint.copula():
+        match regime.joint.copula_family():
             case "comonotone" | "clayton" | "gumbel" | "fgm" as family, theta:
                 return family, theta
     return "independent" if regime.is_positively_dependent else "unknown", 0.0

@@ -41,7 +41,7 @@ class Stream:
 
 
 def _holds_sum(law: Law) -> bool:
-    return any(len(terms) > 1 or _holds_sum(terms[0]) for _, terms in law.components())
+    return any(len(terms) > 1 or _holds_sum(terms[0]) for _, terms in law.mixture_terms())
 
 
 def sums_in(law: Law) -> list[tuple[float, tuple[Law, ...]]]:
@@ -52,7 +52,7 @@ def sums_in(law: Law) -> list[tuple[float, tuple[Law, ...]]]:
         raise NoFormula("a layer of a total of claims has no known law")
     return [
         (weight * math.prod(own for own, _ in choice), tuple(x for _, own in choice for x in own))
-        for weight, terms in law.components()
+        for weight, terms in law.mixture_terms()
         for choice in itertools.product(*(sums_in(scaled_law(x, law.share)) for x in terms))
     ]
 

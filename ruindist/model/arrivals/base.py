@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -57,10 +58,17 @@ class Arrivals(Spec):
 
     # What is known to be associated (Esary, Proschan and Walkup 1967): the waits, or only the times.
     associated: ClassVar[Literal["waits", "times", ""]] = ""
+    defining_methods = ("draw",)
+    derived_members = ("markov_form", "lundberg_prefactor", "associated")
 
     @property
     def state_count(self) -> int:
         return 0
+
+    @property
+    def state_names(self) -> Sequence[str | int]:
+        names = getattr(self, "states", None)
+        return names if isinstance(names, tuple | list) else range(self.state_count)
 
     @property
     def steps_per_event(self) -> float:
@@ -105,21 +113,13 @@ class Arrivals(Spec):
         `arguments` is theta times the premium, in all or by state. `mgfs` is E exp(theta * claim): in
         all, by state as a column, or by transition.
         """
-        if own := getattr(self, "spread", None):  # the name under which a plugin may define this
-            return own(arguments, mgfs)
+        return self.spread(arguments, mgfs)
+
+    def spread(self, arguments: Doubles, mgfs: Doubles) -> float:
+        """`lundberg_prefactor` under its other name, which plugins may define or call."""
         if mgfs.size * arguments.size > 1:
             return math.inf
         return superharmonic_ratio(mgfs.reshape(1, 1) * self.wait_transform(arguments.item()))
-
-    def is_described_by(self, member: str) -> bool:
-        """Whether a method or attribute can be believed. It cannot if a user's subclass inherits it
-        but has a `draw` of its own."""
-        for kind in type(self).__mro__:
-            if member in vars(kind):
-                return True
-            if "draw" in vars(kind) and not kind.__module__.startswith("ruindist."):
-                break
-        return False
 
     @property
     def title(self) -> str:
@@ -132,7 +132,7 @@ class Arrivals(Spec):
 
 @functools.lru_cache(maxsize=64)
 def markov_form_of(arrivals: Arrivals) -> MarkovRenewal | None:
-    return arrivals.markov_form() if arrivals.is_described_by("markov_form") else None
+    return arrivals.markov_form()
 
 
 def renewal_wait(arrivals: Arrivals) -> Law | None:

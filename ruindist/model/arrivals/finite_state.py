@@ -10,7 +10,9 @@ from ruindist.kernels.program import Program
 from ruindist.model.arrivals.base import Arrivals, Events, markov_form_of
 from ruindist.model.arrivals.markov_renewal import MarkovRenewal, Transition
 from ruindist.model.arrivals.semi_markov import SemiMarkov
+from ruindist.model.claim_number import depends_on_n
 from ruindist.model.dependence.base import Lines
+from ruindist.model.laws.base import Law
 from ruindist.model.laws.mixtures import Mixture
 from ruindist.model.laws.phase_type import PhaseType
 from ruindist.model.states import ByTransition
@@ -56,6 +58,11 @@ def _semi_markov(arrivals: FiniteStateArrivals) -> SemiMarkov:
         raise StudyError(f"{arrivals.title} must give their markov_form")
     if np.unique(form.origins).size < form.initial.size:
         raise StudyError("every state needs a transition")
+    for move in form.transitions:
+        if move.shock or not isinstance(move.wait, Law):
+            raise StudyError("a transition takes no shock, and a law such as rd.Scipy for its wait")
+        if depends_on_n(move.wait) and not depends_on_n(arrivals):
+            raise StudyError("a wait that depends on n must be a key of the scheme")
     form = form if form.has_claim.all() else _at_claims(form)
     count, by_pair = form.initial.size, dict[tuple[int, int], list[Transition]]()
     for move in form.transitions:

@@ -31,7 +31,7 @@ class Transition(NamedTuple):
     probability: float
     wait: Law
     has_claim: bool = True
-    shock: int = 0  # which stream of a `CommonShock` it is
+    shock: int = 0  # only for `CommonShock`: which of its streams this is
 
 
 def first_to_occur(origin: int, rivals: Sequence[tuple[float, int, bool, int]]) -> list[Transition]:
@@ -71,15 +71,16 @@ class MarkovRenewal:
                 "the first states, and the transitions of each, need probabilities of sum 1"
             )
         # For each state and law of the wait in it, the numbers of the transitions that can end it.
-        self.sojourns: dict[tuple[int, Law], list[int]] = {}
+        numbers: dict[tuple[int, Law], list[int]] = {}
         for number, move in enumerate(own):
-            self.sojourns.setdefault((move.origin, move.wait), []).append(number)
+            numbers.setdefault((move.origin, move.wait), []).append(number)
+        self.sojourns = {key: np.array(each) for key, each in numbers.items()}
 
     def matrix(self, factors: np.ndarray | float = 1.0) -> Doubles:
         """The sum of the transitions' probabilities times their factors, as [origin, target]."""
-        total = np.zeros((self.initial.size,) * 2)
-        np.add.at(total, (self.origins, self.targets), self.probabilities * factors)
-        return total
+        count = self.initial.size
+        places, terms = self.origins * count + self.targets, self.probabilities * factors
+        return np.bincount(places, terms, count * count).reshape(count, count).astype(float)
 
     @functools.cached_property
     def essential(self) -> "MarkovRenewal":

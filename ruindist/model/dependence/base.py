@@ -99,11 +99,11 @@ class JointLaw(Distribution):
         """Whether the claims are at least as dependent as independent ones, in the supermodular order."""
         return False
 
-    def copula(self) -> tuple[str, float]:
+    def copula_family(self) -> tuple[str, float]:
         """The family of its copula, and the parameter theta if that has one."""
         return "unknown", 0.0
 
-    def components(self) -> Sequence[tuple[float, "Claims"]]:
+    def mixture_parts(self) -> Sequence[tuple[float, "Claims"]]:
         """If it is a mixture, each part with its positive weight."""
         return ()
 

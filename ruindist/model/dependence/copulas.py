@@ -150,7 +150,7 @@ class Copula(JointLaw):
     def is_positively_dependent(self, lines: Lines) -> bool:
         return self.family != "t" and bool(np.min(self.correlation or self.theta or 0) >= 0)
 
-    def copula(self) -> tuple[str, float]:
+    def copula_family(self) -> tuple[str, float]:
         return self.family, self.theta or 0.0
 
     def is_coupled_with(self, larger: JointLaw) -> bool:

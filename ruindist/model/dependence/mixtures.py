@@ -66,7 +66,7 @@ class JointMixture(JointLaw):
             for laws in by_line
         ]
 
-    def components(self) -> Sequence[tuple[float, Claims]]:
+    def mixture_parts(self) -> Sequence[tuple[float, Claims]]:
         return [pair for pair in zip(self.weights, self.laws, strict=True) if pair[0]]
 
     def mgf(self, lines: Lines, weights: Sequence[float]) -> float:

@@ -43,6 +43,8 @@ class Law(Distribution):
     """
 
     keys_in_n: ClassVar[Container[str]] = _Every()
+    defining_methods = ("cdf", "sf", "ppf", "isf", "cumulative_hazard", "hazard", "draw_standard")
+    derived_members = ("type", "is_heavy", "cumulant_function", "mixture_terms", "is_dominated_by")
     mgf_ends_at_pole: ClassVar[bool] = (
         False  # whether E exp(theta X) rises without a jump to infinity
     )
@@ -100,7 +102,7 @@ class Law(Distribution):
 
     def is_heavy(self) -> bool:
         """Whether E exp(theta X) is known to be infinite for every theta > 0."""
-        terms = (term for _, own in self.components() for term in own)
+        terms = (term for _, own in self.mixture_terms() for term in own)
         return any(term.paid.is_heavy() for term in terms) or self.expectation() == math.inf
 
     def cumulant_function(self) -> Cumulant | None:
@@ -112,7 +114,7 @@ class Law(Distribution):
         """Its initial law and sub-generator, if it is of phase type."""
         return None
 
-    def components(self) -> Sequence[tuple[float, Sequence["Law"]]]:
+    def mixture_terms(self) -> Sequence[tuple[float, Sequence["Law"]]]:
         """If X is a mixture of sums of independent payments: each sum's positive weight and terms."""
         return ()
 
@@ -245,7 +247,8 @@ class Payment:
     def mgf(self, theta: float) -> float:
         """E exp(theta Y); infinite where it is not known, so that it serves as an upper bound."""
         try:
-            return math.exp(self.cumulant(theta)) if theta <= 0 or self.is_light() else math.inf
+            is_finite = theta <= 0 or self.is_light()
+            return math.exp(cumulant_of(self.law, False)(theta)) if is_finite else math.inf
         except (NoFormula, OverflowError):
             return math.inf
 
@@ -278,7 +281,7 @@ def as_atoms(values: Doubles) -> Sequence[float]:
 def _phase_form(law: Law) -> PhaseForm:
     if not (law.share and law.limit) or (law.is_discrete() and not law.paid.expectation()):
         return ZERO
-    if parts := law.components():
+    if parts := law.mixture_terms():
         sums = [(w, functools.reduce(PhaseForm.plus, map(_phase_form, x))) for w, x in parts]
         form = mixed_form(sums)
     elif own := law.phase_type():

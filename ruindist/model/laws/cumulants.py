@@ -14,7 +14,7 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.errors import NoFormula
-from ruindist.model.laws.survival import smooth_panels, survival_at
+from ruindist.model.laws.survival import payment_panels, smooth_panels, survival_at
 from ruindist.numerics.quadrature import composite_rule
 
 if TYPE_CHECKING:
@@ -44,17 +44,19 @@ def gamma_cumulant(weights: Doubles, shapes: Doubles, scale: float) -> Cumulant:
 
 
 @functools.lru_cache(maxsize=256)
-def cumulant_of(law: "Law") -> Cumulant:
+def cumulant_of(law: "Law", is_strict: bool = True) -> Cumulant:
+    """Unless `is_strict`, a survival function is believed as far as it is positive, even below its
+    `resolution`. That is enough for a bound, but not for all the digits of a root."""
     if not (law.share and law.limit):
         return lambda theta: 0.0
     if listed := law.paid.masses():
         return lambda theta: log_mean_exp(listed[1] / listed[1].sum(), theta * listed[0])
-    if not law.is_cut and (gross := _of_formula(law) or _of_components(law)):
+    if not law.is_cut and (gross := _of_formula(law) or _of_terms(law, is_strict)):
         return lambda theta: gross(theta * law.share)
     try:
         return law.paid.phase_form().cumulant
     except NoFormula:
-        return _Quadrature(law) if law.paid.expectation() else lambda theta: 0.0
+        return _Quadrature(law, is_strict) if law.paid.expectation() else lambda theta: 0.0
 
 
 def _of_formula(law: "Law") -> Cumulant | None:
@@ -70,11 +72,11 @@ def _of_formula(law: "Law") -> Cumulant | None:
     return checked
 
 
-def _of_components(law: "Law") -> Cumulant | None:
-    if not (components := law.components()):
+def _of_terms(law: "Law", is_strict: bool) -> Cumulant | None:
+    if not (components := law.mixture_terms()):
         return None
     weights = np.array([weight for weight, _ in components])
-    sums = [list(map(cumulant_of, terms)) for _, terms in components]
+    sums = [[cumulant_of(term, is_strict) for term in terms] for _, terms in components]
     return lambda theta: log_mean_exp(
         weights / weights.sum(), np.array([sum(term(theta) for term in own) for own in sums])
     )
@@ -83,8 +85,13 @@ def _of_components(law: "Law") -> Cumulant | None:
 class _Quadrature:
     """It is refused wherever the tail beyond the last panel could matter."""
 
-    def __init__(self, law: "Law") -> None:
+    def __init__(self, law: "Law", is_strict: bool) -> None:
         edges, self._is_bounded, *_ = smooth_panels(law)
+        if not (is_strict or self._is_bounded):
+            tail = payment_panels(law)
+            count = np.count_nonzero(survival_at(law, tail) > 0)
+            edges = np.union1d(edges, tail[: count + 1])
+            self._is_bounded = survival_at(law, tail[:count])[-1] > 1e-200  # it does not underflow
         self._law, self._end = law, edges[-1]
         edges = np.union1d(edges, np.linspace(0, self._end, 129))  # for the exponential
         self._points, self._weights = composite_rule(edges)

@@ -98,7 +98,7 @@ class Mixture(InvertedLaw):
         initial = np.concatenate([w * form[0] for w, form in forms])
         return initial, block_diagonal(*(form[1] for _, form in forms))
 
-    def components(self) -> Sequence[tuple[float, Sequence[Law]]]:
+    def mixture_terms(self) -> Sequence[tuple[float, Sequence[Law]]]:
         return [(weight, (part.law,)) for weight, part in self._parts]
 
     def resolution(self) -> float:
@@ -212,5 +212,5 @@ class IndependentSum(Law):
     def is_light(self) -> bool:
         return all(law.paid.is_light() for law in self.laws)
 
-    def components(self) -> Sequence[tuple[float, Sequence[Law]]]:
+    def mixture_terms(self) -> Sequence[tuple[float, Sequence[Law]]]:
         return [(1.0, self.laws)]

@@ -45,17 +45,25 @@ class HazardLaw(Law):
     def inverse_cumulative_hazard(self, hazard: Doubles) -> Doubles:
         raise NotImplementedError
 
+    # A user's subclass may call or redefine the two by these names.
+
+    def hazard(self, x: Doubles) -> Doubles:
+        return self.cumulative_hazard(x)
+
+    def at_hazard(self, hazard: Doubles) -> Doubles:
+        return self.inverse_cumulative_hazard(hazard)
+
     def cdf(self, x: Doubles) -> Doubles:
-        return -np.expm1(-self.cumulative_hazard(x))
+        return -np.expm1(-self.hazard(x))
 
     def sf(self, x: Doubles) -> Doubles:
-        return np.exp(-self.cumulative_hazard(x))
+        return np.exp(-self.hazard(x))
 
     def ppf(self, p: Doubles) -> Doubles:
-        return self.inverse_cumulative_hazard(-np.log1p(-p))
+        return self.at_hazard(-np.log1p(-p))
 
     def isf(self, p: Doubles) -> Doubles:
-        return self.inverse_cumulative_hazard(-np.log(p))
+        return self.at_hazard(-np.log(p))
 
 
 class Exponential(HazardLaw):
@@ -362,7 +370,7 @@ class Gamma(Law):
         return gamma_cumulant(np.ones(1), np.array([self.shape]), self._scale)
 
     def is_dominated_by(self, other: Law) -> bool:
-        return isinstance(other, Gamma) and self.shape <= other.shape
+        return isinstance(other, Gamma) and other.type == self.type and self.shape <= other.shape
 
     @property
     def title(self) -> str:

@@ -27,7 +27,10 @@ def listed_values(frozen: Any) -> WeightedValues | None:
         return None
     low, high = frozen.support()
     if hasattr(family, "xk"):
-        return WeightedValues.of(family.xk + (low - family.xk[0]), family.pk)
+        # scipy accepts probabilities that miss a sum of 1 by up to 1e-5.
+        total = family.pk.sum() if abs(family.pk.sum() - 1) > 1e-12 else 1
+        values = family.xk + (low - family.xk[0])
+        return WeightedValues.of(values[family.pk > 0], family.pk[family.pk > 0] / total)
     low, count = max(low, frozen.ppf(_DEPTH / 10)), 16
     while low + count < high and frozen.sf(low + count) > _DEPTH:
         if count == limits.ATOMS:

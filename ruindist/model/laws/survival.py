@@ -131,15 +131,19 @@ class Survival:
         return np.column_stack([masses.sum(axis=1), (masses * ramps).sum(axis=1)])
 
 
+def payment_panels(law: Law) -> Doubles:
+    stop = min(law.deductible + law.limit, LARGEST)
+    return np.unique((panels(law, law.deductible, stop) - law.deductible) * law.share)
+
+
 def _visible_edges(law: Law) -> tuple[Doubles, bool, float]:
     """Up to where the survival function can be told from 0; `is_bounded`; and `resolution`."""
-    stop = min(law.deductible + law.limit, LARGEST)
-    edges = np.unique((panels(law, law.deductible, stop) - law.deductible) * law.share)
+    edges = payment_panels(law)
     chances, resolution = survival_at(law, (edges[:-1] + edges[1:]) / 2), law.resolution()
     if resolution and ((chances > 0) & (chances < 1e-20)).any():
         resolution = 1e-20 * bool(law.atoms())  # it is no 1 - cdf, but lists no rarer atoms
     count = int(np.append(chances > max(resolution, _SMALLEST_CHANCE), False).argmin())
-    is_cut = count == chances.size and stop < LARGEST
+    is_cut = count == chances.size and law.deductible + law.limit < LARGEST
     is_abrupt = edges[np.sum(chances > 1e-7)] >= 0.99 * edges[count] and not chances[-1]
     is_abrupt = is_abrupt and not chances[edges[:-1] > 1.01 * edges[count]].any()
     if is_abrupt or (is_cut and chances[-1] > 1e-3):

@@ -171,7 +171,7 @@ class _Builder:
                 edges += _times(self._form.probabilities[numbers].sum(), own)
         return edges or self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
 
-    def _transitions(self, numbers: list[int], phase: int) -> _Edges:
+    def _transitions(self, numbers: Longs, phase: int) -> _Edges:
         """From the end of a wait, by one of these transitions."""
         total, edges = self._form.probabilities[numbers].sum(), []
         for move, regime in ((self._form.transitions[k], self._regime_of[k]) for k in numbers):

@@ -14,7 +14,9 @@ def may_apply(model: Model, thresholds: Thresholds) -> bool:
     if not SCOPE.covers(model):
         return False
     has_copula = any(
-        x.joint and x.joint.copula()[0] != "unknown" for x in model.regimes() if len(x.hit) > 1
+        x.joint and x.joint.copula_family()[0] != "unknown"
+        for x in model.regimes()
+        if len(x.hit) > 1
     )
     if has_copula and not set(thresholds.kinds) <= set(model.lines):
         return False

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from support import UNIT, assert_near
 
 import ruindist as rd
@@ -185,3 +185,69 @@ def test_weighted_paths_end_in_states_that_bring_no_further_claim():
     cube = rd.simulate(model, capital=30, method="importance", paths=20_000)
     # The total of a geometric number of exponential claims is exponential, if there is any.
     assert abs(cube.probability.item() - math.exp(-15) / 2) < 4.5 * cube.stderr.item()
+
+
+class Shifted(rd.Gamma):
+    """A gamma amount plus 2. It must not inherit the gamma law's transform or order."""
+
+    def cdf(self, x):
+        return super().cdf(np.maximum(x - 2, 0))
+
+    def sf(self, x):
+        return super().sf(np.maximum(x - 2, 0))
+
+    def ppf(self, p):
+        return super().ppf(p) + 2
+
+    def isf(self, p):
+        return super().isf(p) + 2
+
+    def expectation(self):
+        return super().expectation() + 2
+
+    def standardised(self):
+        return self.gross, 1.0
+
+
+def test_a_subclass_of_a_built_in_law_does_not_inherit_its_mathematics():
+    own, plain = (
+        rd.Model(arrivals=rd.Poisson(rate=1), claims=law, premium=4)
+        for law in (Shifted(shape=0.5, rate=1), rd.Gamma(shape=0.75, rate=1))
+    )
+    root = optimize.brentq(lambda r: math.exp(2 * r) / math.sqrt(1 - r) - 1 - 4 * r, 0.01, 0.9)
+    assert adjustment_coefficient(own, "total") == pytest.approx(root, rel=1e-9)
+    assert not rd.check_order(plain, own)
+    assert "type" not in own.claims.describe()  # which would pass for a decreasing failure rate
+
+
+def test_ruin_is_not_certain_by_an_inherited_rate():
+    class Slower(rd.Poisson):
+        def draw(self, program):
+            return rd.Poisson(rate=self.rate / 4).draw(program)
+
+    model = rd.Model(arrivals=Slower(rate=2), claims=UNIT, premium=1)
+    assert rd.exact(model, capital=5).probability.isnull().all()
+    with pytest.raises(rd.StudyError, match="Slower arrivals"):
+        rd.simulate(model, capital=5)
+
+
+@pytest.mark.parametrize(
+    ("transition", "cause"),
+    [
+        (Transition(0, 0, 1, rd.Exponential(mean="1 / n")), "depends on n"),
+        (Transition(0, 0, 1, UNIT, shock=1), "takes no shock"),
+        (Transition(0, 0, 1, stats.expon()), "rd.Scipy"),
+    ],
+)
+def test_a_transition_that_no_method_understands_is_refused(transition, cause):
+    class Odd(ext.FiniteStateArrivals):
+        def markov_form(self):
+            return ext.MarkovRenewal([1], [transition])
+
+    with pytest.raises(rd.StudyError, match=cause):
+        rd.Model(arrivals=Odd(), claims=UNIT, premium=2)
+
+
+def test_the_capital_for_a_scheme_with_no_type():
+    cube = rd.exact(rd.Model(arrivals=Interrupted(), claims=UNIT, loading=1), capital=[0, 30])
+    assert 0 < rd.capital(cube, 0.01).capital.item() < 30

@@ -92,3 +92,10 @@ def test_a_mixture_that_depends_on_the_claim_number():
     claims = np.where(rng.random(shape) < 0.05, large, rng.lognormal(size=shape))
     losses = (claims - 2.4 * rng.exponential(size=shape)).cumsum(axis=1)
     assert_near(found.probability.item(), (losses.max(axis=1) > 20).mean(), paths, paths)
+
+
+def test_rounded_probabilities_are_rescaled_rather_than_given_to_the_largest_value():
+    frozen = stats.rv_discrete(values=([1, 2, 3, 1e9], [0.33333, 0.33333, 0.33333, 0]))()
+    law = rd.Scipy(distribution=frozen)
+    assert law.expectation() == pytest.approx(2, rel=1e-4)
+    assert law.sf(np.array([3.0])).item() == 0
