@@ -43,15 +43,14 @@ def capital(
     from ruindist.results.selection import narrowed
 
     targets, chosen = read_targets(target), conditions(where)
+    given = [name for name, value in options.items() if value is not None and value is not False]
     if is_study_file(source):
         from ruindist.decisions.refinement import capital_of_study
 
         open_pool, method = open_pool_for(options), options.pop("method")
         study = read_study(source, confidence=confidence, **options)
         found = capital_of_study(study, targets, along, method, open_pool, chosen)
-    elif given := [
-        name for name, value in options.items() if value is not None and value is not False
-    ]:
+    elif given:
         raise click.UsageError(f"--{given[0]} is for a study, not for a stored result.")
     else:
         cube = read_cube(source).to_xarray()

@@ -12,12 +12,12 @@ _CLAIMS = "Generated claims for `ruindist fit` (CSV): three lines hit by common 
 
 
 def bundled_studies() -> dict[str, str]:
-    files = sorted(resources.files("ruindist").joinpath("examples").iterdir(), key=str)
-    return {
-        f.name.removesuffix(".toml"): f.read_text("utf-8")
-        for f in files
-        if f.name.endswith(".toml")
-    }
+    names = sorted(file.name for file in resources.files("ruindist").joinpath("examples").iterdir())
+    return {name.removesuffix(".toml"): _read(name) for name in names if name.endswith(".toml")}
+
+
+def _read(name: str) -> str:
+    return resources.files("ruindist").joinpath(f"examples/{name}").read_text("utf-8")
 
 
 @click.command()
@@ -29,9 +29,7 @@ def example(name: str | None, output: str | None, overwrite: bool) -> None:
     examples = bundled_studies()
     titles = {each: text.splitlines()[0].removeprefix("# ") for each, text in examples.items()}
     titles["claims"] = _CLAIMS
-    examples["claims"] = (
-        resources.files("ruindist").joinpath("examples/claims.csv").read_text("utf-8")
-    )
+    examples["claims"] = _read("claims.csv")
     if name is None:
         if output:
             raise click.UsageError(f"name the example to write: {', '.join(examples)}.")

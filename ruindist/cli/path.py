@@ -26,13 +26,10 @@ def path(
     from ruindist.results.sample_paths import sample_paths
 
     found = sample_paths(checked, number, cell=conditions(where), horizon=horizon).isel(path=0)
-    columns = {
-        name: found[name].values for name in ("event", "time", "state") if name in found.variables
-    }
+    columns = {x: found[x].values for x in ("event", "time", "state") if x in found.variables}
     for line in checked.lines:
-        columns |= {
-            f"{name} of {line}": found[name].sel(line=line).values for name in ("claim", "surplus")
-        }
+        for name in ("claim", "surplus"):
+            columns[f"{name} of {line}"] = found[name].sel(line=line).values
     rows = (
         [f"{x:.6g}" if isinstance(x, float) else x for x in row]
         for row in zip(*columns.values(), strict=True)

@@ -6,13 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ruindist.cli.file_kinds import file_argument, is_study_file
-from ruindist.cli.options import (
-    conditions,
-    output_option,
-    plugin_option,
-    read_study,
-    tell,
-)
+from ruindist.cli.options import conditions, output_option, plugin_option, read_study, tell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

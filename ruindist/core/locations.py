@@ -1,7 +1,9 @@
 """Interpret the name of a file or store: a path, a path under `~`, or an fsspec URL."""
 
+import contextlib
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +38,19 @@ def is_same_file(first: Location, second: Location) -> bool:
     if os.path.exists(one) and os.path.exists(other):
         return os.path.samefile(one, other)
     return os.path.realpath(one) == os.path.realpath(other)
+
+
+@contextlib.contextmanager
+def explaining(
+    action: str, faults: type[Exception], kind: type[RuindistError] = RuindistError
+) -> Iterator[None]:
+    """Raise a file system's `faults` as an error of this `kind`: "cannot <action>: <cause>"."""
+    try:
+        yield
+    except kind:
+        raise
+    except faults as error:
+        raise kind(f"cannot {action}: {getattr(error, 'strerror', None) or error}") from error
 
 
 def open_url(url: str) -> tuple[Any, str]:

@@ -11,7 +11,7 @@ import uuid
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-from ruindist.core.locations import Location, local_name, open_url
+from ruindist.core.locations import Location, explaining, local_name, open_url
 from ruindist.errors import RuindistError
 
 SIGNATURE = "Made by ruindist, which may replace this file"
@@ -20,9 +20,8 @@ SIGNATURE = "Made by ruindist, which may replace this file"
 def require_suffix(location: Location, suffixes: Collection[str]) -> str:
     """The file's suffix in lower case, which must be one of these."""
     if (suffix := Path(location).suffix.lower()) not in suffixes:
-        hint = "".join(
-            f"; did you mean {x!r}?" for x in difflib.get_close_matches(suffix, suffixes, 1)
-        )
+        nearest = difflib.get_close_matches(suffix, suffixes, 1)
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
         raise RuindistError(
             f"cannot write {location}: its name must end in {' or '.join(suffixes)}{hint}"
         )
@@ -64,7 +63,7 @@ _Check = Callable[[bool, Callable[[], bytes]], None]
 def _local_draft(target: Path, require_replaceable: _Check) -> Iterator[Path]:
     # A rename is atomic only within one file system, so the draft lies beside the file.
     draft = target.parent / f".{uuid.uuid4().hex[:12]}{target.suffix}"
-    with _explained(target, OSError):
+    with explaining(f"write {target}", OSError):
         if target.exists():
             require_replaceable(
                 target.is_dir(), lambda: target.read_bytes() if target.is_file() else b""
@@ -83,23 +82,12 @@ def _local_draft(target: Path, require_replaceable: _Check) -> Iterator[Path]:
 def _remote_draft(url: str, overwrite: bool, require_replaceable: _Check) -> Iterator[Path]:
     """An object store shows an upload only once it is complete."""
     files, path = open_url(url)
-    with _explained(url, Exception):  # each file system raises errors of its own
+    with explaining(f"write {url}", Exception):  # each file system raises errors of its own
         if exists := files.exists(path):
             require_replaceable(files.isdir(path), lambda: files.cat_file(path))
-    with _explained(url, OSError), tempfile.TemporaryDirectory() as folder:
+    with explaining(f"write {url}", OSError), tempfile.TemporaryDirectory() as folder:
         yield (draft := Path(folder, f"draft{Path(path).suffix}"))
-        with _explained(url, Exception):
+        with explaining(f"write {url}", Exception):
             # "create" fails if someone else has written the file in the meantime.
             mode = "overwrite" if exists or overwrite else "create"
             files.pipe_file(path, draft.read_bytes(), mode=mode)
-
-
-@contextlib.contextmanager
-def _explained(location: Location, faults: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except RuindistError:
-        raise
-    except faults as error:
-        cause = getattr(error, "strerror", None) or error
-        raise RuindistError(f"cannot write {location}: {cause}") from error

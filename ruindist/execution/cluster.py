@@ -43,9 +43,8 @@ class ClusterPool:
         self._answered = self._staffed = time.monotonic()
         self._is_waiting = False
         self._task = guarded_task()
-        self._keys = (
-            f"ruindist-{run}{n:x}" for run in [uuid.uuid4().hex] for n in itertools.count()
-        )
+        run = uuid.uuid4().hex
+        self._keys = (f"ruindist-{run}{n:x}" for n in itertools.count())
         self._jobs: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         self._blocks: dict[distributed.Future, tuple[Block, int]] = {}
         self._finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()

@@ -130,13 +130,9 @@ class Scheduler(Recipe):
         return f"tls://{self.address}" if self.tls and "://" not in self.address else self.address
 
     def connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
-        files = {}
-        if self.tls:
-            files = {
-                "tls_ca_file": self.tls.ca_file,
-                "tls_client_cert": self.tls.cert,
-                "tls_client_key": self.tls.key,
-            }
+        files: dict[str, Any] = {}
+        if tls := self.tls:
+            files.update(tls_ca_file=tls.ca_file, tls_client_cert=tls.cert, tls_client_key=tls.key)
         try:
             security: Any = distributed.Security(**files)
             if self._address.startswith("tls://") and not security.tls_ca_file:
@@ -186,9 +182,8 @@ class Ssh(_OwnScheduler):
         security = _temporary_security()
         options = self.scheduler_options() | {"protocol": "tls", "security": security}
         scheduler = {"cls": distributed.Scheduler, "options": options}
-        cluster = cleanup.enter_context(
-            distributed.SpecCluster(scheduler=scheduler, security=security)
-        )
+        cluster = distributed.SpecCluster(scheduler=scheduler, security=security)
+        cleanup.enter_context(cluster)
         for host in self.hosts:
             launch = (host, self.ssh_options, self.python, cluster.scheduler_address)
             cleanup.enter_context(ssh.worker(*launch, security, self.threads))
@@ -238,12 +233,8 @@ class _Batch(_OwnScheduler):
         scheduler = {k: v for k, v in self.scheduler_options().items() if k != "interface"}
         options.setdefault("shared_temp_directory", os.getcwd())  # where jobs find the certificate
         cluster = getattr(dask_jobqueue, self.cluster_class)
-        return cluster(
-            protocol="tls://",
-            security=_temporary_security(),
-            scheduler_options=scheduler,
-            **options,
-        )
+        security = _temporary_security()
+        return cluster(protocol="tls://", security=security, scheduler_options=scheduler, **options)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

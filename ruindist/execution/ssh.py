@@ -19,9 +19,8 @@ def worker(
     home, path = ("~/", python[2:]) if python.startswith("~/") else ("", python)
     remote = f"{home}{shlex.quote(path)} -m ruindist.execution.ssh"
     command = ["ssh", "-T", "-o", "BatchMode=yes", *options, "--", host, remote]
-    keys = {
-        key: getattr(security, key) for key in ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
-    }
+    names = ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
+    keys = {name: getattr(security, name) for name in names}
     orders = {"scheduler": scheduler, "keys": keys, "threads": threads}
     # In a session of its own, so that Ctrl-C reaches only the driver.
     process = subprocess.Popen(

@@ -35,9 +35,8 @@ class ThreadPool:
         future.add_done_callback(self._finished.put)
 
     def collect(self, timeout: float) -> list[tuple[Block, BlockResult]]:
-        return [
-            (self._blocks.pop(future), future.result()) for future in drain(self._finished, timeout)
-        ]
+        finished = drain(self._finished, timeout)
+        return [(self._blocks.pop(future), future.result()) for future in finished]
 
     def close(self) -> None:
         self._is_closed = True

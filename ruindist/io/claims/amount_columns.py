@@ -51,9 +51,8 @@ def _is_other_number(table: Table, column: Column) -> bool:
     if signs := column.words & vocabulary.NOT_AMOUNT:
         is_phrase = bool(column.words - vocabulary.KNOWN)  # `Excess liability`, `Day care`
         is_money = bool((column.known % 1).any() and column.words & _GENERIC - vocabulary.FILLERS)
-        if not (signs <= vocabulary.ALSO_IN_LINES and is_phrase) and not (
-            signs <= _TIMES and is_money
-        ):
+        may_be_line = is_phrase and signs <= vocabulary.ALSO_IN_LINES
+        if not may_be_line and not (is_money and signs <= _TIMES):
             return not {"to", "date"} <= column.words
     if column.words & vocabulary.AMOUNT or len(table.names) == 1:
         return False
@@ -89,10 +88,8 @@ def _summands(total: Column, others: list[Column]) -> list[Column]:
     is_named = bool(total.words & vocabulary.TOTAL)
     if len(others) < 2 or rows.sum() < (1 if is_named else 4):
         return []
-    parts = np.nan_to_num([x.numbers[rows] for x in others], posinf=0, neginf=0).T.clip(
-        -1e100, 1e100
-    )
-    target = total.numbers[rows].clip(-1e100, 1e100)
+    parts = np.nan_to_num([x.numbers[rows] for x in others], posinf=0, neginf=0).T
+    parts, target = parts.clip(-1e100, 1e100), total.numbers[rows].clip(-1e100, 1e100)
     subsets = [np.ones(len(others), bool)]
     if rows.sum() > 2 * len(others):
         subsets.append(np.linalg.lstsq(parts, target)[0].round() == 1)
@@ -110,11 +107,8 @@ def _parts_of_total(found: list[Column], notes: Notes) -> list[Column]:
     for total in named + [x for x in found if x not in named and len(found) <= _MOST_COMPARED]:
         parts = _summands(total, [column for column in found if column is not total])
         # Paid and reserved add up as well, but are not lines.
-        if (
-            parts
-            and len(set(map(_stem, parts))) == len(parts)
-            and sum(not _stem(x) for x in parts) == 0
-        ):
+        stems = set(map(_stem, parts))
+        if parts and len(stems) == len(parts) and all(stems):
             rest = [column for column in found if column is not total and column not in parts]
             if _stem(total) and not total.words & vocabulary.TOTAL and not rest:
                 notes.cautions.append(
@@ -161,9 +155,8 @@ def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[C
             kept += group
             continue
         kept.append(best := max(group, key=_rank))
-        if _rank(best)[0] < 0 and any(
-            x.words & {"reserve", "reserves", "outstanding"} for x in group
-        ):
+        has_reserve = any(x.words & {"reserve", "reserves", "outstanding"} for x in group)
+        if _rank(best)[0] < 0 and has_reserve:
             raise table.error(
                 f"{_names(group)} each hold a part of a claim; add a column of their sum, or choose"
                 f" one with {option('amount')}"

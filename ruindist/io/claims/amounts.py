@@ -108,9 +108,8 @@ class Amounts:
                 continue
             text = self._shapes.characters(shape, rows)[:, form.places].astype(np.uint8, order="C")
             numbers = _numbers(text, form.point, "e" in shape.lower())
-            if form.point is None and any(
-                x in ".," for x in shape[form.places[0] : form.places[-1]]
-            ):
+            digits = shape[form.places[0] : form.places[-1]]
+            if form.point is None and ("." in digits or "," in digits):
                 numbers[text[:, 0] == ord("0")] = np.nan  # 0,123 is not 123
             values[rows] = form.sign * numbers + 0.0
         return values

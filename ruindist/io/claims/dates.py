@@ -42,13 +42,9 @@ class _Form(NamedTuple):
     def precision(self, has_month_name: bool) -> str:
         if set(self.roles) & set("ds?"):
             return "day"
-        return (
-            "quarter"
-            if "q" in self.roles
-            else "year"
-            if self.roles == "y" and not has_month_name
-            else "month"
-        )
+        if "q" in self.roles:
+            return "quarter"
+        return "year" if self.roles == "y" and not has_month_name else "month"
 
 
 def _month(word: str) -> int | None:
@@ -136,9 +132,8 @@ class Dates:
         """NaT where a cell is not a date."""
         dates = np.full(self._size, NO_DATE)
         for form, rows, numbers in self._groups:
-            roles = {"???": order, "??y": order if order != "ymd" else ""}.get(
-                form.roles, form.roles
-            )
+            resolved = {"???": order, "??y": order if order != "ymd" else ""}
+            roles = resolved.get(form.roles, form.roles)
             if roles == "dy" and order == "ymd" and numbers[1].max() < 100:
                 roles = "yd"
             if roles == "s":

@@ -63,9 +63,8 @@ def _refuse_swallowed_rows(row: Row, delimiter: str) -> None:
     """Two stray marks, such as ditto marks, make one cell of all the rows between them."""
     for cell in row:
         inner = cell.split("\n")[1:-1]
-        if inner and all(
-            x.count(delimiter) == len(row) - 1 > 0 and re.search(r"\d", x) for x in inner
-        ):
+        are_rows = (x.count(delimiter) == len(row) - 1 > 0 and re.search(r"\d", x) for x in inner)
+        if inner and all(are_rows):
             raise csv.Error("it encloses whole rows")
 
 
@@ -79,20 +78,15 @@ def _delimiter(text: str) -> str:
 def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
     """How many rows have as many fields as a possible header, and how many are split at all."""
     try:
-        rows = [
-            x for x in csv.reader(lines, delimiter=delimiter, skipinitialspace=True) if filled(x)
-        ]
+        rows = list(filter(filled, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
     except csv.Error:
         return 0, 0
     split = (index for index, row in enumerate(rows) if len(row) > 1)
-    headers = [
-        index for index in itertools.islice(split, 30) if not index or is_wording(rows[index])
-    ]
     scores = [(0, 0)]
-    for index in headers:
+    for index in itertools.islice(split, 30):
         width, below = len(rows[index]), [len(row) for row in rows[index + 1 :]]
         reached = sum(count > 1 for count in below)
-        is_header = is_wording(rows[index]) or width in below
+        is_header = is_wording(rows[index]) or (index == 0 and width in below)
         if is_header and 3 * reached >= len(below):
             scores.append((below.count(width) + 1, reached))
     return max(scores)

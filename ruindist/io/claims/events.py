@@ -19,10 +19,8 @@ def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...
     codes, texts = distinct(rows.table.columns[place].texts())
     keys = [label_key(shown(text)) for text in texts]
     wanted = {label_key(name): name for name in options.lines or ()}
-    totals = [
-        x not in wanted and vocabulary.plain(x).removeprefix("grand") in vocabulary.TOTAL
-        for x in keys
-    ]
+    total_keys = {x for x in keys if vocabulary.plain(x).removeprefix("grand") in vocabulary.TOTAL}
+    totals = [key in total_keys and key not in wanted for key in keys]
     rows.drop(np.flatnonzero(rows.kept & np.array(totals)[codes]), "a total, by its line")
     rows.refuse(rows.is_blank[:, place], place, "the name of a line", options)
     counts = np.bincount(codes[rows.kept], minlength=len(texts))
@@ -30,9 +28,8 @@ def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...
     for index in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
         spellings.setdefault(keys[index], []).append(vocabulary.tidied(shown(texts[index])))
     for key in wanted.keys() - spellings.keys():
-        raise rows.table.error(
-            unknown("line", wanted[key], (x[0] for x in spellings.values())), None, place
-        )
+        known = (texts[0] for texts in spellings.values())
+        raise rows.table.error(unknown("line", wanted[key], known), column=place)
     names = wanted or {key: spellings[key][0] for key in sorted(spellings)}
     if len(names) > limits.LINES:
         raise rows.table.error(

@@ -33,20 +33,18 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
         for name in (options.line, options.amount, options.event)
     )
     amounts = [] if amount is None else [amount]
-    is_wide = bool(options.lines) and line is None and amount is None
-    if is_wide and not _are_labels(table, columns, options.lines or ()):
-        amounts = [table.find(name) for name in options.lines or ()]
-    else:
-        is_wide = False
+    lines = options.lines or ()
+    is_wide = bool(lines) and line is None and amount is None
+    is_wide = is_wide and not _are_labels(table, columns, lines)
+    if is_wide:
+        amounts = [table.find(name) for name in lines]
     free = [column for column in columns if column.place not in (*amounts, line)]
     date = _date(table, free, options, needs_dates, notes)
     free = [column for column in free if column.place not in (*date, event)]
     if not amounts:
-        order = (
-            np.argsort(columns[date[0]].dates, kind="stable")
-            if date
-            else np.arange(len(columns[0].cells))
-        )
+        order = np.arange(len(columns[0].cells))
+        if date:
+            order = np.argsort(columns[date[0]].dates, kind="stable")
         amounts = [column.place for column in choose_amounts(table, free, order, notes)]
         _refuse_currencies(table, free, [columns[place] for place in amounts])
     if line is None and not is_wide:
@@ -61,11 +59,8 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
     used = [*amounts, *date, *([] if line is None else [line])]
     if len(set(used)) < len(used):
         raise table.error(f"a column is named twice among {table.labels(used)}")
-    if unused := [
-        x.place
-        for x in columns
-        if x.place not in (*used, event) and (x.kind != "empty" or table.names[x.place])
-    ]:
+    present = [x.place for x in columns if x.kind != "empty" or table.names[x.place]]
+    if unused := [place for place in present if place not in (*used, event)]:
         notes.facts.append(
             f"Columns not read, as no date, line or amount to use: {table.labels(unused)}."
         )
@@ -91,8 +86,7 @@ def _date(
     table: Table, free: list[Column], options: Options, needed: bool, notes: Notes
 ) -> list[int]:
     if options.date is not None:
-        place = table.find(options.date)
-        return _with_parts(place, free)
+        return _with_parts(table.find(options.date), free)
     dated = [column for column in free if column.kind == "date"]
     if not dated:
         for column in free:
@@ -126,13 +120,9 @@ def _with_parts(place: int, free: list[Column]) -> list[int]:
     places = [place]
     for year in (x for x in free if x.place == place and x.is_whole_within(1000, 3000)):
         for names, most in ((vocabulary.MONTH, 12), (vocabulary.DAY, 31)):
-            found = [
-                x.place
-                for x in free
-                if x.words & names
-                and x.words - names == year.words - vocabulary.YEAR
-                and x.is_whole_within(1, most)
-            ]
+            stem = year.words - vocabulary.YEAR
+            named = [x for x in free if x.words & names and x.words - names == stem]
+            found = [x.place for x in named if x.is_whole_within(1, most)]
             if not found:
                 break
             places.append(found[0])
@@ -151,9 +141,8 @@ def _line(table: Table, free: list[Column], amounts: int, notes: Notes) -> int |
             )
         if found:
             return found[0].place
-    grouping = [
-        x.name for x in free if x.kind == "text" and len(_labels(x)) > 1 and _has_few_labels(x)
-    ]
+    texts = [column for column in free if column.kind == "text"]
+    grouping = [x.name for x in texts if len(_labels(x)) > 1 and _has_few_labels(x)]
     if grouping and amounts == 1:
         notes.cautions.append(
             f"All rows are read as one line; to split them by {quoted(grouping)}, give {option('line')}."
@@ -168,20 +157,15 @@ def _has_few_labels(column: Column) -> bool:
 def _may_be_line(column: Column, tier: int, amounts: int) -> bool:
     labels = _labels(column)
     if column.kind == "number":  # codes, unless they just count the lines of the file
-        return (
-            tier == 0
-            and amounts == 1
-            and 2 * len(labels) <= len(column.cells)
-            and _has_few_labels(column)
-        )
+        has_repeats = 2 * len(labels) <= len(column.cells)
+        return tier == 0 and amounts == 1 and has_repeats and _has_few_labels(column)
     if column.kind != "text" or (amounts > 1 and len(labels) < 2):
         return False
     if tier == 0:
         return len(labels) <= limits.LINES
     # "Flood, Storm" beside "Flood" describes an event; it does not assign it to a line.
-    overlaps = any(
-        len(parts := set(re.split("[,;+&/]", x))) > 1 and parts <= labels for x in labels
-    )
+    splits = (set(re.split("[,;+&/]", label)) for label in labels)
+    overlaps = any(len(parts) > 1 and parts <= labels for parts in splits)
     return len(labels) > 1 and _has_few_labels(column) and not (tier == 2 and overlaps)
 
 

@@ -34,11 +34,8 @@ class Options:
         return cls(**{key: _checked(key, x) for key, x in given.items() if x is not None})
 
     def given(self) -> dict[str, Any]:
-        return {
-            key: list(value) if isinstance(value, tuple) else value
-            for key, value in dataclasses.asdict(self).items()
-            if value is not None
-        }
+        given = {key: x for key, x in dataclasses.asdict(self).items() if x is not None}
+        return {key: list(x) if isinstance(x, tuple) else x for key, x in given.items()}
 
 
 NAMES = tuple(field.name for field in dataclasses.fields(Options))

@@ -27,18 +27,15 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
     table = _table(source, options, notes)
     layout = find_layout(table, options, needs_dates, notes)
     needs_dates |= layout.event in layout.date
-    dates, precision = (
-        read_dates(table, layout, options, needs_dates, notes) if layout.date else (None, "day")
-    )
+    dates, precision = read_dates(table, layout, options, needs_dates, notes)
     rows = Rows(table, layout, read_amounts(table, layout, options, notes), dates, notes)
     rows.drop_furniture()
     rows.drop_totals()
     rows.refuse_ragged()
-    names, lines = (
-        (_column_lines(table, layout, options), None)
-        if layout.line is None
-        else events.line_codes(rows, layout.line, options)
-    )
+    if layout.line is None:
+        names, lines = _column_lines(table, layout, options), None
+    else:
+        names, lines = events.line_codes(rows, layout.line, options)
     if dates is not None:
         _settle_dates(rows, options, needs_dates)
     rows.settle_amounts(options)
@@ -55,16 +52,9 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
     if nil := int((~amounts.any(axis=1)).sum()):
         notes.facts.append(f"Events with no amount above 0 are kept: {nil:,}.")
     account = (_account(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
-    return Claims(
-        names,
-        dates,
-        amounts,
-        account,
-        tuple(notes.cautions),
-        precision,
-        _settled(table, layout, options, names),
-        None if isinstance(source, pd.DataFrame) else input_path(source).absolute(),
-    )
+    resolved = _resolved_options(table, layout, options, names)
+    path = None if isinstance(source, pd.DataFrame) else input_path(source).absolute()
+    return Claims(names, dates, amounts, account, tuple(notes.cautions), precision, resolved, path)
 
 
 def _table(source: Any, options: Options, notes: Notes) -> Table:
@@ -109,18 +99,19 @@ def _account(table: Table, layout: Layout, count: int, rows: int) -> str:
     text = f"Read {count:,} events from {rows:,} rows: {'; '.join(parts)}."
     if layout.event is not None:
         return f"{text} Rows with the same {table.label(layout.event)!r} are one event."
-    return text + f" Each row is one event; {option('event')} joins rows." * (
-        layout.line is not None
-    )
+    if layout.line is not None:
+        return f"{text} Each row is one event; {option('event')} joins rows."
+    return text
 
 
-def _settled(
+def _resolved_options(
     table: Table, layout: Layout, options: Options, names: tuple[str, ...]
 ) -> dict[str, Any]:
-    settled = options.given() | {"lines": list(names)}
+    """Return the options that repeat this reading with no column left to be guessed."""
+    resolved = options.given() | {"lines": list(names)}
     if layout.date:
-        settled["date"] = table.label(layout.date[0])
+        resolved["date"] = table.label(layout.date[0])
     if layout.line is None:
-        settled.pop("amount", None)
-        return settled
-    return settled | {"line": table.label(layout.line), "amount": table.label(layout.amounts[0])}
+        resolved.pop("amount", None)
+        return resolved
+    return resolved | {"line": table.label(layout.line), "amount": table.label(layout.amounts[0])}

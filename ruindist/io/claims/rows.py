@@ -15,9 +15,7 @@ from ruindist.io.claims.table import Table
 
 _SUMMARY = vocabulary.TOTAL | vocabulary.STATISTICS
 _SUMMARY_WORD = re.compile("|".join(sorted({word[:4] for word in _SUMMARY})))
-_TOTAL_WORD = re.compile(
-    "|".join(sorted(x for x in vocabulary.TOTAL if "total" not in x)) + "|total"
-)
+_TOTAL_WORD = re.compile("|".join(sorted(vocabulary.TOTAL)))
 
 
 class Rows:
@@ -57,11 +55,9 @@ class Rows:
         first, last = np.flatnonzero(is_claim)[[0, -1]]
         header = list(map(vocabulary.folded, self.table.names))
         place = self.layout.amounts[0]
-        repeats = np.flatnonzero(
-            ~self.is_dated & self.table.columns[place].equal(self.table.names[place])
-        )
+        is_repeat = ~self.is_dated & self.table.columns[place].equal(self.table.names[place])
         headers, remarks = [], []
-        for row in np.union1d(repeats, np.flatnonzero(self.kept & ~is_claim)).tolist():
+        for row in np.flatnonzero(is_repeat | (self.kept & ~is_claim)).tolist():
             texts = self._texts(row)
             if list(map(vocabulary.folded, texts)) == header:
                 headers.append(row)
@@ -83,9 +79,8 @@ class Rows:
             return False
         is_alone = len(filled) == 1 and not is_value(filled[0])
         is_wording = all(own) and not any(map(str.isdigit, "".join(own)))
-        return is_outside and (
-            is_wording or (is_alone and (not any(own) or len(filled[0].split()) > 2))
-        )
+        is_footnote = is_alone and (not any(own) or len(filled[0].split()) > 2)
+        return is_outside and (is_wording or is_footnote)
 
     def drop_totals(self) -> None:
         rows = np.flatnonzero(self.kept)
@@ -107,11 +102,8 @@ class Rows:
         wording = [text for text in texts if text and not is_value(text)]
         for text in wording:
             words = vocabulary.words(text)
-            is_label = (
-                len(wording) == 1
-                or text == texts[self.layout.date[0]]
-                or words <= _SUMMARY | {"grand"}
-            )
+            is_alone = len(wording) == 1 or words <= _SUMMARY | {"grand"}
+            is_label = is_alone or text == texts[self.layout.date[0]]
             if words & _SUMMARY and is_label and words != {"total", "loss"}:
                 return True
         return False
@@ -130,25 +122,21 @@ class Rows:
         """With no dates to tell, the sums decide: `Total` may also be a kind of loss."""
         is_named, is_label = np.zeros((2, len(self.table)), bool)
         for place, column in enumerate(self.table.columns):
-            if place in self.layout.amounts or not _TOTAL_WORD.search(
-                column.content.decode().lower()
-            ):
+            is_amount = place in self.layout.amounts
+            if is_amount or not _TOTAL_WORD.search(column.content.decode().lower()):
                 continue
             codes, texts = distinct(column.texts())
             words = [
                 vocabulary.words(x) if _TOTAL_WORD.search(x.lower()) else frozenset() for x in texts
             ]
             is_named |= np.array([bool(x & vocabulary.TOTAL) for x in words])[codes]
-            is_label |= np.array([bool(x) and x <= vocabulary.TOTAL | {"grand"} for x in words])[
-                codes
-            ]
+            labels = [bool(x) and x <= vocabulary.TOTAL | {"grand"} for x in words]
+            is_label |= np.array(labels)[codes]
         named = rows[is_named[rows]]
         if not len(named):
             return
         adds_up = self._adds_up(named, 1e-3)
-        is_total = (
-            adds_up | is_label[named] if adds_up.mean() >= 0.5 else np.zeros(len(named), bool)
-        )
+        is_total = (adds_up | is_label[named]) & (adds_up.mean() >= 0.5)
         if is_label[rows].sum() == 1:
             is_total |= is_label[named] & np.isin(named, rows[[0, -1]])
         self.drop(named[is_total], "a total, by its name")
@@ -165,19 +153,16 @@ class Rows:
             return
         for row, neighbour in (rows[[-1, -2]], rows[[0, 1]]):
             others = np.arange(len(self.table)) != row
-            is_marked = (self.is_blank[row] & ~self.is_blank[neighbour])[self._other_places()].any()
-            is_named = any(
-                vocabulary.folded(x).rstrip(":") in vocabulary.TOTAL for x in self._texts(row)
-            )
+            has_gap = self.is_blank[row] & ~self.is_blank[neighbour]
+            is_marked = np.delete(has_gap, self.layout.amounts).any()
+            labels = {vocabulary.folded(text).rstrip(":") for text in self._texts(row)}
+            is_named = bool(labels & vocabulary.TOTAL)
             is_long = len(rows) > (10 if self.is_dated[row] else 5)
             total = np.nansum(self.amounts[self.kept & others].clip(-1e200, 1e200), axis=0)
             is_sum = total.any() and np.allclose(np.nan_to_num(self.amounts[row]), total, 1e-5, 0)
             if is_sum and (is_named or is_long or (is_marked and not self.is_dated[row])):
                 self.drop([row], "the total of all other rows", matters=True)
                 return
-
-    def _other_places(self) -> list[int]:
-        return [x for x in range(len(self.table.names)) if x not in self.layout.amounts]
 
     def refuse_ragged(self) -> None:
         """An unquoted comma moves every later cell to the wrong column."""

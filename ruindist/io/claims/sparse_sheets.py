@@ -74,13 +74,8 @@ def _column(letters: bytes) -> int:
 @contextlib.contextmanager
 def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
     """An archive to look into. If it is damaged the look is abandoned, and calamine reports it."""
-    damage = (
-        zipfile.BadZipFile,
-        zlib.error,
-        ElementTree.ParseError,
-        expat.ExpatError,
-        struct.error,
-    )
+    damage = (zipfile.BadZipFile, zlib.error, struct.error, EOFError)
+    bad_xml = (ElementTree.ParseError, expat.ExpatError)
     archive = zipfile.ZipFile(io.BytesIO(), "w")  # an empty one stands in for what is no archive
     with contextlib.suppress(zipfile.BadZipFile, OSError, RuntimeError, ValueError):
         archive = zipfile.ZipFile(io.BytesIO(raw))
@@ -89,7 +84,7 @@ def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
             yield archive
     except StrayCellError:
         raise
-    except (*damage, EOFError, LookupError, RuntimeError, ValueError):
+    except (*damage, *bad_xml, LookupError, RuntimeError, ValueError):
         return
 
 
@@ -118,10 +113,10 @@ def closed_up(source: str, raw: bytes, sheet: str) -> tuple[bytes, dict[int, int
         xml = _REFERENCE.sub(lambda x: b"%b%b%d" % (x[1], x[2], moved[int(x[3])]), xml)
         with zipfile.ZipFile(copy := io.BytesIO(), "w") as written:
             for name in archive.namelist():
-                is_other_sheet = "worksheets/" in name
-                written.writestr(
-                    name, xml if name == part else b"" if is_other_sheet else archive.read(name)
-                )
+                if name == part:
+                    written.writestr(name, xml)
+                else:  # the other sheets are left empty
+                    written.writestr(name, b"" if "worksheets/" in name else archive.read(name))
         gaps = {new - 1: old - 1 for old, new in moved.items()}
         return copy.getvalue(), gaps | {new: old for old, new in moved.items()}
     return None
@@ -130,12 +125,10 @@ def closed_up(source: str, raw: bytes, sheet: str) -> tuple[bytes, dict[int, int
 def _xlsx_part(archive: zipfile.ZipFile, sheet: str) -> str | None:
     """The name in the archive of a sheet's XML; None if the workbook is of another format."""
     parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
-    if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= parts.keys():
+    needed = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
+    if not all(name in parts for name in needed):
         return None
-    book, links = (
-        ElementTree.fromstring(archive.read(parts[name]))
-        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
-    )
+    book, links = (ElementTree.fromstring(archive.read(parts[name])) for name in needed)
     targets = {link.get("Id"): link.get("Target", "") for link in links}
     for entry in book.iterfind(".//{*}sheet"):
         for key, value in entry.items() if entry.get("name") == sheet else ():

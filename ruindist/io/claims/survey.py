@@ -48,21 +48,22 @@ def _column(table: Table, place: int, rows: np.ndarray) -> Column:
     amounts, dates = Amounts(sample), Dates(sample)
     numbers = amounts.values(amounts.own_decimal() or ".")
     days = next(iter(dates.readings().values()))
-    texts = [cell.lower() for cell in cells]
     name = table.names[place].lower()
-    present = sum(bool(x) and x != name and x not in vocabulary.MISSING for x in texts)
+    present = sum(
+        x not in ("", name) and x not in vocabulary.MISSING for x in map(str.lower, cells)
+    )
     numeric, dated = int((~np.isnan(numbers)).sum()), int((~np.isnat(days)).sum())
     kind = "number" if 2 * numeric >= present else "text"
     is_spelled = 2 * dated >= present and (kind == "text" or 2 * numeric < dated)
     is_coded = dated >= 0.8 * numeric > 0 and _are_numbers_dates(words, dates)
     if not present:  # but a line that is rarely hit may have escaped the sample
-        kind = (
-            "empty" if table.columns[place].equal("").all() or len(rows) == len(table) else "number"
-        )
+        is_empty = len(rows) == len(table) or table.columns[place].equal("").all()
+        kind = "empty" if is_empty else "number"
     elif is_spelled or is_coded:
         kind = "date"
-    label = table.label(place)
-    return Column(place, label, words, kind, cells, numbers, days, amounts.own_decimal())
+    return Column(
+        place, table.label(place), words, kind, cells, numbers, days, amounts.own_decimal()
+    )
 
 
 def _are_numbers_dates(words: frozenset[str], dates: Dates) -> bool:

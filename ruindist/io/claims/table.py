@@ -72,9 +72,8 @@ def build_table(
     notes: Notes,
 ) -> Table:
     """From rows with their numbers."""
-    top = list(
-        itertools.islice(itertools.dropwhile(lambda x: not filled(x[1]), rows), SEARCHED_ROWS)
-    )
+    from_first_text = itertools.dropwhile(lambda x: not filled(x[1]), rows)
+    top = list(itertools.islice(from_first_text, SEARCHED_ROWS))
     if not top:
         raise StudyError(f"{source} is empty")
     named = [options.date, options.line, options.amount, options.event]

@@ -23,9 +23,8 @@ def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -
     currencies: dict[str, tuple[int, int]] = {}
     commas = []
     for index, (place, column) in enumerate(columns.items()):
-        mark = (
-            options.decimal or column.own_decimal() or shared or _usual_mark(table, place, column)
-        )
+        mark = options.decimal or column.own_decimal() or shared
+        mark = mark or _usual_mark(table, place, column)
         if not options.decimal:
             _refuse_mixed_marks(table, place, column, mark)
         values[:, index] = column.values(mark)
@@ -57,18 +56,23 @@ def _refuse_mixed_marks(table: Table, place: int, column: Amounts, mark: str) ->
 
 
 def _unclear_mark(table: Table, row: int, place: int) -> Exception:
-    return table.error(
-        f"{table.cell(row, place)!r} is ambiguous: it may have a thousands separator or a decimal"
-        f" mark; give {option('decimal', '.')} or {option('decimal', ',')}",
-        row,
-        place,
-    )
+    cause = "it may have a thousands separator or a decimal mark"
+    return _ambiguity(table, row, place, cause, "decimal", ".", ",")
+
+
+def _ambiguity(table: Table, row: int, place: int, cause: str, key: str, *values: str) -> Exception:
+    """Return the error for a cell that reads differently under these values of the option `key`."""
+    remedy = " or ".join(option(key, value) for value in values)
+    cell = table.cell(row, place)
+    return table.error(f"{cell!r} is ambiguous: {cause}; give {remedy}", row, place)
 
 
 def read_dates(
     table: Table, layout: Layout, options: Options, needed: bool, notes: Notes
-) -> tuple[np.ndarray, str]:
-    """With NaT for what is not a date; and their precision."""
+) -> tuple[np.ndarray | None, str]:
+    """Return the dates, if the table has any, and their precision. An invalid date is NaT."""
+    if not layout.date:
+        return None, "day"
     if len(layout.date) > 1:
         dates, precision = _from_columns(table, layout.date)
     else:
@@ -90,18 +94,13 @@ def _from_column(
     table: Table, place: int, options: Options, needed: bool, notes: Notes
 ) -> tuple[np.ndarray, str]:
     column, given = Dates(table.columns[place]), options.date_order
-    (order, dates), *others = (
-        {given: column.values(given)} if given else column.readings()
-    ).items()
+    readings = {given: column.values(given)} if given else column.readings()
+    (order, dates), *others = readings.items()
     if others and needed:
         rival, other = others[0]
         row = int(np.argmax(dates.view(np.int64) != other.view(np.int64)))
-        raise table.error(
-            f"{table.cell(row, place)!r} is ambiguous: the dates may have the {_ORDERS[order]} or the"
-            f" {_ORDERS[rival]}; give {option('date_order', order)} or {option('date_order', rival)}",
-            row,
-            place,
-        )
+        cause = f"the dates may have the {_ORDERS[order]} or the {_ORDERS[rival]}"
+        raise _ambiguity(table, row, place, cause, "date_order", order, rival)
     remarks = [f"with the {_ORDERS[order]}"] * column.is_open
     remarks += ["as Excel's serial numbers (from 1900)"] * column.has_serials
     remarks += ["with two-digit years from 1950 to 2049"] * column.has_short_years

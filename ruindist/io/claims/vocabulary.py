@@ -93,15 +93,10 @@ def folded(text: str) -> str:
     return re.sub(r"[\s_]+", "", plain(text))
 
 
-def _upper(abbreviation: re.Match[str]) -> str:
-    return abbreviation[0].upper()  # LoB, DoL and DoB are one word each
-
-
 def words(header: str) -> frozenset[str]:
     """`NormCost2014`, `NORMCOST2014` and `norm_cost 2014` have the same words."""
-    spaced = re.sub(
-        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", re.sub("[LD]o[BL]", _upper, header)
-    )
+    spaced = re.sub("[LD]o[BL]", lambda x: x[0].upper(), header)  # LoB, DoL and DoB are not split
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", spaced)
     spaced = re.sub(r"(?i)#|n°|nº", " no ", spaced).replace("%", " pct ")
     spaced = re.sub(r"(?i)(sum|amount)[ _]insured|insured[ _](sum|value)", "tiv", spaced)
     found = re.findall(r"\d+|[^\W\d_]+", plain(spaced))

@@ -92,12 +92,8 @@ def _write_xlsx(cube: "xarray.Dataset", path: Path, table: str | None) -> None:
                 _write_row(sheet, row, values)
         about = book.add_worksheet("about")
         about.set_column(0, 0, 18)
-        lines = (
-            (key, x)
-            for key, value in cube.attrs.items()
-            if key != "study"
-            for x in str(value).splitlines()
-        )
+        attributes = {key: str(value) for key, value in cube.attrs.items() if key != "study"}
+        lines = ((key, line) for key, text in attributes.items() for line in text.splitlines())
         for row, values in enumerate(lines):
             _write_row(about, row, values)
 
@@ -126,13 +122,10 @@ def _write_netcdf(cube: "xarray.Dataset", path: Path, table: str | None) -> None
     _require("netcdf", "writing netCDF", "h5netcdf", "h5py")
     if table:
         raise RuindistError("a netCDF file holds the whole cube, so it takes no table")
-    numbers = (
-        name for name, values in cube.data_vars.items() if values.dtype != object and values.ndim
-    )
+    numbers = (name for name, x in cube.data_vars.items() if x.dtype != object and x.ndim)
+    encoding = {name: {"zlib": True} for name in numbers}
     try:
-        cube.drop_encoding().to_netcdf(
-            path, engine="h5netcdf", encoding={x: {"zlib": True} for x in numbers}
-        )
+        cube.drop_encoding().to_netcdf(path, engine="h5netcdf", encoding=encoding)
     except ValueError as error:
         raise RuindistError(f"netCDF cannot hold this result: {error}") from error
 

@@ -91,11 +91,8 @@ class Additions:
 
     def require_compatible(self, cube: Cube, location: str) -> None:
         """Refuse a result that would replace one of the user's arrays, or change what it means."""
-        conflicts = [
-            f"{path} ({conflict})"
-            for path in sorted(self.nodes)
-            if (conflict := self._conflict(path, cube))
-        ]
+        reasons = {path: self._conflict(path, cube) for path in sorted(self.nodes)}
+        conflicts = [f"{path} ({reason})" for path, reason in reasons.items() if reason]
         if conflicts:
             raise StoreError(
                 f"{location} holds arrays that were added to it and would not fit the new result: "

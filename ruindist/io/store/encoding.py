@@ -86,9 +86,8 @@ def renamed(
     root, moved = copy.deepcopy(root), {}
     for name, metadata in listed_nodes(root).items():
         axes = len(metadata["shape"])
-        moved[chunk_key(name, axes, separator)] = chunks[
-            chunk_key(name, axes, separator_of(metadata))
-        ]
+        old_key = chunk_key(name, axes, separator_of(metadata))
+        moved[chunk_key(name, axes, separator)] = chunks[old_key]
         metadata["chunk_key_encoding"]["configuration"]["separator"] = separator
     return root, moved
 
@@ -127,9 +126,8 @@ def own_arrays(nodes: Nodes) -> Nodes:
             return title == titles[name] or (has_checksum and title not in titles.values())
         if axes_of(node) == ("point",) and name.startswith("capital_"):
             return has_checksum
-        return (
-            has_checksum and axes_of(node) == (name,) and (name in AXES or title == long_name(name))
-        )
+        is_axis = axes_of(node) == (name,)
+        return has_checksum and is_axis and (name in AXES or title == long_name(name))
 
     return {name: node for name, node in nodes.items() if "/" not in name and is_own(name, node)}
 
@@ -157,9 +155,8 @@ def decode(root: dict[str, Any], read: Callable[[str], bytes | None], location: 
     labels = [x for x in (*along["probability"], *listed) if along.get(x) == (x,) or x in others]
     variables = {x: arrays[x] for x in declared_variables() if x in listed and x not in labels}
     coordinates = {name: (along[name][0], arrays[name]) for name in labels}
-    return Cube(
-        coordinates, variables, {name: along[name] for name in variables}, root["attributes"]
-    )
+    axes = {name: along[name] for name in variables}
+    return Cube(coordinates, variables, axes, root["attributes"])
 
 
 def decode_array(

@@ -3,11 +3,10 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from ruindist.core.locations import Location, local_name, open_url
+from ruindist.core.locations import Location, explaining, local_name, open_url
 from ruindist.errors import StoreError
 
 
@@ -36,17 +35,10 @@ def open_folder(location: Location) -> Folder:
     return RemoteFolder(os.fspath(location)) if name is None else LocalFolder(name)
 
 
-@contextlib.contextmanager
-def explained(action: str, folder: Folder) -> Iterator[None]:
-    """Each kind of file system raises errors of its own."""
+def explained(action: str, folder: Folder) -> contextlib.AbstractContextManager[None]:
+    """Raise failures as `StoreError`. A remote file system may raise errors of any class."""
     faults = OSError if isinstance(folder, LocalFolder) else Exception
-    try:
-        yield
-    except StoreError:
-        raise
-    except faults as error:
-        cause = getattr(error, "strerror", None) or error
-        raise StoreError(f"cannot {action} {folder.location}: {cause}") from error
+    return explaining(f"{action} {folder.location}", faults, StoreError)
 
 
 class LocalFolder:
@@ -122,15 +114,14 @@ class RemoteFolder:
         return f"{self._root}/{key}".rstrip("/")
 
     def names(self, key: str = "") -> list[str]:
+        path = self._path(key)
         try:
-            entries: Any = self._files.ls(self._path(key), detail=True)
+            entries: Any = self._files.ls(path, detail=True)
         except FileNotFoundError:
             return []
-        if [(entry["name"], entry["type"]) for entry in entries] == [(self._path(key), "file")]:
+        if [(entry["name"], entry["type"]) for entry in entries] == [(path, "file")]:
             raise NotADirectoryError("Not a directory")
-        names = (
-            entry["name"].rstrip("/").removeprefix(self._path(key)).lstrip("/") for entry in entries
-        )
+        names = (entry["name"].rstrip("/").removeprefix(path).lstrip("/") for entry in entries)
         return [name for name in names if name]
 
     def read(self, key: str) -> bytes | None:

@@ -36,10 +36,8 @@ def _machine() -> str:
 def _is_running(owner: dict[str, Any]) -> bool:
     try:
         process = psutil.Process(owner["pid"])
-        return (
-            process.status() != psutil.STATUS_ZOMBIE
-            and abs(process.create_time() - owner["started"]) < 5
-        )
+        is_zombie = process.status() == psutil.STATUS_ZOMBIE
+        return not is_zombie and abs(process.create_time() - owner["started"]) < 5
     except psutil.NoSuchProcess:
         return False
     except psutil.AccessDenied:
@@ -60,8 +58,6 @@ class Lock:
             "host": socket.gethostname(),
             "machine": _machine(),
             "pid": os.getpid(),
-        }
-        self._owner |= {
             "started": psutil.Process().create_time(),
             "token": uuid.uuid4().hex,
             "beat": 0,
@@ -85,11 +81,9 @@ class Lock:
         if owner.get("machine") == self._owner["machine"]:
             is_alive = _is_running(owner)
         else:  # clocks differ between machines, so watch for a beat rather than read a time
-            while (
-                (latest := self._folder.read(key)) == claim
-                and claim is not None
-                and time.monotonic() < deadline
-            ):
+            while (latest := self._folder.read(key)) == claim:
+                if claim is None or time.monotonic() >= deadline:
+                    break
                 time.sleep(0.25)
             is_alive, owner = latest not in (claim, None), _parsed(latest)
         if is_alive:
@@ -100,10 +94,8 @@ class Lock:
 
     def _is_held(self) -> bool:
         claim = _parsed(self._folder.read(self._key))
-        return (
-            max(self._numbers(), default=0) == self._number
-            and claim.get("token") == self._owner["token"]
-        )
+        is_latest = max(self._numbers(), default=0) == self._number
+        return is_latest and claim.get("token") == self._owner["token"]
 
     def require_held(self) -> None:
         if not self._is_held():
@@ -122,8 +114,7 @@ class Lock:
         self._released.set()
         self._heart.join()
         if self._is_held():
-            for name in sorted(
-                self._folder.names(LOCKS), key=lambda name: name == str(self._number)
-            ):
+            names = self._folder.names(LOCKS)
+            for name in sorted(names, key=lambda name: name == str(self._number)):  # ours goes last
                 self._folder.remove(f"{LOCKS}/{name}")
             self._folder.remove_if_empty(LOCKS)

@@ -47,9 +47,8 @@ def _root(folder: Folder) -> dict[str, Any] | None:
 
 def _has_our_arrays(folder: Folder) -> bool:
     names = set(folder.names())
-    return {"probability", "ruin"} <= names and bool(
-        names & {"ruined", "bound_lower", "weight_sums"}
-    )
+    has_tallies = bool(names & {"ruined", "bound_lower", "weight_sums"})
+    return has_tallies and {"probability", "ruin"} <= names
 
 
 def _has_lost_its_root(folder: Folder) -> bool:
@@ -82,22 +81,17 @@ def read_cube(location: Location) -> Cube:
                     raise
         names = folder.names()
         if LOCKS in names:
-            raise StoreError(
-                f"{folder.location} has no estimates yet: its run has saved no checkpoint"
+            problem = "has no estimates yet: its run has saved no checkpoint"
+        elif _has_lost_its_root(folder):
+            problem = f"is damaged: its {METADATA} is missing or unreadable"
+        elif _has_our_arrays(folder):
+            problem = (
+                "is not a ruindist result: it lacks the attributes that describe its study, "
+                "which another program may have replaced"
             )
-        if _has_lost_its_root(folder):
-            raise StoreError(
-                f"{folder.location} is damaged: its {METADATA} is missing or unreadable"
-            )
-        if _has_our_arrays(folder):
-            raise StoreError(
-                f"{folder.location} is not a ruindist result: it lacks the attributes that describe "
-                "its study, which another program may have replaced"
-            )
-    raise StoreError(
-        f"{folder.location} "
-        + ("is not a ruindist result" if names else "does not exist or is empty")
-    )
+        else:
+            problem = "is not a ruindist result" if names else "does not exist or is empty"
+    raise StoreError(f"{folder.location} {problem}")
 
 
 class StoreWriter:

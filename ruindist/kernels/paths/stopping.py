@@ -40,9 +40,8 @@ def within_reach(
     """0 where every loss is nearer to its barrier than its distance, else infinity."""
     flags = doubles(0)
     for index in range(count):
-        gap = load(doubles_at(barriers[index]), batch.lane) - load(
-            doubles_at(losses[index]), batch.lane
-        )
+        barrier = load(doubles_at(barriers[index]), batch.lane)
+        gap = barrier - load(doubles_at(losses[index]), batch.lane)
         flags = where(gap < distances[index], flags, np.inf)
     store(out, batch.lane, flags)
 

@@ -196,22 +196,16 @@ def note_stairs(
         # A later event can stand in for an earlier one only where both are in the first slot.
         is_first = load_quarter(times, size - WIDTH + quarter) <= first_end
         one, other = _where_the_other_peaks(ones, others, quarter, size)
-        one, other = (
-            maximum(where(is_first, one, 0), floor),
-            maximum(where(is_first, other, 0), other_floor),
-        )
+        one = maximum(where(is_first, one, 0), floor)
+        other = maximum(where(is_first, other, 0), other_floor)
         early = late = 0
         for at in range(quarter, size, _STRIDE):
-            early, late = _with_flags(
-                early, late, _both_above(ones, others, at, one, other) & wanted, at
-            )
+            flags = _both_above(ones, others, at, one, other)
+            early, late = _with_flags(early, late, flags & wanted, at)
         while early | late:
             at, early, late = _next_hit(early, late, quarter)
-            own, row, column = (
-                lane + (at & (WIDTH - 1)),
-                rank(rows, ones[at]),
-                rank(columns, others[at]),
-            )
+            own = lane + (at & (WIDTH - 1))
+            row, column = rank(rows, ones[at]), rank(columns, others[at])
             stair = _slot(horizons, counts, times, done, at) * threshold_count(rows) + row - 1
             place = stair * lanes + path[own] - base
             stairs[place] = max(stairs[place], column)

@@ -176,10 +176,8 @@ def count_points(
     for slot in range(slots):
         for path in range(0, batch.paths, 16):
             for word in range(0, words, WIDTH):
-                at, start = (
-                    (slot * batch.lanes + path) * words + word,
-                    (slot * words + word) * PLANES,
-                )
+                at = (slot * batch.lanes + path) * words + word
+                start = (slot * words + word) * PLANES
                 carry = _add_sixteen(first, second, at, words, planes, start)
                 start += 4 * WIDTH
                 while lane_bits(~equal(carry, 0)):

@@ -26,9 +26,8 @@ def pack_thresholds(thresholds: ArrayLike) -> Doubles:
     reach = 1 << int(np.bincount(bins).max()).bit_length()
     counts = np.array([values.size, reach // 2, _VALUES + values.size + reach], np.int64)
     padding = np.full(reach, np.inf)
-    return np.concatenate(
-        [[scale, last_bin], counts.view(float), values, padding, guide.view(float)]
-    )
+    header = np.concatenate([[scale, last_bin], counts.view(float)])
+    return np.concatenate([header, values, padding, guide.view(float)])
 
 
 @helper

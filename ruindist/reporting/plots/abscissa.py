@@ -5,16 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLocator
 
-from ruindist.reporting.plots.estimates import (
-    axis_name,
-    is_numeric,
-    label,
-    labels,
-    lines_of,
-    vectors,
-)
+from ruindist.reporting.plots import estimates
+from ruindist.reporting.plots.estimates import axis_name, is_numeric, label, labels
 from ruindist.reporting.plots.sheet import shortened
 from ruindist.reporting.plots.style import text
 from ruindist.results.variables import AXES
@@ -35,10 +29,10 @@ class Abscissa:
 
     @classmethod
     def of(cls, found: "Dataset", axis: str) -> "Abscissa":
-        if axis == "point" and (along := _along_vectors(vectors(found), found[axis].values)):
+        if axis == "point" and (along := _along_vectors(found)):
             return along
         meaning = AXES.get(axis, axis_name(axis)) if axis != "point" else "capitals of the lines"
-        if axis == "capital" and len(lines_of(found)) == 1:
+        if axis == "capital" and len(estimates.lines_of(found)) == 1:
             meaning = "initial capital"
         values = found[axis].values
         if axis != "point" and is_numeric(found, axis) and np.isfinite(values).sum() > 1:
@@ -74,9 +68,7 @@ class Abscissa:
         ticks = ticks[(ticks >= low - 0.04 * (high - low)) & (ticks <= finite[-1] * (1 + 1e-9))]
         infinity = high if np.isinf(self.values).any() else None
         ax.xaxis.set_major_locator(FixedLocator([*ticks, *[high] * (infinity is not None)]))
-        ax.xaxis.set_major_formatter(
-            FuncFormatter(lambda x, _: "∞" if x == infinity else _number(x, finite[-1]))
-        )
+        ax.xaxis.set_major_formatter(lambda x, _: "∞" if x == infinity else _number(x, finite[-1]))
 
     def _ticks(self, finite: np.ndarray, most: int) -> np.ndarray:
         gaps = np.diff(np.log(finite) if self.is_log else finite)
@@ -107,13 +99,14 @@ def _number(x: float, greatest: float) -> str:
     return label(float(x)) if abs(x) >= 1e4 else f"{x:.6g}"
 
 
-def _along_vectors(points: np.ndarray, numbers: np.ndarray) -> Abscissa | None:
+def _along_vectors(found: "Dataset") -> Abscissa | None:
     """A rising chain is a curve in the total, and splits of a total are one in the first share."""
+    points = estimates.vectors(found)
     totals = points.sum(axis=1)
     if len(points) > 2 and (np.diff(points[np.argsort(totals)], axis=0) >= 0).all():
         return Abscissa("total initial capital", totals)
     if len(points) > 2 and points.shape[1] == 2 and np.allclose(totals, totals[0], atol=0):
         return Abscissa(f"capital of the first line, out of {label(totals[0])}", points[:, 0])
     if len(points) > _MOST_VECTORS:
-        return Abscissa(AXES["point"], numbers.astype(float), False)
+        return Abscissa(AXES["point"], found["point"].values.astype(float), False)
     return None

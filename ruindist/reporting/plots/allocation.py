@@ -44,9 +44,8 @@ def draw_allocation(best: "Dataset", log: bool, ax: Axes | None) -> Figure:
 
 
 def _series(best: "Dataset", places: np.ndarray) -> Series:
-    value, lower, upper = (
-        best[f"tried_{name}"].values[places] for name in ("probability", "lower", "upper")
-    )
+    names = ("tried_probability", "tried_lower", "tried_upper")
+    value, lower, upper = (best[name].values[places] for name in names)
     return Series(value, lower, upper, np.zeros(value.shape, bool))
 
 

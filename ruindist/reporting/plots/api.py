@@ -8,14 +8,7 @@ import numpy as np
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.model import Model
 from ruindist.reporting.plots import estimates
-from ruindist.reporting.plots.estimates import (
-    SPANS,
-    grid_axes,
-    is_capital,
-    is_numeric,
-    narrowed,
-    varied,
-)
+from ruindist.reporting.plots.estimates import SPANS, is_capital, is_numeric, narrowed, varied
 from ruindist.reporting.plots.replaying import replayed
 from ruindist.results.selection import require_result
 from ruindist.study.study import Study
@@ -70,7 +63,7 @@ def plot_ruin(
     found = narrowed(estimates.probabilities(cube), where)
     capitals = sorted(filter(is_capital, varied(found)), key=lambda axis: -found.sizes[axis])
     spans = [axis for axis in SPANS if axis in varied(found)]
-    grid = _numbers_first(found, grid_axes(found))
+    grid = _numbers_first(found, estimates.grid_axes(found))
     found, along = _with_axis(found, along, [*capitals, *grid, *spans, "ruin"])
     return draw_curves(found, along, ax, log=log)
 
@@ -158,9 +151,9 @@ def plot_difference(
     like = narrowed(require_result(cube)["probability"], where)
     own = estimates.baseline_of(cube) if "difference" in cube else {}
     compared = [axis for axis in baseline or own if axis in varied(like)]
-    choices = [*_numbers_first(like, compared), *_numbers_first(like, grid_axes(like))]
+    choices = [*_numbers_first(like, compared), *_numbers_first(like, estimates.grid_axes(like))]
     if not (baseline or own):
-        if not (axes := [along] if along else choices or grid_axes(cube["probability"])):
+        if not (axes := [along] if along else choices or estimates.grid_axes(cube["probability"])):
             raise StudyError(
                 "the result has no cases or listed parameters to compare; name what to compare with, "
                 "such as --baseline capital=10 (baseline=)"
@@ -258,11 +251,7 @@ def plot_allocation(
 
 
 def plot_paths(
-    source: "Dataset | Study",
-    *,
-    paths: int = 20,
-    where: Where = None,
-    ax: "Axes | None" = None,
+    source: "Dataset | Study", *, paths: int = 20, where: Where = None, ax: "Axes | None" = None
 ) -> "Figure":
     """Draw each line's surplus along some paths.
 

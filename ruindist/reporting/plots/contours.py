@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS = 6
 _MOST_LEVELS = 12
+_HOLLOW = {"mfc": "none", "color": GREY, "linestyle": ""}
 
 
 def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | None) -> Figure:
@@ -45,12 +46,7 @@ def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | No
         }
         for meaning, (flags, marker) in marks.items():
             if flags.any():
-                style: dict[str, Any] = {
-                    "marker": marker,
-                    "mfc": "none",
-                    "color": GREY,
-                    "linestyle": "",
-                }
+                style: dict[str, Any] = dict(_HOLLOW, marker=marker)
                 size = np.clip(50 / max(value.shape), 1, 4)
                 own.plot(grid[0][flags], grid[1][flags], ms=size, clip_on=False, **style)
                 sheet.add_key(meaning, **style)
@@ -59,10 +55,8 @@ def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | No
     bar.set_label("probability of ruin")
     bar.minorticks_off()
     sizes = " by ".join(f"{found.sizes[axis]:,}" for axis in (x, y))
-    sheet.notes += [
-        f"Interpolated between {sizes} capitals; intervals are not shown.",
-        *layout.notes,
-    ]
+    sheet.notes.append(f"Interpolated between {sizes} capitals; intervals are not shown.")
+    sheet.notes += layout.notes
     sheet.add_status(found.attrs)
     title = "Probability of ruin over two lines' capitals"
     return sheet.finish(title, layout.fixed, axis_name(x), axis_name(y))

@@ -25,15 +25,11 @@ SPANS = ("horizon", "events")
 
 
 def probabilities(cube: "Dataset") -> "Dataset":
-    sides = (
-        ("bound_lower", "bound_upper")
-        if "error" in selection.require_result(cube)
-        else ("lower", "upper")
-    )
-    found = cube[["probability", *sides]].rename(
-        {"probability": "__value", sides[0]: "__lower", sides[1]: "__upper"}
-    )
-    if "error" not in cube:
+    is_exact = "error" in selection.require_result(cube)
+    lower, upper = ("bound_lower", "bound_upper") if is_exact else ("lower", "upper")
+    names = {"probability": "__value", lower: "__lower", upper: "__upper"}
+    found = cube[list(names)].rename(names)
+    if not is_exact:
         found = found.where(cube["paths"] > 0)
     return found.assign(__doubtful=_doubtful(cube))
 
@@ -53,10 +49,8 @@ def differences(cube: "Dataset", baseline: Mapping[str, Any] | None) -> "Dataset
     if "trusted" in cube:
         with contextlib.suppress(StudyError):  # the baseline may have been selected away
             doubtful = doubtful | narrowed(doubtful, against).squeeze(drop=True)
-    found = value.to_dataset(name="__value").assign(
-        __lower=lower, __upper=upper, __doubtful=doubtful
-    )
-    return found.assign_attrs(cube.attrs)
+    found = value.to_dataset(name="__value").assign_attrs(cube.attrs)
+    return found.assign(__lower=lower, __upper=upper, __doubtful=doubtful)
 
 
 def _doubtful(cube: "Dataset") -> Any:
@@ -123,10 +117,8 @@ def vectors(labelled: Any) -> np.ndarray:
 
 def labels(labelled: Any, axis: str) -> list[str]:
     if axis == "point":
-        return [
-            f"({', '.join(map(label, row[:5]))}{', ...' * (len(row) > 5)})"
-            for row in vectors(labelled).tolist()
-        ]
+        rows = vectors(labelled).tolist()
+        return [f"({', '.join(map(label, row[:5]))}{', ...' * (len(row) > 5)})" for row in rows]
     values = np.atleast_1d(labelled[axis].values).tolist()
     short = list(map(label, values))
     return short if len(set(short)) == len(short) else list(map(printable, values))

@@ -10,14 +10,8 @@ import numpy as np
 
 from ruindist.core.labels import matches
 from ruindist.model.model import JOINT_KINDS
-from ruindist.reporting.plots.estimates import (
-    SPANS,
-    axis_name,
-    is_capital,
-    is_numeric,
-    labels,
-    varied,
-)
+from ruindist.reporting.plots import estimates
+from ruindist.reporting.plots.estimates import SPANS, axis_name, is_capital, is_numeric, labels
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -56,7 +50,7 @@ def arrange(
     avoided: dict[str, Any] | None = None,
 ) -> Layout:
     """`drawn` are the axes within a panel. The labels `avoided` are not those to hold an axis at."""
-    others = sorted((x for x in varied(found) if x not in drawn), key=_rank)
+    others = sorted((x for x in estimates.varied(found) if x not in drawn), key=_rank)
     colour, places = None, {}
     panel_axes: list[str] = []
     if has_colours and others:

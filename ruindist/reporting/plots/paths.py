@@ -20,20 +20,16 @@ def draw_paths(found: "Dataset", fixed: str, notes: list[str], ax: Axes | None) 
     sheet, count = Sheet(shown.sizes["line"], ax, share_y=False), shown.sizes["path"]
     times = np.repeat(shown["time"].transpose("path", "event").values, 2, axis=1)
     for own, line in zip(sheet.axes, shown["line"].values, strict=True):
-        before, after = (
-            shown[name].sel(line=line).transpose("path", "event").values
-            for name in ("surplus_before", "surplus")
-        )
+        panel = shown.sel(line=line).transpose("path", "event", ...)
+        before, after = panel["surplus_before"].values, panel["surplus"].values
         ruined = _draw_line(own, times, np.stack([before, after], axis=-1).reshape(times.shape))
         sheet.name_panel(own, f"{line}: {ruined} of {count} ruined")
     if ax:
         fixed = ", ".join(filter(None, [f"line = {shown['line'].item()}", fixed]))
     sheet.add_series("not ruined", color=COLOURS[0], linewidth=0.8)
     sheet.add_series("ruined, at the cross", color=COLOURS[1], marker="x", markeredgecolor="black")
-    sheet.notes += [
-        "Each path ends at its last claim, and is drawn straight between claims.",
-        *notes,
-    ]
+    sheet.notes.append("Each path ends at its last claim, and is drawn straight between claims.")
+    sheet.notes += notes
     sheet.notes += [
         f"Shown: the first {shown.sizes[axis]} of {found.sizes[axis]:,} {axis}s."
         for axis in ("line", "path")

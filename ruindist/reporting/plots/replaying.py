@@ -34,9 +34,8 @@ def replayed(
     axes = study.grid.coordinates() | study.thresholds.coordinates()
     left = xarray.Dataset(coords=axes)
     if not isinstance(source, Study):  # it may be a selection
-        left = narrowed(
-            left, {str(x): np.ravel(source[x].values) for x in left.dims if x in source.coords}
-        )
+        selected = {str(x): np.ravel(source[x].values) for x in left.dims if x in source.coords}
+        left = narrowed(left, selected)
     lines = {}
     if isinstance(where, Mapping) and "line" in where and "line" not in axes:
         lines, where = {"line": where["line"]}, {k: x for k, x in where.items() if k != "line"}

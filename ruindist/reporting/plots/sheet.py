@@ -32,11 +32,9 @@ class Sheet:
         size = (8.0, 9.0, 10.5)[self._columns - 1], (4.8, 6.6, 8.6)[rows - 1]
         self.figure = cast(Figure, ax.get_figure(root=True) if ax else new_figure(*size))
         self.axes = [ax or self.figure.add_subplot(rows, self._columns, 1)]
+        first = self.axes[0]
+        shared = {"sharex": first if share_x else None, "sharey": first if share_y else None}
         for place in range(2, panels + 1):
-            shared = {
-                "sharex": self.axes[0] if share_x else None,
-                "sharey": self.axes[0] if share_y else None,
-            }
             self.axes.append(self.figure.add_subplot(rows, self._columns, place, **shared))
         for each in self.axes:
             style_axes(each)
@@ -64,9 +62,8 @@ class Sheet:
             is_left, is_low = not place % self._columns, place + self._columns >= len(self.axes)
             ax.set_xlabel(text(shortened(x), 90 // self._columns) if is_low else "")
             ax.set_ylabel(text(shortened(y), 40) if is_left else "")
-            ax.tick_params(
-                labelleft=is_left or not self._share_y, labelbottom=is_low or not self._share_x
-            )
+            ax.tick_params(labelleft=is_left or not self._share_y)
+            ax.tick_params(labelbottom=is_low or not self._share_x)
         heading = "\n".join(text(shortened(part, 240), 80) for part in (title, fixed) if part)
         self._add_legend(legend_title)
         self._add_words(heading, " ".join(dict.fromkeys(self.notes)))
@@ -81,9 +78,8 @@ class Sheet:
         style: dict[str, Any] = {"frameon": False, "fontsize": 9, "alignment": "left"}
         style["title"] = text(shortened(title), 22)
         if self._is_borrowed:
-            self.axes[0].legend(
-                marks, names, loc="center left", bbox_to_anchor=(1.02, 0.5), **style
-            )
+            style |= {"loc": "center left", "bbox_to_anchor": (1.02, 0.5)}
+            self.axes[0].legend(marks, names, **style)
         else:
             self.figure.legend(marks, names, loc="outside right center", **style)
 

@@ -96,9 +96,8 @@ def _drawable(words: str) -> str:
 @functools.cache
 def _font_with(character: str) -> str | None:
     fonts = [x for x in font_manager.fontManager.ttflist if not x.name.startswith("Last Resort")]
-    for font in sorted(
-        fonts, key=lambda x: (x.name != "DejaVu Sans", "Sans" not in x.name, x.name)
-    ):
+    fonts.sort(key=lambda x: (x.name != "DejaVu Sans", "Sans" not in x.name, x.name))
+    for font in fonts:
         with contextlib.suppress(OSError, RuntimeError):  # removed since matplotlib listed it
             is_upright = font.style == "normal" and font.weight == 400
             if is_upright and font_manager.get_font(font.fname).get_char_index(ord(character)):
