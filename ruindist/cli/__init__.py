@@ -31,7 +31,7 @@ _WITH_MODELS = ("check", "run", "exact", "allocate", "path")
 
 class _Commands(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
-        """In the order of their use."""
+        """List the commands in the order in which they are typically used."""
         return list(self.commands)
 
     def invoke(self, context: click.Context) -> Any:
@@ -51,7 +51,7 @@ class _Commands(click.Group):
 
 
 def _explained(error: Exception, command: str | None) -> RuindistError:
-    """The error as one that a user can act on. Any other is raised again, to show its traceback."""
+    """Convert an error into one that a user can act on, or raise it again for its traceback."""
     from ruindist.core.failures import naming_failures
 
     try:

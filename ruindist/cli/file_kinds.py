@@ -1,4 +1,4 @@
-"""Claims, studies and results are easily mixed up, so a command says which it takes."""
+"""Check that a command was given the right kind of file: claims, a study or a result."""
 
 import os
 from pathlib import Path
@@ -24,13 +24,13 @@ _OTHER_OUTPUTS = {
 
 
 def _kind_of(name: str) -> str | None:
-    """Only where the name leaves no doubt; the readers judge the rest."""
+    """Return the kind of file that the suffix implies, or None if it implies none."""
     suffix = Path(name).suffix.lower()
     return "claims" if suffix in _TABLES else {".toml": "study", ".zarr": "result"}.get(suffix)
 
 
 def file_argument(name: str, *kinds: str, **keys: Any) -> Any:
-    """An argument that takes these kinds of file; by default the kind that it is named for."""
+    """Declare an argument that accepts these kinds of file, by default the kind `name`."""
     kinds = kinds or (name,)
 
     def check(context: click.Context, parameter: Any, value: str) -> str:
@@ -48,7 +48,7 @@ def file_argument(name: str, *kinds: str, **keys: Any) -> Any:
 
 
 def check_output(output: str | None, kind: str) -> None:
-    """Refuses to make a study or a result under a name that promises something else."""
+    """Refuse a new output whose suffix belongs to another kind of file."""
     command = _OTHER_OUTPUTS.get(Path(output or "").suffix.lower())
     is_new = output and not os.path.exists(local_name(output) or "")
     if output and is_new and (command or _kind_of(output) not in (None, kind)):
@@ -60,5 +60,5 @@ def check_output(output: str | None, kind: str) -> None:
 
 
 def is_study_file(source: str) -> bool:
-    """Rather than a result, which is a folder or a URL."""
+    """Return whether the source is a study file. A result is a folder or a URL instead."""
     return source.lower().endswith(".toml") or os.path.isfile(local_name(source) or "")

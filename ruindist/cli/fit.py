@@ -87,7 +87,7 @@ def fit(
 
 
 def _names(text: str) -> list[str]:
-    """As in a CSV file, a name with a comma goes in double quotes."""
+    """Split a list of names at commas. As in CSV, a name with a comma goes in double quotes."""
     import csv
 
     return [name.strip() for row in csv.reader([text], skipinitialspace=True) for name in row]

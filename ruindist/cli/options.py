@@ -117,7 +117,7 @@ def tell(message: str) -> None:
 
 
 def open_pool_for(options: dict[str, Any]) -> "PoolSource":
-    """Takes those of `pool_options` out of a command's options."""
+    """Remove the `pool_options` from a command's options, and return their pool source."""
     from ruindist.execution.choice import pool_source
 
     names = ("workers", "scheduler", "cluster", "wait", "insecure")
@@ -134,7 +134,7 @@ def conditions(where: tuple[str, ...]) -> dict[str, str]:
 
 
 def read_study(path: str, capital: float | None = None, **settings: Any) -> "Study":
-    """The study file, with the settings that the command line gave put in."""
+    """Load a study file, and override its settings with those given on the command line."""
     from ruindist.study.file import load_study
 
     given = {key: value for key, value in settings.items() if value is not None}

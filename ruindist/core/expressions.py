@@ -1,4 +1,7 @@
-"""Arithmetic written as text. It reaches no attribute, import or builtin, and always finishes."""
+"""Parse and evaluate arithmetic written as text.
+
+An expression cannot reach an attribute, an import or a builtin, and its evaluation always ends.
+"""
 
 import ast
 import copy
@@ -86,9 +89,8 @@ class _Arithmetic(ast.NodeTransformer):
         self.generic_visit(node)
         links = zip([node.left, *node.comparators], node.ops, node.comparators, strict=False)
         parts: list[ast.expr] = [ast.Compare(left, [sign], [right]) for left, sign, right in links]
-        if len(parts) > 1 and any(
-            isinstance(x, ast.Compare) for c in node.comparators for x in ast.walk(c)
-        ):
+        operands = (x for comparator in node.comparators for x in ast.walk(comparator))
+        if len(parts) > 1 and any(isinstance(x, ast.Compare) for x in operands):
             raise StudyError("a chain of comparisons cannot hold another comparison")
         return functools.reduce(lambda left, right: ast.BinOp(left, ast.Mult(), right), parts)
 
@@ -118,7 +120,7 @@ def _parse(text: str) -> tuple[ast.expr, frozenset[str]]:
 
 
 def tree_of(text: str) -> ast.expr:
-    """Not to be changed. Each comparison in it has two sides."""
+    """Return the syntax tree, in which each comparison has two sides. It is cached: do not edit it."""
     return _parse(text)[0]
 
 
@@ -139,7 +141,7 @@ def _known(text: str, values: Mapping[str, Any], free: Collection[str] = ()) -> 
 
 
 def substituted(text: str, values: Mapping[str, Any], free: Collection[str]) -> str:
-    """The same expression with numbers in place of all names but the free ones."""
+    """Return the expression with numbers in place of all names but the free ones."""
     known = _known(text, values, free)
 
     class Fill(ast.NodeTransformer):

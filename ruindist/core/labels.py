@@ -16,7 +16,7 @@ _ROUNDING = 1e-11  # Labels this close, such as 0.3 and 0.1 + 0.2, are the same 
 
 
 def printable(label: Any) -> str:
-    """Control characters in a name would otherwise act on the terminal."""
+    """Format a label, escaping control characters so that they do not act on the terminal."""
     if isinstance(label, float):
         return f"{label:.12g}"
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
@@ -46,7 +46,7 @@ def _number(wanted: Any) -> float:
 
 
 def find(name: str, labels: Sequence[Any], wanted: Any) -> list[int]:
-    """As `matches`, but an unknown label of the coordinate `name` is refused."""
+    """Return the `matches` of a label of the coordinate `name`, and raise if there are none."""
     if not (places := matches(labels, wanted)):
         raise StudyError(unknown(f"value of {name}", wanted, map(printable, labels)))
     return places

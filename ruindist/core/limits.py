@@ -27,7 +27,7 @@ FLUID_PHASES = 2_500  # of the waits and claims of one line together
 FORMULA_EVENTS = 100_000  # that a formula follows one by one
 FORMULA_WORK = 2e11  # arithmetic operations for one answer, roughly; under a minute
 
-REPLICATED_ENTRIES = 500_000  # of a cube that has replicates unasked; a fifth as many with weights
+REPLICATED_ENTRIES = 500_000  # most for replicates by default; a fifth as many with weights
 REPLICATE_TALLIES = 200_000_000  # entries x replicates, five times over with weights
 TILTED_STEPS = 500  # kinds of step (states, shocks, lines' laws and phases) in a tilted model
 TILTED_ORDERS = 10  # lines for a tilted `and`

@@ -21,7 +21,7 @@ def constant_of(form: LinearForm) -> float | None:
 
 
 def linear_form(node: ast.expr) -> LinearForm | None:
-    """Of a node of `expressions.tree_of`, if it is built of sums and constant multiples."""
+    """Return the linear form of a node of `expressions.tree_of`, or None if it is not linear."""
     if isinstance(node, ast.Name) and node.id not in CONSTANTS:
         return {node.id: 1.0}
     if not names_in(text := ast.unparse(node)):

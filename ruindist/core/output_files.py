@@ -18,7 +18,7 @@ SIGNATURE = "Made by ruindist, which may replace this file"
 
 
 def require_suffix(location: Location, suffixes: Collection[str]) -> str:
-    """The file's suffix in lower case, which must be one of these."""
+    """Return the file's suffix in lower case, which must be one of `suffixes`."""
     if (suffix := Path(location).suffix.lower()) not in suffixes:
         nearest = difflib.get_close_matches(suffix, suffixes, 1)
         hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
@@ -80,7 +80,7 @@ def _local_draft(target: Path, require_replaceable: _Check) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _remote_draft(url: str, overwrite: bool, require_replaceable: _Check) -> Iterator[Path]:
-    """An object store shows an upload only once it is complete."""
+    """Draft locally and then upload. An object store shows only complete uploads."""
     files, path = open_url(url)
     with explaining(f"write {url}", Exception):  # each file system raises errors of its own
         if exists := files.exists(path):

@@ -31,7 +31,7 @@ def input_path(location: Location) -> Path:
 
 
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
-    """The file's text, and its tables."""
+    """Return the text of a TOML file and its parsed tables."""
     text = _FILE_KEY.sub(_with_backslashes_kept, read_text(path))
     try:
         with contextlib.suppress(tomllib.TOMLDecodeError):
@@ -42,7 +42,7 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
 
 
 def _with_backslashes_kept(key: re.Match[str]) -> str:
-    r"""In "data\new.csv", nobody means a line break."""
+    r"""Escape the backslashes of a Windows path, so that "data\new.csv" holds no line break."""
     is_literal = any(escape[1] for escape in _ESCAPE.finditer(key[2]))
     return key[1] + (key[2].replace("\\", "\\\\") if is_literal else key[2]) + '"'
 
@@ -76,7 +76,10 @@ def read_text(path: Path) -> str:
 def decode(
     raw: bytes, path: Path, encoding: str | None = None, remedy: str = ""
 ) -> tuple[str, str]:
-    """The text with plain line ends, and its encoding. A byte-order mark overrules `encoding`."""
+    """Return the text, with Unix line ends, and its encoding.
+
+    A byte-order mark overrules `encoding`.
+    """
     # Only names and comments hold other letters than ASCII's, so the wrong code page alters no number.
     known = _marked_encoding(raw) or encoding
     for attempt in (known,) if known else ("utf-8", FALLBACK_ENCODING):
@@ -93,7 +96,7 @@ def decode(
 
 
 def _decoded(raw: bytes, encoding: str) -> str:
-    """A few stray bytes do not make a file of UTF-8 one of another code page."""
+    """Decode the bytes. Text that is mostly valid UTF-8 has its few invalid bytes replaced."""
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:

@@ -1,1 +1,1 @@
-"""Where blocks run. Only this folder knows dask."""
+"""Run blocks of paths on threads or on a cluster. Only this folder imports dask."""

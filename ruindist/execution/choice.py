@@ -20,7 +20,10 @@ def pool_source(
     insecure: bool = False,
     tell: Callable[[str], None] = lambda message: None,
 ) -> PoolSource:
-    """Mistakes show now; nothing starts, and `distributed` is not even loaded, until it is used."""
+    """Validate the options, and return a function that opens the pool that they describe.
+
+    No worker starts until that function is called, and threads do not need `distributed` loaded.
+    """
     places = {"workers": workers, "client": client, "scheduler": scheduler, "cluster": cluster}
     if len(given := [name for name, value in places.items() if value is not None]) > 1:
         raise StudyError(f"give only one of {' and '.join(given)}")

@@ -40,7 +40,7 @@ class ClusterPool:
         self._require_running()
         self.work_left = 0.0
         self._threads: int | None = None
-        self._answered = self._staffed = time.monotonic()
+        self._answered = self._empty_since = time.monotonic()
         self._is_waiting = False
         self._task = guarded_task()
         run = uuid.uuid4().hex
@@ -137,10 +137,10 @@ class ClusterPool:
                 f"the scheduler {self._address} has not answered for {_SILENCE_SECONDS:g} s"
             )
         if is_empty and not self._is_waiting:
-            self._staffed = now
+            self._empty_since = now
             self._tell(f"the cluster has no workers; waiting up to {self._wait:g} s for one")
         self._is_waiting = is_empty
-        if is_empty and now - self._staffed > self._wait:
+        if is_empty and now - self._empty_since > self._wait:
             raise ClusterError(
                 f"the cluster at {self._address} has had no workers for {self._wait:g} s. "
                 "Start some, or allow longer with --wait (wait=)"

@@ -1,4 +1,4 @@
-"""What a run needs of its workers."""
+"""The interface between a run and its workers."""
 
 import contextlib
 import functools
@@ -13,20 +13,20 @@ from ruindist.simulation.schedule import Block
 class Pool(Protocol):
     @property
     def workers(self) -> int:
-        """Blocks that can run at once just now; at least 1."""
+        """The number of blocks that can run at once at present, which is at least 1."""
 
     @property
     def block_seconds(self) -> float:
-        """How long a block should be for the cost of handing it out not to matter."""
+        """The duration of a block at which the cost of scheduling it is negligible."""
 
     @property
     def room(self) -> int:
-        """How many more blocks may be submitted just now."""
+        """The number of further blocks that may be submitted at present."""
 
     def submit(self, block: Block) -> None: ...
 
     def collect(self, timeout: float) -> list[tuple[Block, BlockResult]]:
-        """The blocks that have finished, waiting so long for one."""
+        """Return the finished blocks, waiting up to `timeout` seconds for the first."""
 
     def close(self) -> None:
         """Abandon whatever is unfinished."""
@@ -37,13 +37,14 @@ PoolSource = Callable[[], contextlib.AbstractContextManager[Pool]]
 
 @contextlib.contextmanager
 def kept_open(open_pool: PoolSource) -> Iterator[PoolSource]:
-    """A source that opens its pool at most once, on first use, since a cluster is costly to start."""
+    """Give a source that opens its pool once, on first use, since a cluster is slow to start."""
     with contextlib.ExitStack() as stack:
         pool = functools.cache(lambda: stack.enter_context(open_pool()))
         yield lambda: contextlib.nullcontext(pool())
 
 
 def drain(finished: "queue.SimpleQueue[Any]", timeout: float) -> list[Any]:
+    """Take all items from a queue, waiting up to `timeout` seconds for the first."""
     items = []
     with contextlib.suppress(queue.Empty):
         items.append(finished.get(timeout=timeout))

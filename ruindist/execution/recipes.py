@@ -34,12 +34,12 @@ class Recipe(Spec):
     wait: Positive = DEFAULT_WAIT
 
     def connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
-        """Return a client, and leave with `cleanup` whatever was started."""
+        """Return a client, and register with `cleanup` whatever was started."""
         raise NotImplementedError
 
     @contextlib.contextmanager
     def open_pool(self, wait: float | None, tell: Callable[[str], None]) -> Iterator[ClusterPool]:
-        cleanup, patience = contextlib.ExitStack(), 30.0
+        cleanup, timeout = contextlib.ExitStack(), 30.0
         pools: list[ClusterPool] = []
         try:
             client = self._connect(cleanup, lambda: pools[0].work_left if pools else 0.0)
@@ -47,12 +47,12 @@ class Recipe(Spec):
             cleanup.callback(pools[0].close)
             yield pools[0]
         except (KeyboardInterrupt, ClusterError):
-            patience = 1.0  # any workers left behind stop once they miss their scheduler
+            timeout = 1.0  # any workers left behind stop once they miss their scheduler
             raise
         finally:
             closing = threading.Thread(target=_close_quietly, args=[cleanup], daemon=True)
             closing.start()
-            closing.join(patience)
+            closing.join(timeout)
 
     def _connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
         try:
@@ -203,7 +203,7 @@ class _Batch(_OwnScheduler):
         threads = self.job["cores"] / self.job.get("processes", 1)
 
         class ByWorkLeft(distributed.Adaptive):
-            """Dask would size the cluster by the few tasks in flight."""
+            """Scales by the remaining work. Dask's default would count only the submitted tasks."""
 
             async def target(self) -> int:
                 return max(math.ceil(work_left() / threads / _SHORTEST_JOB), len(self.observed))
@@ -217,7 +217,7 @@ class _Batch(_OwnScheduler):
         return _client(cleanup, cluster)
 
     def cluster(self) -> Any:
-        """With no job yet."""
+        """Create the dask-jobqueue cluster, without submitting a job."""
         on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             import dask_jobqueue

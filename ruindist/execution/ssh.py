@@ -1,4 +1,7 @@
-"""Workers started over ssh. Their key goes through ssh's input, so no file or command line holds it."""
+"""Start workers over ssh.
+
+The TLS key is sent on ssh's standard input, so that no file or command line holds it.
+"""
 
 import contextlib
 import json
@@ -21,7 +24,7 @@ def worker(
     command = ["ssh", "-T", "-o", "BatchMode=yes", *options, "--", host, remote]
     names = ("tls_ca_file", "tls_worker_cert", "tls_worker_key")
     keys = {name: getattr(security, name) for name in names}
-    orders = {"scheduler": scheduler, "keys": keys, "threads": threads}
+    settings = {"scheduler": scheduler, "keys": keys, "threads": threads}
     # In a session of its own, so that Ctrl-C reaches only the driver.
     process = subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0, start_new_session=True
@@ -29,7 +32,7 @@ def worker(
     assert process.stdin is not None
     try:
         with contextlib.suppress(BrokenPipeError):  # ssh has said why
-            process.stdin.write(json.dumps(orders).encode() + b"\n")
+            process.stdin.write(json.dumps(settings).encode() + b"\n")
         yield
     finally:
         process.stdin.close()
@@ -46,7 +49,7 @@ def _exit_with_the_driver() -> None:
 
 
 def _serve() -> None:
-    orders = json.loads(sys.stdin.readline())
+    settings = json.loads(sys.stdin.readline())
     threading.Thread(target=_exit_with_the_driver, daemon=True).start()
     logging.disable(logging.ERROR)  # it would land on the driver's terminal
 
@@ -57,11 +60,11 @@ def _serve() -> None:
 
     async def work() -> None:
         async with distributed.Worker(
-            orders["scheduler"],
-            security=distributed.Security(require_encryption=True, **orders["keys"]),
-            host=distributed.utils.get_ip(addressing.get_address_host(orders["scheduler"])),
+            settings["scheduler"],
+            security=distributed.Security(require_encryption=True, **settings["keys"]),
+            host=distributed.utils.get_ip(addressing.get_address_host(settings["scheduler"])),
             protocol="tls",
-            nthreads=orders["threads"] or None,
+            nthreads=settings["threads"] or None,
             dashboard_address="127.0.0.1:0",
             death_timeout=60,
         ) as running:

@@ -1,4 +1,4 @@
-"""What a cluster's worker does with a block."""
+"""The task that runs one block on a cluster's worker."""
 
 import functools
 import pickle
@@ -14,10 +14,11 @@ from ruindist.simulation.job import Job
 
 
 def guarded_task() -> Callable[..., Any]:
-    """The task, which first compares the worker's ruindist with ours, so late joiners too.
+    """Return a task that checks the worker's version of ruindist and then runs a block.
 
-    As a nested function it travels by value, and so runs whatever ruindist the worker has, if any.
-    It returns what a block found and its seconds, or the reason why the worker is refused.
+    Every block is checked, which covers workers that join late. The task is a nested function, so
+    it is pickled by value and runs even on a worker with no ruindist. It returns a `BlockResult`,
+    or a string that says why the worker is refused.
     """
     ours = (versions.PACKAGE_VERSION, versions.STREAM_VERSION, versions.source_digest())
 

@@ -1,4 +1,4 @@
-"""Run blocks on dask's threads. Kernels free the GIL, so these use every core and open no port."""
+"""Run blocks on dask's threads, which open no port. Kernels release the GIL, so all cores work."""
 
 import queue
 from concurrent.futures import CancelledError, Future

@@ -30,7 +30,7 @@ def _names(columns: list[Column]) -> str:
 def choose_amounts(
     table: Table, free: list[Column], order: np.ndarray, notes: Notes
 ) -> list[Column]:
-    """`order` sorts the sampled rows by date."""
+    """Choose the columns of amounts among `free`. `order` sorts the sampled rows by date."""
     numeric = [column for column in free if column.kind == "number"]
     found = [column for column in numeric if not _is_other_number(table, column)]
     if not found:
@@ -41,13 +41,14 @@ def choose_amounts(
         return parts
     found = _one_version_each(table, found, notes)
     if len(found) > 1:
-        found = _without_strangers(table, found, notes)
+        found = _without_unrelated(table, found, notes)
     if len(found) > 1:
         _refuse_doubtful_lines(table, found, order)
     return found
 
 
 def _is_other_number(table: Table, column: Column) -> bool:
+    """Return whether a numeric column holds something other than amounts, such as years."""
     if signs := column.words & vocabulary.NOT_AMOUNT:
         is_phrase = bool(column.words - vocabulary.KNOWN)  # `Excess liability`, `Day care`
         is_money = bool((column.known % 1).any() and column.words & _GENERIC - vocabulary.FILLERS)
@@ -62,7 +63,11 @@ def _is_other_number(table: Table, column: Column) -> bool:
 
 
 def _is_numbering(column: Column) -> bool:
-    """Identifiers lie close together. A bare `Claim` may also number claims, or count them."""
+    """Return whether a column holds identifiers or counts of claims.
+
+    Identifiers are whole numbers in a narrow range. A column that is named just `Claim` may also
+    hold serial numbers or small counts.
+    """
     known, is_bare = column.known, bool(column.words) and column.words <= vocabulary.CLAIM
     if not column.is_whole_within(0, np.inf) or (column.words & _GENERIC and not is_bare):
         return False
@@ -72,7 +77,7 @@ def _is_numbering(column: Column) -> bool:
 
 
 def _stem(column: Column) -> frozenset[str]:
-    """What its name says beyond being an amount in some version."""
+    """Return the words of a column's name, without years and general words for amounts."""
     if column.words <= vocabulary.SCALES | vocabulary.FILLERS:
         return frozenset([column.name])
     return frozenset(x for x in column.words - _GENERIC if not _year_in(frozenset([x])))
@@ -84,6 +89,7 @@ def _year_in(words: frozenset[str]) -> int:
 
 
 def _summands(total: Column, others: list[Column]) -> list[Column]:
+    """Return the columns among `others` that add up to `total`, if any do."""
     rows = np.isfinite(total.numbers) & (total.numbers != 0)
     is_named = bool(total.words & vocabulary.TOTAL)
     if len(others) < 2 or rows.sum() < (1 if is_named else 4):
@@ -103,6 +109,7 @@ def _summands(total: Column, others: list[Column]) -> list[Column]:
 
 
 def _parts_of_total(found: list[Column], notes: Notes) -> list[Column]:
+    """Return the lines that add up to a total column. Subtotals are removed from `found`."""
     named = [column for column in found if column.words & vocabulary.TOTAL]
     for total in named + [x for x in found if x not in named and len(found) <= _MOST_COMPARED]:
         parts = _summands(total, [column for column in found if column is not total])
@@ -144,6 +151,7 @@ def _rank(column: Column) -> tuple[int, int, int]:
 
 
 def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[Column]:
+    """Keep one column of each group that gives the same amount, such as paid and incurred."""
     groups: dict[frozenset[str], list[Column]] = {}
     for column in found:
         groups.setdefault(_stem(column), []).append(column)
@@ -169,8 +177,8 @@ def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[C
     return sorted(kept, key=lambda column: column.place)
 
 
-def _without_strangers(table: Table, found: list[Column], notes: Notes) -> list[Column]:
-    """Beside a column that is called just `Cost`, one that is called `Wind` is no line."""
+def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[Column]:
+    """Drop columns such as `Wind` that stand beside a general amount such as `Cost`."""
     generic = [column for column in found if not _stem(column)]
     # `Loss of profits` is a line like any other.
     monetary = [x for x in found if (x.words & _MONETARY and "of" not in x.words) or x in generic]

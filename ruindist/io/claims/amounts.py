@@ -1,4 +1,4 @@
-"""Amounts, as any country writes them."""
+"""Parse amounts, with any country's decimal mark, thousands separator and currency sign."""
 
 import functools
 import re
@@ -25,7 +25,7 @@ class _Form(NamedTuple):
 
 
 def _currency(text: str) -> str | None:
-    """The currency that is all of this text, which may be none."""
+    """Return the text as a currency: "" if it is empty, and None if it is not a currency."""
     letters = "".join(x for x in text if unicodedata.category(x) != "Sc")
     word = plain(letters).strip(".")
     has_sign = letters != text and word in ("", "us", "a", "au", "c", "ca", "nz", "hk", "s", "r")
@@ -61,7 +61,7 @@ def is_amount(shape: str) -> bool:
 
 
 class Amounts:
-    """One column."""
+    """The amounts in one column, and the evidence for its decimal mark."""
 
     def __init__(self, cells: Cells) -> None:
         self._shapes = Shapes(cells)
@@ -69,9 +69,9 @@ class Amounts:
         self.unclear: int | None = None  # a row that makes sense with both, and differs
         self._has_whole = self._has_padded = False
         for shape, rows in self._shapes:
-            self._weigh(shape, rows)
+            self._count_votes(shape, rows)
 
-    def _weigh(self, shape: str, rows: np.ndarray) -> None:
+    def _count_votes(self, shape: str, rows: np.ndarray) -> None:
         point, comma = _form(shape, "."), _form(shape, ",")
         if not (point and comma):
             self.votes["." if point else ","] += len(rows) * bool(point or comma)
@@ -86,19 +86,19 @@ class Amounts:
 
     @property
     def looks_grouped(self) -> bool:
-        """No program writes 1.200 beside 850 and means decimals."""
+        """Whether the mark seems to separate thousands, as where 1.200 appears beside 850."""
         return self._has_whole and self._has_padded
 
     def own_decimal(self) -> str | None:
         return max(self.votes, key=self.votes.__getitem__) if any(self.votes.values()) else None
 
     def currencies(self, decimal: str) -> dict[str, int]:
-        """Each with a row that has it."""
+        """Return each currency in the column, with a row in which it appears."""
         forms = ((_form(shape, decimal), rows) for shape, rows in self._shapes)
         return {form.currency: int(rows[0]) for form, rows in forms if form and form.currency}
 
     def values(self, decimal: str) -> np.ndarray:
-        """NaN where a cell is not a number."""
+        """Return the amounts, with NaN where a cell is not a number."""
         values = np.full(len(self._shapes.cells), np.nan)
         for shape, rows in self._shapes:
             if not (form := _form(shape, decimal)):
@@ -116,7 +116,7 @@ class Amounts:
 
 
 def _numbers(text: np.ndarray, point: int | None, may_have_exponent: bool) -> np.ndarray:
-    """From ASCII codes, as [row, place]. Both ways round correctly."""
+    """Convert ASCII codes, indexed [row, character], to correctly rounded floats."""
     width = text.shape[1]
     if width <= _EXACT_DIGITS and not may_have_exponent:
         whole = np.zeros(len(text))

@@ -19,12 +19,12 @@ _FULL_WIDTH_LEAD = "\uff10".encode()[:2]
 
 
 def packed(texts: Iterable[str]) -> bytes:
-    """At least one text, each trimmed and ended by a zero byte. Such pieces may be joined."""
+    """Join one or more texts, each stripped and ended by a zero byte. Results may be concatenated."""
     return "\0".join(map(str.strip, texts)).encode(errors="replace") + b"\0"
 
 
 class Cells:
-    """Packed, since a million strings would take several times the memory and time."""
+    """A column of text in one buffer, which is several times smaller and faster than strings."""
 
     def __init__(self, content: bytes) -> None:
         self.content, self.bytes = content, np.frombuffer(content, np.uint8)
@@ -56,7 +56,7 @@ def shown(cell: str) -> str:
 
 
 def distinct(texts: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    """Each text's place among the distinct ones, and those."""
+    """Return each text's index among the distinct texts, and the distinct texts."""
     codes, found = pd.factorize(np.array(texts, dtype=object))
     return codes, found.tolist()
 
@@ -71,12 +71,12 @@ class Shapes:
         self._bounds = np.r_[0, np.bincount(codes).cumsum()]
 
     def __iter__(self) -> Iterator[tuple[str, np.ndarray]]:
-        """Each shape that is short enough to be a value, and its rows."""
+        """Yield each shape that is short enough to be a value, with its rows."""
         for index, shape in enumerate(self._shapes):
             if 0 < len(shape) <= _LONGEST_VALUE:
                 yield shape, self._order[self._bounds[index] : self._bounds[index + 1]]
 
     def characters(self, shape: str, rows: np.ndarray) -> np.ndarray:
-        """Each one's first byte, as [row, place]."""
+        """Return the first byte of each character of these cells, indexed [row, character]."""
         *places, size = np.cumsum([0, *(len(character.encode()) for character in shape)])
         return sliding_window_view(self.cells.bytes, size)[self.cells.starts[rows]][:, places]

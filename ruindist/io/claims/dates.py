@@ -1,4 +1,4 @@
-"""Dates, as any country writes them. The time of day is dropped."""
+"""Parse dates in any country's format. The time of day is dropped."""
 
 import functools
 import re
@@ -48,12 +48,9 @@ class _Form(NamedTuple):
 
 
 def _month(word: str) -> int | None:
-    found = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
-    ]
-    return found[0] if len(found) == 1 else None
+    """Return the number of the only month with a name that starts with these 3 or more letters."""
+    matches = [any(name.startswith(word) for name in names.split()) for names in _MONTHS]
+    return matches.index(True) + 1 if sum(matches) == 1 and len(word) >= 3 else None
 
 
 def _bare_form(shape: str) -> _Form | None:
@@ -67,7 +64,7 @@ def _bare_form(shape: str) -> _Form | None:
 
 @functools.lru_cache(maxsize=4096)
 def _form(shape: str) -> tuple[_Form, str] | None:
-    """And its precision."""
+    """Return how to read dates of this shape and their precision, or None if it is no date."""
     text = _WEEKDAY.sub(lambda day: " " * len(day[0]), _TIME.sub("", shape))
     if bare := _bare_form(text):
         return bare, bare.precision(False)
@@ -96,7 +93,7 @@ def is_date(shape: str) -> bool:
 
 
 def from_parts(year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int) -> np.ndarray:
-    """NaT where there is no such day."""
+    """Build dates from years, months and days, with NaT where there is no such day."""
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1)
     exists = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
@@ -104,7 +101,7 @@ def from_parts(year: np.ndarray, month: np.ndarray | int, day: np.ndarray | int)
 
 
 class Dates:
-    """One column. Bare numbers are dates only if they are what it mostly holds, or serials."""
+    """The dates in one column. Only cells of its most common precision count as dates."""
 
     def __init__(self, cells: Cells) -> None:
         self._size = len(cells)
@@ -129,7 +126,7 @@ class Dates:
         )
 
     def values(self, order: str) -> np.ndarray:
-        """NaT where a cell is not a date."""
+        """Return the dates as read in this order, with NaT where a cell is not a date."""
         dates = np.full(self._size, NO_DATE)
         for form, rows, numbers in self._groups:
             resolved = {"???": order, "??y": order if order != "ymd" else ""}
@@ -148,7 +145,7 @@ class Dates:
         return dates
 
     def readings(self) -> dict[str, np.ndarray]:
-        """The orders that make the most cells dates. More than one means that it is unclear."""
+        """Return the dates under each order that parses the most cells. Several mean ambiguity."""
         if not self.is_open:
             return {"dmy": self.values("dmy")}
         dates = {order: self.values(order) for order in ("dmy", "mdy", "ymd")}

@@ -26,15 +26,19 @@ def read_delimited(path: Path, raw: bytes, options: Options, notes: Notes) -> Ta
     if re.match(r"\s*(<[?!a-zA-Z][^,;\t\n]*>\s*[<\n]|[\[{]\s*[\[{\"])", text):
         raise StudyError(f"{path} holds HTML, XML or JSON; save it as CSV or xlsx")
     if encoding == FALLBACK_ENCODING and not options.encoding:
-        _doubt_encoding(path, text, notes)
+        _check_encoding(path, text, notes)
     declared = re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text)
     delimiter = declared[1] if declared and declared[1] != '"' else _delimiter(text)
     text = text[declared.end() - 1 :] if declared else text
     return build_table(str(path), _rows(path, text, delimiter), delimiter, options, notes)
 
 
-def _doubt_encoding(path: Path, text: str, notes: Notes) -> None:
-    """Western words have few accents in a row. Other scripts, misread, have nothing else."""
+def _check_encoding(path: Path, text: str, notes: Notes) -> None:
+    """Refuse text that seems misread as Windows-1252, and otherwise note the encoding.
+
+    Western words have few accented letters in a row, whereas other scripts decode to long runs of
+    them.
+    """
     if garbled := re.search(r"[^\x00-\x7f\xa0]{4,}", text[:_SNIFFED_CHARACTERS]):
         raise StudyError(
             f"{path} is not in UTF-8, and Windows-1252 gives {garbled[0][:20]!r}; name its"
@@ -50,7 +54,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     try:
         for row in reader:
             if reader.line_num > start + 1:
-                _refuse_swallowed_rows(row, delimiter)
+                _refuse_quoted_rows(row, delimiter)
             yield start, row
             start = reader.line_num + 1
     except csv.Error as error:
@@ -59,8 +63,8 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
         ) from None
 
 
-def _refuse_swallowed_rows(row: Row, delimiter: str) -> None:
-    """Two stray marks, such as ditto marks, make one cell of all the rows between them."""
+def _refuse_quoted_rows(row: Row, delimiter: str) -> None:
+    """Refuse a cell that spans whole rows, as two stray quotation marks would produce."""
     for cell in row:
         inner = cell.split("\n")[1:-1]
         are_rows = (x.count(delimiter) == len(row) - 1 > 0 and re.search(r"\d", x) for x in inner)
@@ -76,7 +80,7 @@ def _delimiter(text: str) -> str:
 
 
 def _score(lines: list[str], delimiter: str) -> tuple[int, int]:
-    """How many rows have as many fields as a possible header, and how many are split at all."""
+    """Count the rows that have as many fields as a likely header, and those that split at all."""
     try:
         rows = list(filter(filled, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
     except csv.Error:

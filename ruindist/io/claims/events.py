@@ -15,7 +15,7 @@ _MOST_AMOUNTS = 250_000_000  # events x lines
 
 
 def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...], np.ndarray]:
-    """The lines, and each row's. Rows of no chosen line are dropped."""
+    """Return the names of the lines and each row's line number. Other lines' rows are dropped."""
     codes, texts = distinct(rows.table.columns[place].texts())
     keys = [label_key(shown(text)) for text in texts]
     wanted = {label_key(name): name for name in options.lines or ()}
@@ -47,7 +47,7 @@ def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...
 
 
 def event_codes(rows: Rows, dates: np.ndarray | None, options: Options) -> np.ndarray:
-    """For the rows that are kept, from 0."""
+    """Return the event number, from 0, of each row that is kept."""
     place = rows.layout.event
     if place is None:
         return np.arange(rows.kept.sum())
@@ -58,7 +58,7 @@ def event_codes(rows: Rows, dates: np.ndarray | None, options: Options) -> np.nd
 
 
 def joined(rows: Rows, events: np.ndarray, lines: np.ndarray | None, width: int) -> np.ndarray:
-    """Amounts, as [event, line]."""
+    """Sum the amounts of each event's rows, and return them indexed [event, line]."""
     count, amounts = int(events.max()) + 1, rows.amounts[rows.kept]
     if count * width > _MOST_AMOUNTS:
         raise rows.table.error(

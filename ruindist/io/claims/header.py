@@ -36,7 +36,7 @@ def _is_units(row: Row) -> bool:
 
 
 def find_header(rows: Sequence[Row], named: Sequence[str]) -> tuple[int, list[str]] | None:
-    """Its index, and the columns' names. `named` are columns that the user expects."""
+    """Return the header's index and the column names. `named` are names that the user gave."""
     wanted = set(map(folded, named))
     for index, row in enumerate(rows):
         if wanted and wanted <= set(map(folded, row)) and _is_like_header(rows, index):
@@ -55,14 +55,14 @@ def find_header(rows: Sequence[Row], named: Sequence[str]) -> tuple[int, list[st
 
 
 def _is_like_header(rows: Sequence[Row], index: int) -> bool:
-    """Not a title, or a line's label in a row of data, that happens to be the name."""
+    """Return whether the row is a header, rather than a title or a row of data."""
     if is_wording(rows[index]):
         return 2 * filled(rows[index]) > max(map(filled, rows))
     return index == 0 and not any(map(is_wording, rows))
 
 
 def _names_numbered_lines(row: Row) -> bool:
-    """Such as `Date,1,2`, and not `Date,2024-01-31` above a table."""
+    """Return whether the row is a header like `Date,1,2`, unlike `Date,2024-01-31`."""
     rest = [cell.strip() for cell in row[1:] if cell.strip()]
     is_dated = bool(row) and folded(row[0]) in vocabulary.DATE
     return is_dated and len(rest) > 1 and all(x.isdigit() or not is_value(x) for x in rest)
@@ -73,7 +73,7 @@ def _widest(rows: Sequence[Row], run: list[int]) -> int:
 
 
 def _names(rows: Sequence[Row], index: int) -> list[str]:
-    """A cell that is merged over two rows has its text in the upper one."""
+    """Return the column names. A cell merged over two rows has its text in the upper one."""
     names = [tidied(shown(cell)) for cell in rows[index]]
     if index and filled(above := rows[index - 1]) > 1 and is_wording(above):
         for place, cell in enumerate(above[: len(names)]):

@@ -1,4 +1,4 @@
-"""Which column is the date, which the line, and which hold amounts."""
+"""Decide which columns hold the date, the line, the event and the amounts."""
 
 import re
 import unicodedata
@@ -56,7 +56,7 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
         )
     if options.lines and line is None and not is_wide:
         raise table.error(f"give {option('line')} too, or only one of lines and amount")
-    used = [*amounts, *date, *([] if line is None else [line])]
+    used = [place for place in (*amounts, *date, line) if place is not None]
     if len(set(used)) < len(used):
         raise table.error(f"a column is named twice among {table.labels(used)}")
     present = [x.place for x in columns if x.kind != "empty" or table.names[x.place]]
@@ -116,7 +116,7 @@ def _date_rank(column: Column) -> tuple[int, bool, bool]:
 
 
 def _with_parts(place: int, free: list[Column]) -> list[int]:
-    """A year's column, with those of the month and day that are named like it."""
+    """Return the date column and, if it holds years, the matching month and day columns."""
     places = [place]
     for year in (x for x in free if x.place == place and x.is_whole_within(1000, 3000)):
         for names, most in ((vocabulary.MONTH, 12), (vocabulary.DAY, 31)):

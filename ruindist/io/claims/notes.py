@@ -1,4 +1,4 @@
-"""The account of a reading: what was used, what was passed over, and why."""
+"""Notes on how a file was read: what was used, what was skipped, and why."""
 
 from collections.abc import Iterable
 
@@ -19,7 +19,7 @@ def quoted(names: Iterable[str]) -> str:
 
 
 def spell_places(word: str, numbers: np.ndarray) -> str:
-    """Such as "lines 3, 7-9"."""
+    """Format line or row numbers as ranges, such as "lines 3, 7-9"."""
     breaks = np.flatnonzero(np.diff(numbers) != 1)
     firsts, lasts = numbers[np.r_[0, breaks + 1]], numbers[np.r_[breaks, -1]]
     runs = zip(firsts[:_MOST_LISTED], lasts[:_MOST_LISTED], strict=True)

@@ -58,6 +58,6 @@ def _text(key: str, value: Any) -> str:
 
 
 def option(name: str, value: str | None = None) -> str:
-    """An option as a message names it: for Python and study files, then for the command."""
+    """Name an option in a message, both as a keyword and as a command-line flag."""
     flag = "--" + name.replace("_", "-")
     return f'{name} = "{value}" ({flag} {value})' if value else f"the option {name} ({flag})"

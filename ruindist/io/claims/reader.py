@@ -22,14 +22,14 @@ from ruindist.io.claims.vocabulary import folded
 
 
 def read(source: Any, options: Options, needs_dates: bool) -> Claims:
-    """If dates are not needed, they only help to tell claims from totals and are not returned."""
+    """Read the claims. Unless `needs_dates`, dates serve only to tell claims from totals."""
     notes = Notes()
     table = _table(source, options, notes)
     layout = find_layout(table, options, needs_dates, notes)
     needs_dates |= layout.event in layout.date
     dates, precision = read_dates(table, layout, options, needs_dates, notes)
     rows = Rows(table, layout, read_amounts(table, layout, options, notes), dates, notes)
-    rows.drop_furniture()
+    rows.drop_non_data()
     rows.drop_totals()
     rows.refuse_ragged()
     if layout.line is None:
@@ -37,8 +37,8 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
     else:
         names, lines = events.line_codes(rows, layout.line, options)
     if dates is not None:
-        _settle_dates(rows, options, needs_dates)
-    rows.settle_amounts(options)
+        _validate_dates(rows, options, needs_dates)
+    rows.validate_amounts(options)
     codes = events.event_codes(rows, dates, options)
     if not len(codes):
         raise table.error("it has no claims under its header")
@@ -51,10 +51,10 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
         dates = None
     if nil := int((~amounts.any(axis=1)).sum()):
         notes.facts.append(f"Events with no amount above 0 are kept: {nil:,}.")
-    account = (_account(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
+    remarks = (_description(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
     resolved = _resolved_options(table, layout, options, names)
     path = None if isinstance(source, pd.DataFrame) else input_path(source).absolute()
-    return Claims(names, dates, amounts, account, tuple(notes.cautions), precision, resolved, path)
+    return Claims(names, dates, amounts, remarks, tuple(notes.cautions), precision, resolved, path)
 
 
 def _table(source: Any, options: Options, notes: Notes) -> Table:
@@ -81,7 +81,7 @@ def _column_lines(table: Table, layout: Layout, options: Options) -> tuple[str, 
     return options.lines or ((options.amount,) if options.amount else names)
 
 
-def _settle_dates(rows: Rows, options: Options, needed: bool) -> None:
+def _validate_dates(rows: Rows, options: Options, needed: bool) -> None:
     place, is_undated = rows.layout.date[0], rows.kept & ~rows.is_dated
     if needed or options.bad_rows == "skip":
         hint = f"; see also {option('date')} and {option('date_order')}"
@@ -91,7 +91,7 @@ def _settle_dates(rows: Rows, options: Options, needed: bool) -> None:
         rows.notes.cautions.append(f"Read {where} as claims, though they have no valid date.")
 
 
-def _account(table: Table, layout: Layout, count: int, rows: int) -> str:
+def _description(table: Table, layout: Layout, count: int, rows: int) -> str:
     parts = [f"amounts from {table.labels(layout.amounts)}"]
     if layout.line is not None:
         parts.append(f"lines from {table.label(layout.line)!r}")

@@ -43,8 +43,8 @@ class Rows:
     def _texts(self, row: int) -> list[str]:
         return [self.table.cell(row, place) for place in range(len(self.table.names))]
 
-    def drop_furniture(self) -> None:
-        """Empty rows, repeated headers, headings and footers."""
+    def drop_non_data(self) -> None:
+        """Drop empty rows, repeated headers, headings and footers."""
         self.drop(np.flatnonzero(self.is_blank.all(axis=1) & ~self.table.overflows), "empty")
         is_claim = self.is_dated | self.has_amount
         top = int(self.kept.argmax())
@@ -68,7 +68,7 @@ class Rows:
         self.drop(remarks, f"text with no date or amount ({quoted(texts)})", matters=True)
 
     def _is_remark(self, texts: list[str], is_outside: bool) -> bool:
-        """Otherwise it is a claim whose amount is missing."""
+        """Return whether a row with no date or amount is a remark, not an incomplete claim."""
         own = [texts[place] for place in self.layout.amounts]
         if any(text.lower() in vocabulary.MISSING or text.startswith("#") for text in own):
             return False
@@ -97,7 +97,10 @@ class Rows:
         self._drop_total_at_an_end()
 
     def _is_summary(self, row: int) -> bool:
-        """A claim's description may mention a total loss; a total's label stands nearly alone."""
+        """Return whether the row is labelled as a total or a statistic.
+
+        A claim's description may mention a total loss, so the label must stand nearly alone.
+        """
         texts = self._texts(row)
         wording = [text for text in texts if text and not is_value(text)]
         for text in wording:
@@ -109,7 +112,7 @@ class Rows:
         return False
 
     def _adds_up(self, marked: np.ndarray, tolerance: float) -> np.ndarray:
-        """Whether each is the sum of the unmarked rows since the one before, or of them all."""
+        """Return whether each marked row is a subtotal or the total of the unmarked rows."""
         values = np.nan_to_num(self.amounts, posinf=0, neginf=0).clip(-1e200, 1e200)
         is_plain = self.kept.copy()
         is_plain[marked] = False
@@ -119,7 +122,10 @@ class Rows:
         return (near[0] | near[1]) & values[marked].any(axis=1)
 
     def _drop_named_totals(self, rows: np.ndarray) -> None:
-        """With no dates to tell, the sums decide: `Total` may also be a kind of loss."""
+        """Drop the rows labelled as totals from a table with no dates.
+
+        `Total` may also be a kind of loss, so the sums are checked too.
+        """
         is_named, is_label = np.zeros((2, len(self.table)), bool)
         for place, column in enumerate(self.table.columns):
             is_amount = place in self.layout.amounts
@@ -147,7 +153,10 @@ class Rows:
             )
 
     def _drop_total_at_an_end(self) -> None:
-        """In a short file a row may be the sum by chance, so there it needs another sign."""
+        """Drop the first or last row if it is the sum of all the others.
+
+        In a short file that may happen by chance, so a label or a blank cell is needed too.
+        """
         rows = np.flatnonzero(self.kept)
         if len(rows) < 3:
             return
@@ -165,7 +174,7 @@ class Rows:
                 return
 
     def refuse_ragged(self) -> None:
-        """An unquoted comma moves every later cell to the wrong column."""
+        """Refuse a row with too many fields, since an unquoted delimiter shifts later cells."""
         table, width = self.table, len(self.table.names)
         fewest = table.fields[self.kept].min(initial=10**9)
         is_ragged = self.kept & (table.overflows | (table.fields > max(width, fewest)))
@@ -177,7 +186,7 @@ class Rows:
                 row,
             )
 
-    def settle_amounts(self, options: Options) -> None:
+    def validate_amounts(self, options: Options) -> None:
         amounts, places = self.amounts, self.layout.amounts
         is_whole = self.table.fields > max(places)
         # Where no zero is ever written, an empty cell is how the file says "not hit".

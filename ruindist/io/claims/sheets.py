@@ -15,7 +15,7 @@ from ruindist.io.claims.cells import TRUE_POINT, Cells, packed
 from ruindist.io.claims.header import Row
 from ruindist.io.claims.notes import Notes, quoted
 from ruindist.io.claims.options import Options, option
-from ruindist.io.claims.sparse_sheets import StrayCellError, closed_up, require_compact_workbook
+from ruindist.io.claims.sparse_sheets import StrayCellError, compacted, require_compact_workbook
 from ruindist.io.claims.survey import survey
 from ruindist.io.claims.table import Table, build_table
 from ruindist.io.claims.vocabulary import folded, tidied
@@ -37,7 +37,7 @@ def _text(value: Any) -> str:
 
 
 def _texts(values: Sequence[Any]) -> Iterable[str]:
-    """As `_text` of each; a column of one type is several times quicker done whole."""
+    """Apply `_text` to each value, with a faster path for a column of only dates or floats."""
     kinds = set(map(type, values))
     if kinds == {datetime.date}:
         return map(datetime.date.isoformat, values)
@@ -66,7 +66,7 @@ def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Tab
 
     def read_sheet(name: str, own_notes: Notes) -> Table:
         source = f"{path}, sheet {name!r}"
-        copy, numbers = closed_up(source, raw, name) or (None, {})
+        copy, numbers = compacted(source, raw, name) or (None, {})
         rows = _rows((opened(copy) if copy else book).get_sheet_by_name(name))
         if numbers:
             rows = ((numbers[number], row) for number, row in rows)
@@ -85,16 +85,15 @@ def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Tab
 
 
 def _sheet_name(path: Path, names: list[str], wanted: str) -> str:
-    found = [name for name in names if folded(name) == folded(wanted)]
-    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+    if found := [name for name in names if folded(name) == folded(wanted)]:
+        return wanted if wanted in found else found[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    if not found:
-        raise StudyError(f"{path}: {unknown('sheet', wanted, names)}")
-    return wanted if wanted in found else found[0]
+    raise StudyError(f"{path}: {unknown('sheet', wanted, names)}")
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
-    """The rows with their numbers. A long run of empty rows is cut short."""
+    """Yield the rows with their numbers, shortening long runs of empty rows."""
     if sheet.start is not None:
         rows, count, was_empty = sheet.iter_rows(), 0, False
         while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
@@ -108,7 +107,7 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
 def _only_table(
     path: Path, names: list[str], read_sheet: Callable[[str, Notes], Table], notes: Notes
 ) -> Table:
-    """The one sheet with amounts, or the one with amounts and dates."""
+    """Read the only sheet that has amounts, or else the longest if it alone has dates too."""
     if len(names) == 1:
         return read_sheet(names[0], notes)
     found: dict[str, tuple[Table, Notes, bool]] = {}

@@ -2,7 +2,7 @@
 
 Calamine holds a sheet as a full rectangle around its filled cells, at 32 bytes a cell, so one value
 in the last row and column would need 550 GB. The positions of the cells are therefore looked at
-first. In xlsx, long runs of empty rows are closed up. A sheet that is still far larger than its
+first. In xlsx, long runs of empty rows are collapsed. A sheet that is still far larger than its
 content is refused. An xls sheet needs no check, as the format allows only 65,536 by 256 cells.
 """
 
@@ -24,7 +24,7 @@ Cell = tuple[int, int]  # row and column, from 1
 
 _FREE_AREA = 4_000_000  # cells that a sheet may span however few of them are filled
 _AREA_PER_CELL = 20  # and how many more for each that is
-_FREE_XLSX_AREA = 100_000  # beyond this, closing up the rows is quicker than reading them
+_FREE_XLSX_AREA = 100_000  # beyond this, collapsing the rows is quicker than reading them
 _FREE_COLUMNS = 1000  # each column takes time to survey, even if it is empty
 _BLOCK_BYTES = 2**23
 
@@ -73,7 +73,7 @@ def _column(letters: bytes) -> int:
 
 @contextlib.contextmanager
 def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
-    """An archive to look into. If it is damaged the look is abandoned, and calamine reports it."""
+    """Open the workbook as a zip archive. Errors from damage are left for calamine to report."""
     damage = (zipfile.BadZipFile, zlib.error, struct.error, EOFError)
     bad_xml = (ElementTree.ParseError, expat.ExpatError)
     archive = zipfile.ZipFile(io.BytesIO(), "w")  # an empty one stands in for what is no archive
@@ -88,7 +88,7 @@ def _opened(raw: bytes) -> Iterator[zipfile.ZipFile]:
         return
 
 
-def closed_up(source: str, raw: bytes, sheet: str) -> tuple[bytes, dict[int, int]] | None:
+def compacted(source: str, raw: bytes, sheet: str) -> tuple[bytes, dict[int, int]] | None:
     """A copy of an xlsx workbook in which each run of empty rows of this sheet is a single row.
 
     Returns the copy and the original number of each of its rows, or None if the sheet can be
@@ -123,7 +123,7 @@ def closed_up(source: str, raw: bytes, sheet: str) -> tuple[bytes, dict[int, int
 
 
 def _xlsx_part(archive: zipfile.ZipFile, sheet: str) -> str | None:
-    """The name in the archive of a sheet's XML; None if the workbook is of another format."""
+    """Return the name of a sheet's XML in the archive, or None if the workbook is not xlsx."""
     parts = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
     needed = ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
     if not all(name in parts for name in needed):
@@ -139,7 +139,7 @@ def _xlsx_part(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 
 def _may_be_sparse(xml: IO[bytes]) -> bool:
-    """A quick look at every reference. The range that a sheet declares is often wrong."""
+    """Scan the cell references for a sparse sheet. The declared range is often wrong."""
     count, rows, columns = 0, 0, 0
     with xml:
         tail = b""  # a reference may be cut at the end of a block
@@ -163,7 +163,7 @@ def require_compact_workbook(source: str, raw: bytes) -> None:
 
 
 def _xlsb_cells(records: bytes) -> Iterator[Cell]:
-    """The filled cells. A record is its type and its size, in 7-bit groups, and then its data."""
+    """Yield the filled cells. A record is its type and size, as varints, and then its data."""
     place, row = 0, 0
 
     def number() -> int:

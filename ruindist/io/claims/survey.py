@@ -29,7 +29,7 @@ class Column:
         return self.numbers[np.isfinite(self.numbers)]
 
     def is_whole_within(self, low: float, high: float) -> bool:
-        """But for a few cells, such as a total."""
+        """Return whether at least 90% of the numbers are whole and within these limits."""
         known = self.known
         fits = (known >= low) & (known <= high) & (known % 1 == 0)
         return len(known) > 0 and fits.mean() >= 0.9
@@ -67,7 +67,11 @@ def _column(table: Table, place: int, rows: np.ndarray) -> Column:
 
 
 def _are_numbers_dates(words: frozenset[str], dates: Dates) -> bool:
-    """Amounts are hardly ever all valid as YYYYMMDD; other bare numbers need the header's word."""
+    """Return whether a column of plain numbers holds dates.
+
+    Amounts are hardly ever all valid as YYYYMMDD. Other numbers count as dates only if the header
+    says so.
+    """
     timing = vocabulary.DATE | vocabulary.YEAR | vocabulary.MONTH
     if words & timing - {"reported", "occurrence"} and not {"to", "date"} <= words:
         return not words & {"amount", "cost", "id", "no", "number"}

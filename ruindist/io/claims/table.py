@@ -71,7 +71,7 @@ def build_table(
     options: Options,
     notes: Notes,
 ) -> Table:
-    """From rows with their numbers."""
+    """Find the header among the numbered rows, and build a table of the rows below it."""
     from_first_text = itertools.dropwhile(lambda x: not filled(x[1]), rows)
     top = list(itertools.islice(from_first_text, SEARCHED_ROWS))
     if not top:

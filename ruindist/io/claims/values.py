@@ -1,4 +1,4 @@
-"""The dates and amounts of whole columns, with their conventions settled."""
+"""Read whole columns of dates and amounts, choosing the date order and the decimal mark."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
 def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -> np.ndarray:
-    """As [row, column], with NaN for what is not a number."""
+    """Return the amounts, indexed [row, column], with NaN where a cell is not a number."""
     columns = {place: Amounts(table.columns[place]) for place in layout.amounts}
     marks = {x.own_decimal() for x in columns.values()} - {None}
     marks = marks or {x.decimal for x in layout.columns if x.kind == "number"} - {None}
@@ -40,7 +40,7 @@ def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -
 
 
 def _usual_mark(table: Table, place: int, column: Amounts) -> str:
-    """For a file in which no cell shows which it is."""
+    """Return "." for a file in which no cell shows the decimal mark, unless that is doubtful."""
     if (row := column.unclear) is None:
         return "."
     if "," not in table.cell(row, place) and table.delimiter != ";" and not column.looks_grouped:
@@ -49,7 +49,7 @@ def _usual_mark(table: Table, place: int, column: Amounts) -> str:
 
 
 def _refuse_mixed_marks(table: Table, place: int, column: Amounts, mark: str) -> None:
-    """One mistyped 1,5 must not turn a column of 1.234 into thousands."""
+    """Refuse a mark that rests on one cell: a mistyped 1,5 must not make 1.234 thousands."""
     others = table.columns[place].content.count(b"." if mark == "," else b",")
     if column.unclear is not None and column.votes[mark] == 1 and 2 * others > len(table) > 20:
         raise _unclear_mark(table, column.unclear, place)

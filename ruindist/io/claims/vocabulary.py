@@ -83,18 +83,18 @@ def tidied(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Without case or accents."""
+    """Return the text in lower case and without accents."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ø", "o").replace("ł", "l"))
     return "".join(x for x in letters if not unicodedata.combining(x))
 
 
 def folded(text: str) -> str:
-    """What is left to tell two headers apart."""
+    """Normalise a header for comparison, ignoring case, accents, spaces and underscores."""
     return re.sub(r"[\s_]+", "", plain(text))
 
 
 def words(header: str) -> frozenset[str]:
-    """`NormCost2014`, `NORMCOST2014` and `norm_cost 2014` have the same words."""
+    """Split a header into words. `NormCost2014`, `NORMCOST2014` and `norm_cost 2014` agree."""
     spaced = re.sub("[LD]o[BL]", lambda x: x[0].upper(), header)  # LoB, DoL and DoB are not split
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", spaced)
     spaced = re.sub(r"(?i)#|n°|nº", " no ", spaced).replace("%", " pct ")

@@ -15,7 +15,7 @@ _TALLIES = {"replicate", "moment", "digit"}  # axes that only the program reads
 
 
 def table_names(cube: Any) -> dict[str, list[str]]:
-    """Variables of the same axes share a table, which is named after the main one."""
+    """Group the variables by their axes into tables, each named after its main variable."""
     if not getattr(cube, "data_vars", None):
         raise StudyError(
             f"must be a result, such as rd.simulate returns, not {brief(cube)}", "cube"

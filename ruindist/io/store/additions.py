@@ -27,7 +27,7 @@ _OPTIONAL_ATTRIBUTES = (
 
 
 def stored_nodes(folder: Folder, group: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
-    """The path and metadata of each array and group that has a metadata file of its own."""
+    """Yield the path and metadata of each array and group that has its own metadata file."""
     for name in folder.names(group):
         path = f"{group}/{name}".lstrip("/")
         try:
@@ -66,12 +66,12 @@ class Additions:
         return cls(own, nodes, frozenset(listed), (root or {}).get("attributes", {}), labels)
 
     def attributes_with(self, attributes: dict[str, Any]) -> dict[str, Any]:
-        """A result's attributes, followed by those that the user gave the root."""
+        """Return a result's attributes, followed by those that the user gave the root."""
         known = {*attributes, *_OPTIONAL_ATTRIBUTES}
         return attributes | {key: x for key, x in self.attributes.items() if key not in known}
 
     def added_to(self, root: dict[str, Any]) -> dict[str, Any]:
-        """The root metadata of a result, with the user's nodes and attributes added."""
+        """Return the root metadata of a result, with the user's nodes and attributes added."""
         nodes = {k: dict(x) for k, x in listed_nodes(root).items() if k not in self.nodes}
         for name in nodes.keys() & self.own.keys():
             old, new = self.own[name].get("attributes", {}), nodes[name].get("attributes", {})

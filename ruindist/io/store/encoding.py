@@ -23,7 +23,7 @@ ROOT_COPY = "probability/result.json"
 
 Nodes = dict[str, dict[str, Any]]  # the metadata of arrays and groups, by path
 
-# Zarr can name a chunk c/0/0 or c.0.0. Checkpoints take turns, so none disturbs the one before.
+# Zarr can name a chunk c/0/0 or c.0.0. Checkpoints alternate, so none overwrites the one before.
 USUAL, SPARE = "/", "."
 
 _FILL_VALUES = {"f": np.nan, "i": -1}  # what a lost chunk reads as; for other types, zarr's default
@@ -34,7 +34,7 @@ def chunk_key(name: str, axes: int, separator: str) -> str:
 
 
 def encode(cube: Cube) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The root's metadata, which holds that of every array, and the chunks by key."""
+    """Return the root's metadata, which includes that of every array, and the chunks by key."""
     others = " ".join(name for name, (axis, _) in cube.coordinates.items() if name != axis)
     listed = {}
     chunks: dict[str, bytes] = {}
@@ -62,7 +62,7 @@ def encode(cube: Cube) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 
 def blank_arrays(cube: Cube) -> list[str]:
-    """The variables that hold only their fill value. Zarr drops such a chunk when it rewrites one."""
+    """List the variables that hold only their fill value, whose chunks zarr drops on rewriting."""
 
     def is_blank(values: np.ndarray) -> bool:
         if values.dtype.kind == "f":
@@ -82,7 +82,7 @@ def _was_blank(name: str, read: Callable[[str], bytes | None]) -> bool:
 def renamed(
     root: dict[str, Any], chunks: dict[str, bytes], separator: str
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The same arrays, with their chunks named by this separator."""
+    """Return the same arrays, with their chunks named by this separator."""
     root, moved = copy.deepcopy(root), {}
     for name, metadata in listed_nodes(root).items():
         axes = len(metadata["shape"])

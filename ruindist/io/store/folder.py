@@ -14,18 +14,18 @@ class Folder(Protocol):
     location: str
 
     def names(self, key: str = "") -> list[str]:
-        """What lies directly under a key; nothing if it does not exist."""
+        """List the names directly under a key. The list is empty if the key does not exist."""
 
     def read(self, key: str) -> bytes | None: ...
 
     def write(self, files: dict[str, bytes]) -> None:
-        """In any order; all are safely stored when it returns."""
+        """Write the files in any order, and return once all are safely stored."""
 
     def create(self, key: str, content: bytes) -> bool:
-        """Write a file only if nobody else has."""
+        """Write a file unless it exists, and return whether it was written."""
 
     def remove(self, key: str) -> None:
-        """A file, or a folder with all in it."""
+        """Remove a file, or a folder with its contents."""
 
     def remove_if_empty(self, key: str) -> None: ...
 
@@ -61,7 +61,7 @@ class LocalFolder:
         for key, content in files.items():
             path = self._root / key
             draft = path.with_name(f".{path.name}.draft")
-            self._clear_way(key)
+            self._remove_conflicts(key)
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with draft.open("wb") as file:
@@ -72,8 +72,8 @@ class LocalFolder:
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _clear_way(self, key: str) -> None:
-        """An older result with other axes has files where this one has folders, or the reverse."""
+    def _remove_conflicts(self, key: str) -> None:
+        """Remove an older result's files where this key needs folders, and the reverse."""
         for parent in Path(key).parents[:-2]:
             if (self._root / parent).is_file():
                 self.remove(str(parent))

@@ -1,7 +1,8 @@
-"""One writer to a store at a time, on any file system that can create a file exclusively.
+"""Allow one writer to a store at a time, on any file system that can create a file exclusively.
 
-Claims are numbered files, and the highest holds the store. Its owner rewrites it every few seconds.
-To take over from a dead owner is to create the next number, which only one newcomer can do.
+Lock files are numbered, and the owner of the highest holds the lock. It rewrites that file every
+few seconds as a heartbeat. A new writer takes over from a dead owner by creating the next number,
+which only one writer can do.
 """
 
 import contextlib
@@ -20,12 +21,12 @@ from ruindist.errors import StoreError
 from ruindist.io.store.folder import Folder
 
 LOCKS = ".ruindist-lock"
-BEAT_SECONDS = 2.0
+HEARTBEAT_SECONDS = 2.0
 SILENCE_SECONDS = 15.0  # after which an owner on another machine counts as dead
 
 
 def _machine() -> str:
-    """Equal only where process numbers mean the same."""
+    """Identify the namespace of process ids: two processes can compare ids only if it is equal."""
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {os.readlink('/proc/self/ns/pid')}"
@@ -44,9 +45,9 @@ def _is_running(owner: dict[str, Any]) -> bool:
         return True
 
 
-def _parsed(claim: bytes | None) -> dict[str, Any]:
+def _parsed(content: bytes | None) -> dict[str, Any]:
     try:
-        return dict(json.loads(claim or b"{}"))
+        return dict(json.loads(content or b"{}"))
     except (ValueError, TypeError):
         return {}
 
@@ -69,23 +70,23 @@ class Lock:
         self._key = f"{LOCKS}/{self._number}"
         if not folder.create(self._key, json.dumps(self._owner).encode()):
             raise StoreError(f"another run has just begun writing to {folder.location}")
-        self._heart = threading.Thread(target=self._beat, daemon=True)
-        self._heart.start()
+        self._heartbeat = threading.Thread(target=self._send_heartbeats, daemon=True)
+        self._heartbeat.start()
 
     def _numbers(self) -> list[int]:
         return [int(name) for name in self._folder.names(LOCKS) if name.isdecimal()]
 
     def _require_dead(self, key: str) -> None:
-        claim, deadline = self._folder.read(key), time.monotonic() + SILENCE_SECONDS
-        owner = _parsed(claim)
+        content, deadline = self._folder.read(key), time.monotonic() + SILENCE_SECONDS
+        owner = _parsed(content)
         if owner.get("machine") == self._owner["machine"]:
             is_alive = _is_running(owner)
-        else:  # clocks differ between machines, so watch for a beat rather than read a time
-            while (latest := self._folder.read(key)) == claim:
-                if claim is None or time.monotonic() >= deadline:
+        else:  # clocks differ between machines, so watch for a heartbeat rather than read a time
+            while (latest := self._folder.read(key)) == content:
+                if content is None or time.monotonic() >= deadline:
                     break
                 time.sleep(0.25)
-            is_alive, owner = latest not in (claim, None), _parsed(latest)
+            is_alive, owner = latest not in (content, None), _parsed(latest)
         if is_alive:
             raise StoreError(
                 f"another run is writing to {self._folder.location} "
@@ -93,9 +94,9 @@ class Lock:
             )
 
     def _is_held(self) -> bool:
-        claim = _parsed(self._folder.read(self._key))
+        content = _parsed(self._folder.read(self._key))
         is_latest = max(self._numbers(), default=0) == self._number
-        return is_latest and claim.get("token") == self._owner["token"]
+        return is_latest and content.get("token") == self._owner["token"]
 
     def require_held(self) -> None:
         if not self._is_held():
@@ -103,8 +104,8 @@ class Lock:
                 f"another run has taken over {self._folder.location}, or it was removed"
             )
 
-    def _beat(self) -> None:
-        while not self._released.wait(BEAT_SECONDS):
+    def _send_heartbeats(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
             self._owner["beat"] += 1
             with contextlib.suppress(Exception):  # a lasting fault shows at the next checkpoint
                 if self._is_held():
@@ -112,7 +113,7 @@ class Lock:
 
     def release(self) -> None:
         self._released.set()
-        self._heart.join()
+        self._heartbeat.join()
         if self._is_held():
             names = self._folder.names(LOCKS)
             for name in sorted(names, key=lambda name: name == str(self._number)):  # ours goes last

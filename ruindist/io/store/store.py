@@ -68,7 +68,7 @@ def _read(folder: Folder, root: dict[str, Any]) -> Cube:
 
 
 def read_cube(location: Location) -> Cube:
-    """The latest checkpoint, checked, even while a run is writing the next."""
+    """Read and verify the latest checkpoint. A run may be writing the next one meanwhile."""
     folder = open_folder(location)
     with explained("read", folder):
         while root := _root(folder):
@@ -156,7 +156,7 @@ class StoreWriter:
             self._remove_spares(cube)
 
     def replace(self, cube: Cube) -> None:
-        """Unlike `save`, it writes even where the attributes are those that are stored."""
+        """Save the cube, even if its attributes equal those of the stored result."""
         self.stored = None
         self.save(cube)
 

@@ -49,7 +49,7 @@ def net_losses(
     latest: Doubles,
     out: Doubles,
 ) -> None:
-    """A line's net loss just after each event; past the tile's end, each lane's largest."""
+    """Write a line's claim surplus after each event, and after the tile each lane's maximum."""
     loss, peak = load(latest, batch.lane), doubles(-np.inf)
     for at in range(0, batch.size, WIDTH):
         loss += fma(doubles(load(claims, at)), claim_scale, load(income, at) * -income_scale)
@@ -68,7 +68,11 @@ def _merged(is_total: Any, first: Vector, second: Vector) -> Vector:
 def _combine(
     batch: Batch, is_total: int, lines: int, losses: Longs, barrier: Doubles, out: Doubles
 ) -> None:
-    """Only in lanes whose lines' peaks leave room to pass the barrier; elsewhere, just that bound."""
+    """Write the sum (if `is_total`) or the minimum of the lines' claim surpluses.
+
+    Combining the lines' maxima gives an upper bound. Where it does not exceed the barrier, only
+    that bound is written.
+    """
     size = batch.size
     first, second = doubles_at(losses[0]), doubles_at(losses[1])
     for lane in range(0, WIDTH, QUARTER):
@@ -108,7 +112,7 @@ def retire(
     barriers: Longs,
     wanted: Longs,
 ) -> None:
-    """Strike the cell off the paths that are past its horizon, or ruined in every way it asks."""
+    """Clear the cell's bit in `wanted` for paths past its horizon or ruined at all its capitals."""
     lowest = doubles(np.inf)
     if batch.done + batch.size // WIDTH < events:
         for index in range(count):

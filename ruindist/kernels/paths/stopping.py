@@ -37,7 +37,7 @@ def sum_rows(batch: Batch, count: int, rows: Longs, out: Doubles) -> None:
 def within_reach(
     batch: Batch, count: int, losses: Longs, barriers: Longs, distances: Doubles, out: Doubles
 ) -> None:
-    """0 where every loss is nearer to its barrier than its distance, else infinity."""
+    """Write 0 where every loss is within its distance of its barrier, and infinity elsewhere."""
     flags = doubles(0)
     for index in range(count):
         barrier = load(doubles_at(barriers[index]), batch.lane)
@@ -59,10 +59,11 @@ def retire_ultimate(
     barriers: Longs,
     wanted: Longs,
 ) -> None:
-    """A path goes on while, for some reason, both its rows are finite and its deadline is not past.
+    """Clear the cell's bit in `wanted` for the paths with no horizon that may stop.
 
-    Once it stops, its barriers are raised: other cells may still need its lane, and what it would
-    find meanwhile would depend on them.
+    A path continues while, for some index below `reasons`, its rows in `firsts` and `seconds` are
+    finite and the deadline has not passed. The barriers of a stopped path become infinite. Other
+    cells may keep its lane running, and this cell's result must not depend on them.
     """
     lane, lowest = batch.lane, doubles(np.inf)
     for index in range(reasons):
@@ -108,7 +109,7 @@ def copy_slot(batch: Batch, start: int, source: Ints, outcomes: Ints) -> None:
 def flag_overrun(
     batch: Batch, cell: int, wanted: Longs, times: Doubles, horizon: float, events: int, flag: Longs
 ) -> None:
-    """Set the flag if a path is still within the horizon after so many events."""
+    """Set the flag if a path is still within the horizon after `events` events."""
     at = (events - 1 - batch.done) * WIDTH
     if 0 <= at < batch.size:
         running = (load(times, at) <= horizon) & ((load(wanted, batch.lane) & longs(cell)) > 0)

@@ -1,8 +1,8 @@
-"""Note when a path first passes each capital.
+"""Record when a path first passes each capital.
 
-Passages are rare, so vector code only flags them, a quarter of the lanes at a time, and scalar code
-files them under a *slot*: the first (horizon, event count) pair that the event falls within. No
-threshold costs anything for an event that passes none.
+Passages are rare, so vector code only flags them, a quarter of the lanes at a time. Scalar code
+then records each under its *slot*: the first (horizon, event count) pair that the event falls
+within. An event that passes no threshold costs the same however many thresholds there are.
 """
 
 import functools
@@ -54,7 +54,10 @@ def live_lanes(batch: Batch) -> int:
 
 @helper
 def _next_quarter(flagged: int) -> tuple[int, int, int]:
-    """Its first lane, its flagged lanes repeated for four steps, and the flags that are left."""
+    """Take the next quarter of the lanes that has a flag set.
+
+    Returns its first lane, its flags repeated for four steps, and the remaining flags.
+    """
     quarter = lowest_bit(flagged) & -QUARTER
     wanted = ((flagged >> quarter) & 0xF) * 0x1111
     return quarter, wanted, flagged & (-1 << (quarter + QUARTER))
@@ -62,14 +65,14 @@ def _next_quarter(flagged: int) -> tuple[int, int, int]:
 
 @helper
 def _with_flags(early: int, late: int, flags: int, at: int) -> tuple[int, int]:
-    """Two words hold a quarter's flags for a whole tile; put in those that start at `at`."""
+    """Insert the flags that start at `at` into the two words that hold a quarter's flags."""
     shift = (at >> 4) * QUARTER
     return (early | flags << shift, late) if shift < 64 else (early, late | flags << (shift - 64))
 
 
 @helper
 def _next_hit(early: int, late: int, quarter: int) -> tuple[int, int, int]:
-    """Where in the tile the first flag's event is, and the flags that are left. It has no branch."""
+    """Return the tile position of the first flag and the remaining flags, without branching."""
     is_late = int(early == 0)
     bit = lowest_bit(early | (late & -is_late)) + 64 * is_late
     return quarter + (bit >> 2) * WIDTH + (bit & 3), early & (early - 1), late & (late - is_late)
@@ -77,7 +80,7 @@ def _next_hit(early: int, late: int, quarter: int) -> tuple[int, int, int]:
 
 @helper
 def _slot(horizons: Index, counts: Index, times: Doubles, done: int, at: int) -> int:
-    """Events beyond every horizon share one spare slot at the end."""
+    """Return the event's slot. Events beyond every horizon share one extra slot at the end."""
     rows, columns, event = threshold_count(horizons), threshold_count(counts), done + (at >> 4) + 1
     row = rank(horizons, times[at]) if rows > 1 else int(times[at] > threshold(horizons, 0))
     if threshold(counts, 0) == np.inf:
@@ -154,11 +157,14 @@ def _just_below(positive: Vector) -> Vector:
 
 
 @helper
-def _where_the_other_peaks(
+def _dominated_levels(
     ones: Doubles, others: Doubles, quarter: int, size: int
 ) -> tuple[Vector, Vector]:
-    """Just below each line's loss at the other's peak, and not below 0. The other's peak leaves
-    nothing for an event to add unless it is above that."""
+    """Return, for each of two lines, a level just below its loss at the other's maximum.
+
+    The levels are not negative. An event at or below a level is dominated by the event at that
+    maximum, so it can ruin no further pair of capitals.
+    """
     peak, other_peak = load_quarter(ones, size + quarter), load_quarter(others, size + quarter)
     floor = other_floor = quarter_of(1e-300)
     for at in range(quarter, size, WIDTH):
@@ -182,8 +188,11 @@ def note_stairs(
     barrier: Doubles,
     stairs: Ints,
 ) -> None:
-    """Two lines at once: `stairs[slot, k, path]` has the most capitals that the second was past
-    while the first was past just k + 1. `barrier` turns infinite once both are past all."""
+    """Record the simultaneous ruin of two lines, as a staircase over their capitals.
+
+    `stairs[slot, k, path]` is the most capitals that the second line exceeded while the first
+    exceeded exactly k + 1. `barrier` becomes infinite once both exceed all their capitals at once.
+    """
     size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
     rows, columns = open_index(packed_rows), open_index(packed_columns)
     horizons, counts = open_index(packed_horizons), open_index(packed_counts)
@@ -195,7 +204,7 @@ def note_stairs(
         quarter, wanted, flagged = _next_quarter(flagged)
         # A later event can stand in for an earlier one only where both are in the first slot.
         is_first = load_quarter(times, size - WIDTH + quarter) <= first_end
-        one, other = _where_the_other_peaks(ones, others, quarter, size)
+        one, other = _dominated_levels(ones, others, quarter, size)
         one = maximum(where(is_first, one, 0), floor)
         other = maximum(where(is_first, other, 0), other_floor)
         early = late = 0
@@ -230,7 +239,7 @@ def note_points(
     ranks: Longs,
     ruined: Ints,
 ) -> None:
-    """Any lines at once: set in `ruined[slot, path]` a bit for each point that all are past.
+    """Set a bit in `ruined[slot, path]` for each point whose capitals all lines exceed at once.
 
     `corners` holds each line's next capital at the path's `best` event so far; only an event that
     passes one of them can add a point. `best` turns infinite once all points are ruined.

@@ -27,7 +27,7 @@ def _flagged(batch: Batch, kind: int, lines: int, losses: Longs, peaks: Longs) -
 def _is_new_maximum(
     kind: int, lines: int, losses: Longs, peaks: Longs, at: int, own: int, now: Doubles
 ) -> bool:
-    """Whether the event may ruin a point that was not ruined; `now` gets what to hold against each."""
+    """Return whether the event may ruin a new point, and put the losses to compare in `now`."""
     above, total = 0, 0.0
     for line in range(lines):
         loss, peak = doubles_at(losses[line])[at], doubles_at(peaks[line])
@@ -107,7 +107,7 @@ def record_ruins(
 def copy_out(
     batch: Batch, path: Longs, first: Longs, events: int, tile: Reals, out: Doubles
 ) -> None:
-    """The first so many events' values, as `out[path - first[0], event]`."""
+    """Copy the values of the first `events` events to `out[path - first[0], event]`."""
     for at in range(batch.size):
         lane, event = batch.lane + (at & (WIDTH - 1)), batch.done + (at >> 4)
         if lane < batch.live and event < events:

@@ -38,7 +38,7 @@ def clear(batch: Batch, size: int, outcomes: Ints) -> None:
 def carry_forward(
     batch: Batch, rows: int, columns: int, size: int, are_bits: int, outcomes: Ints
 ) -> None:
-    """Ruin within a slot is ruin within all later ones."""
+    """Accumulate the outcomes over slots, since ruin within one is ruin within all later ones."""
     for row in range(rows):
         for column in range(0 if row else 1, columns):
             start = (row * columns + column) * size
@@ -77,10 +77,10 @@ def count_ranks(batch: Batch, first: Ints, second: Ints, slots: int, counts: Lon
 def count_pairs(
     batch: Batch, ranks: Longs, either: int, slots: int, columns: int, counts: Longs
 ) -> None:
-    """Two lines' `or` (if `either`) or `and`, as `counts[rank, other line's rank, slot]`.
+    """Count two lines' `or` (if `either`) or `and` in `counts[rank, other line's rank, slot]`.
 
-    `ranks` holds the two lines of one outcome, then those of the other. Unions overlap in what
-    both cover, less what either does.
+    `ranks` holds the two lines of one outcome, then those of the other. For `or`, the overlap of
+    the two outcomes is found by inclusion-exclusion.
     """
     one, other = ints_at(ranks[0]), ints_at(ranks[1])
     second_one, second_other = ints_at(ranks[2]), ints_at(ranks[3])
@@ -99,7 +99,7 @@ def count_pairs(
 
 @Kernel
 def fill_stairs(batch: Batch, slots: int, rows: int, stairs: Ints) -> None:
-    """Past a capital of the first line is past all lower ones."""
+    """Make each staircase monotone, since a line that exceeds a capital exceeds all lower ones."""
     lanes = batch.lanes
     for slot in range(slots):
         for path in range(0, batch.paths, WIDTH):

@@ -16,7 +16,11 @@ _SCALE, _LAST_BIN, _SIZE, _STRIDE, _GUIDE, _VALUES = range(6)
 
 
 def pack_thresholds(thresholds: ArrayLike) -> Doubles:
-    """Rising, non-negative thresholds, with a guide: where to start for each of some equal bins."""
+    """Pack increasing, non-negative thresholds into one array with a guide table.
+
+    The guide table gives, for each of some bins of equal width, the position at which a search
+    starts.
+    """
     values = np.asarray(thresholds, float)
     last_bin = 4 * values.size
     scale = (last_bin - 1) / max(values[values < END_OF_TIME].max(initial=0), 1e-290)
@@ -43,13 +47,13 @@ def threshold_count(index: Index) -> int:
 
 @helper
 def threshold(index: Index, position: int) -> float:
-    """The threshold at that position; infinite just past the last."""
+    """Return the threshold at a position, or infinity just past the last."""
     return index[0][_VALUES + position]
 
 
 @helper
 def rank(index: Index, value: float) -> int:
-    """How many thresholds lie strictly below a non-negative value."""
+    """Count the thresholds that lie strictly below a non-negative value."""
     packed, _, scale, last_bin, stride, guide = index
     scaled = value * scale
     place = as_longs(packed)[guide + int(scaled if scaled < last_bin else last_bin)]

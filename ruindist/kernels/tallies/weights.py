@@ -16,7 +16,7 @@ MOMENTS = ("x", "x x", "x x x x", "y", "y y", "x y")
 
 @traced
 def _split(value: Any) -> tuple[Any, Any]:
-    """A positive number's mantissa, from 1 to 2, and exponent."""
+    """Return a positive number's mantissa, from 1 to 2, and its exponent."""
     bits = reinterpret(value, I64)
     return reinterpret((bits & (2**52 - 1)) | (1023 << 52), F64), (bits >> 52) - 1023
 
@@ -28,7 +28,7 @@ def _power_of_two(exponent: Any) -> Any:
 
 @helper
 def _add(sums: Longs, at: int, factor: float, exponent: int) -> None:
-    """factor * 2 ** exponent, which may be far too small for a float."""
+    """Add factor * 2 ** exponent, which may be far too small for a float, to the sum at `at`."""
     rest, more = _split(factor)
     exponent += more + BITS * LOWEST
     if exponent < BITS:

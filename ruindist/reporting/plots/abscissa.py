@@ -1,4 +1,4 @@
-"""Where the labels of an axis lie along the bottom of a panel."""
+"""The positions and ticks of a panel's horizontal axis."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedFormatter, FixedLocator, MaxNLocator, NullLoc
 
 from ruindist.reporting.plots import estimates
 from ruindist.reporting.plots.estimates import axis_name, is_numeric, label, labels
-from ruindist.reporting.plots.sheet import shortened
+from ruindist.reporting.plots.frame import shortened
 from ruindist.reporting.plots.style import text
 from ruindist.results.variables import AXES
 
@@ -41,7 +41,7 @@ class Abscissa:
 
     @property
     def is_log(self) -> bool:
-        """Where most of the numbers would crowd at the left."""
+        """Whether to use a log scale, because most values would otherwise crowd at the left."""
         finite = self.values[np.isfinite(self.values)]
         return self.is_curve and finite.min() > 0 and np.median(finite) <= 0.1 * finite.max()
 
@@ -100,7 +100,11 @@ def _number(x: float, greatest: float) -> str:
 
 
 def _along_vectors(found: "Dataset") -> Abscissa | None:
-    """A rising chain is a curve in the total, and splits of a total are one in the first share."""
+    """Choose a horizontal axis for vectors of capitals, or None to label each vector.
+
+    Vectors that increase in every line are drawn against their total. Splits of one total over two
+    lines are drawn against the first line's capital. Many other vectors are drawn by number.
+    """
     points = estimates.vectors(found)
     totals = points.sum(axis=1)
     if len(points) > 2 and (np.diff(points[np.argsort(totals)], axis=0) >= 0).all():

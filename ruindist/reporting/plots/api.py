@@ -290,12 +290,12 @@ def plot_paths(
 
 
 def _numbers_first(found: Any, axes: Sequence[str]) -> list[str]:
-    """The axis of numbers with the most values makes the best curve."""
+    """Sort the axes by how good a curve they make: numeric ones first, then the longest."""
     return sorted(axes, key=lambda axis: (not is_numeric(found, axis), -found.sizes[axis]))
 
 
 def _with_axes(found: "Dataset", axes: list[str]) -> "Dataset":
-    """Brings back those on which one label was selected."""
+    """Restore any of these axes that the selection of a single label has dropped."""
     return found.expand_dims([axis for axis in axes if axis not in found.dims])
 
 

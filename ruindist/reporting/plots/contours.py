@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ruindist.reporting.plots.estimates import axis_name
+from ruindist.reporting.plots.frame import Frame
 from ruindist.reporting.plots.layout import arrange
-from ruindist.reporting.plots.sheet import Sheet
 from ruindist.reporting.plots.style import COLOURS, GREY
 
 if TYPE_CHECKING:
@@ -26,10 +26,10 @@ _HOLLOW = {"mfc": "none", "color": GREY, "linestyle": ""}
 def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | None) -> Figure:
     most = 1 if ax else _MOST_PANELS
     layout = arrange(found.sortby([x, y]), [x, y], has_colours=False, most_panels=most)
-    sheet, levels = Sheet(layout.size, ax), _levels(layout.shown["__value"].values)
+    frame, levels = Frame(layout.size, ax), _levels(layout.shown["__value"].values)
     shades = colormaps["Blues"](np.linspace(0.08, 0.85, levels.size - 1))
-    for own, (title, panel) in zip(sheet.axes, layout.panels(), strict=True):
-        sheet.name_panel(own, title)
+    for own, (title, panel) in zip(frame.axes, layout.panels(), strict=True):
+        frame.name_panel(own, title)
         own.grid(False)
         grid, value = np.meshgrid(panel[x], panel[y]), panel["__value"].transpose(y, x).values
         logs = np.ma.log10(np.nan_to_num(value))
@@ -37,7 +37,7 @@ def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | No
             own.contourf(*grid, logs, np.log10(levels), colors=shades)
         if logs.count() and logs.min() < np.log10(target) < logs.max():
             own.contour(*grid, logs, [np.log10(target)], colors=COLOURS[1], linestyles="solid")
-            sheet.add_key(f"ruin = {target:g}", color=COLOURS[1], linestyle="-")
+            frame.add_key(f"ruin = {target:g}", color=COLOURS[1], linestyle="-")
         doubtful = panel["__doubtful"].transpose(y, x).values & (value > 0)
         marks = {
             "estimate 0": (value == 0, "v"),
@@ -49,17 +49,17 @@ def draw_contours(found: "Dataset", x: str, y: str, target: float, ax: Axes | No
                 style: dict[str, Any] = dict(_HOLLOW, marker=marker)
                 size = np.clip(50 / max(value.shape), 1, 4)
                 own.plot(grid[0][flags], grid[1][flags], ms=size, clip_on=False, **style)
-                sheet.add_key(meaning, **style)
+                frame.add_key(meaning, **style)
     colours = ScalarMappable(BoundaryNorm(levels, len(shades)), ListedColormap(shades))
-    bar = sheet.figure.colorbar(colours, ax=sheet.axes, ticks=levels, format="{x:.3g}", aspect=30)
+    bar = frame.figure.colorbar(colours, ax=frame.axes, ticks=levels, format="{x:.3g}", aspect=30)
     bar.set_label("probability of ruin")
     bar.minorticks_off()
     sizes = " by ".join(f"{found.sizes[axis]:,}" for axis in (x, y))
-    sheet.notes.append(f"Interpolated between {sizes} capitals; intervals are not shown.")
-    sheet.notes += layout.notes
-    sheet.add_status(found.attrs)
+    frame.notes.append(f"Interpolated between {sizes} capitals; intervals are not shown.")
+    frame.notes += layout.notes
+    frame.add_status(found.attrs)
     title = "Probability of ruin over two lines' capitals"
-    return sheet.finish(title, layout.fixed, axis_name(x), axis_name(y))
+    return frame.finish(title, layout.fixed, axis_name(x), axis_name(y))
 
 
 def _levels(values: np.ndarray) -> np.ndarray:

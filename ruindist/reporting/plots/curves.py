@@ -11,12 +11,14 @@ from matplotlib.transforms import ScaledTranslation
 
 from ruindist.reporting.plots.abscissa import Abscissa
 from ruindist.reporting.plots.estimates import axis_name, is_numeric, label, labels
+from ruindist.reporting.plots.frame import Frame
 from ruindist.reporting.plots.layout import MOST_PANELS, arrange, sample
-from ruindist.reporting.plots.sheet import Sheet
 from ruindist.reporting.plots.style import COLOURS, GREY, MARKERS
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+_Panel = tuple[str, "Dataset"]  # its title and its estimates
 
 _MOST_NAMES = 24
 _MOST_MARKERS = 25
@@ -44,7 +46,7 @@ def draw_curves(
     log: bool = False,
     baseline: dict[str, Any] | None = None,
 ) -> Figure:
-    """With a `baseline`, the estimates are differences from it."""
+    """Draw the estimates against `along`. With a `baseline`, they are differences from it."""
     notes = []
     if not is_numeric(found, along) and (size := found.sizes[along]) > _MOST_NAMES:
         found = found.isel({along: sample(found, along, _MOST_NAMES)})
@@ -55,40 +57,41 @@ def draw_curves(
     if along == "capital" and log and layout.size > 1:
         panels, is_cut = _without_long_zeros(panels)
         notes += ["Panels end at different capitals, past which no path was ruined."] * is_cut
-    sheet = Sheet(layout.size, ax, share_x=not is_cut)
-    pen = Pen(sheet, Series.of(layout.shown), log)
+    frame = Frame(layout.size, ax, share_x=not is_cut)
+    plotter = SeriesPlotter(frame, Series.of(layout.shown), log)
     names = labels(layout.shown, layout.colour) if layout.colour else [""]
-    for own, (title, panel) in zip(sheet.axes, panels, strict=True):
+    for own, (title, panel) in zip(frame.axes, panels, strict=True):
         x = Abscissa.of(panel, along)
         order = np.argsort(x.places)
-        sheet.name_panel(own, title)
+        frame.name_panel(own, title)
         x.mark(own, layout.size)
-        pen.explain_if_empty(own, Series.of(panel))
+        plotter.explain_if_empty(own, Series.of(panel))
         if baseline:
             own.axhline(0, color=GREY, linewidth=0.8)
         for number in range(len(names)):
             series = Series.of(panel.isel({layout.colour: number} if layout.colour else {}), order)
             shift = 0 if x.is_curve else 0.6 * ((number + 0.5) / len(names) - 0.5)
             is_joined = np.isfinite(x.values[order]) & x.is_curve
-            pen.draw(own, x.places[order] + shift, series, number, is_joined)
+            plotter.draw(own, x.places[order] + shift, series, number, is_joined)
             if x.is_curve and not is_joined[-1]:
-                pen.draw_level(own, series.value[-1], number, f"{axis_name(along)} = ∞")
+                plotter.draw_level(own, series.value[-1], number, f"{axis_name(along)} = ∞")
     for number, name in enumerate(names if layout.colour else []):
-        sheet.add_series(name, **series_style(number), linestyle="-" if x.is_curve else "")
-    sheet.notes += [*intervals_note(found.attrs), *pen.notes(), *notes, *layout.notes]
-    sheet.add_status(found.attrs)
+        frame.add_series(name, **series_style(number), linestyle="-" if x.is_curve else "")
+    frame.notes += [*intervals_note(found.attrs), *plotter.notes(), *notes, *layout.notes]
+    frame.add_status(found.attrs)
     meaning, title = "probability of ruin", f"Probability of ruin against {x.meaning}"
     if baseline:
         words = ", ".join(f"{axis_name(k)} = {label(value)}" for k, value in baseline.items())
         meaning, title = "difference in probability", f"Probability of ruin less that at {words}"
     legend = axis_name(layout.colour) if layout.colour else ""
-    return sheet.finish(title, layout.fixed, x.meaning, meaning, legend)
+    return frame.finish(title, layout.fixed, x.meaning, meaning, legend)
 
 
-def _without_long_zeros(
-    panels: list[tuple[str, "Dataset"]],
-) -> tuple[list[tuple[str, "Dataset"]], bool]:
-    """On the scale of a large line, a small one's curve would be a spike. Also whether any is cut."""
+def _without_long_zeros(panels: list[_Panel]) -> tuple[list[_Panel], bool]:
+    """Cut long runs of zero estimates off the panels, and say whether any was cut.
+
+    On the range of capitals that a large line needs, a small line's curve would be a spike.
+    """
     capitals, kept = np.sort(panels[0][1]["capital"].values), []
     for title, panel in panels:
         seen = (panel["__value"] != 0).any([x for x in panel["__value"].dims if x != "capital"])
@@ -110,11 +113,11 @@ def intervals_note(attributes: dict[Any, Any]) -> list[str]:
     return [f"Bands and bars are {100 * attributes['confidence']:.10g}% intervals, point by point."]
 
 
-class Pen:
-    """Draws series on a scale that suits them all. Nothing is given a value that it does not have."""
+class SeriesPlotter:
+    """Draws series on a common scale. Zero and missing estimates get markers of their own."""
 
-    def __init__(self, sheet: Sheet, everything: Series, log: bool) -> None:
-        self._sheet, self._all = sheet, everything
+    def __init__(self, frame: Frame, everything: Series, log: bool) -> None:
+        self._frame, self._all = frame, everything
         tops = np.where(everything.value > 0, everything.value, everything.upper)
         self._is_log = log and bool((tops > 0).any())
         self._floor = -np.inf
@@ -122,8 +125,8 @@ class Pen:
             self._set_log_scale(tops)
 
     def _set_log_scale(self, tops: np.ndarray) -> None:
-        """A limit far below its estimate runs off the bottom rather than squeeze the rest."""
-        ax, all_, is_seen = self._sheet.axes[0], self._all, tops > 0
+        """Set a log scale. A lower limit far below its estimate is allowed to leave the panel."""
+        ax, all_, is_seen = self._frame.axes[0], self._all, tops > 0
         reach = np.where(np.isnan(all_.value), 1e-4, np.where(all_.value > 0, 0.1, 0.5))
         low = np.fmax(all_.lower, tops * reach)[is_seen].min()
         high = np.fmax(all_.upper, tops)[is_seen].max()
@@ -154,21 +157,21 @@ class Pen:
         if (hollow := marked & own.doubtful).any():
             style["markersize"] = 6
             ax.plot(x[hollow], own.value[hollow], ls="", mfc="white", **style)
-            self._sheet.add_key("hollow: the weights cannot be trusted", marker="o", mfc="white")
+            self._frame.add_key("hollow: the weights cannot be trusted", marker="o", mfc="white")
         if self._is_log and (zeros := (own.value == 0) & (own.upper > 0)).any():
             zeros &= _spaced(ax, x) | (np.cumsum(zeros) == 1)
-            ax.plot(x[zeros], own.upper[zeros], "v", mfc="none", **_aside(ax, number))
-            self._sheet.add_key("estimate 0: its upper limit", marker="v", mfc="none")
+            ax.plot(x[zeros], own.upper[zeros], "v", mfc="none", **_dodged(ax, number))
+            self._frame.add_key("estimate 0: its upper limit", marker="v", mfc="none")
         if (bounded := np.isnan(own.value) & (own.upper > self._floor)).any():
             self._draw_bounds(ax, x[bounded], lower[bounded], own.upper[bounded], number)
 
     def _draw_bounds(
         self, ax: Axes, x: np.ndarray, lower: np.ndarray, upper: np.ndarray, number: int
     ) -> None:
-        ax.vlines(x, lower, upper, linestyle=":", linewidth=1.4, **_aside(ax, number))
+        ax.vlines(x, lower, upper, linestyle=":", linewidth=1.4, **_dodged(ax, number))
         ends = np.concatenate([np.where(lower > self._floor, lower, np.nan), upper])
-        ax.plot(np.tile(x, 2), ends, "_", markersize=7, markeredgewidth=1.6, **_aside(ax, number))
-        self._sheet.add_key("no formula: between these bounds", marker="_", linestyle=":", ms=10)
+        ax.plot(np.tile(x, 2), ends, "_", markersize=7, markeredgewidth=1.6, **_dodged(ax, number))
+        self._frame.add_key("no formula: between these bounds", marker="_", linestyle=":", ms=10)
 
     def explain_if_empty(self, ax: Axes, own: Series) -> None:
         if not (np.fmax(own.value, own.upper) > self._floor).any():
@@ -178,7 +181,7 @@ class Pen:
     def draw_level(self, ax: Axes, value: float, number: int, meaning: str) -> None:
         if value > self._floor:
             ax.axhline(value, color=series_style(number)["color"], linestyle="--", linewidth=0.9)
-            self._sheet.add_key(meaning, linestyle="--", linewidth=0.9)
+            self._frame.add_key(meaning, linestyle="--", linewidth=0.9)
 
     def notes(self) -> list[str]:
         value, upper = self._all.value, self._all.upper
@@ -192,20 +195,20 @@ class Pen:
             for why, flags in unseen.items()
             if flags.any()
         ]
-        if (endless := np.isfinite(value) & ~is_zero & np.isnan(upper)).any():
-            notes.append(f"No interval is known for {endless.sum():,} of the points.")
+        if (no_interval := np.isfinite(value) & ~is_zero & np.isnan(upper)).any():
+            notes.append(f"No interval is known for {no_interval.sum():,} of the points.")
         return notes
 
 
-def _aside(ax: Axes, number: int) -> dict[str, Any]:
-    """Several series often have the same limits, so each is drawn a few points to one side."""
+def _dodged(ax: Axes, number: int) -> dict[str, Any]:
+    """Return a style that shifts a series a few points sideways, since limits often coincide."""
     points = 3 * ((number + 1) // 2) * (-1) ** number
     shift = ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans)
     return {"color": series_style(number)["color"], "transform": ax.transData + shift}
 
 
 def _spaced(ax: Axes, x: np.ndarray) -> np.ndarray:
-    """Which of some rising places get a marker: of many, the first in each tenth of the axis."""
+    """Choose which increasing positions get a marker: if many, the first in each tenth of the axis."""
     if x.size <= _MOST_MARKERS:
         return np.ones(x.size, bool)
     along = np.log(x) if ax.get_xscale() == "log" else x

@@ -35,7 +35,7 @@ def probabilities(cube: "Dataset") -> "Dataset":
 
 
 def differences(cube: "Dataset", baseline: Mapping[str, Any] | None) -> "Dataset":
-    """From the study's own baseline, unless another is given."""
+    """Return the differences from `baseline`, or by default from the study's own baseline."""
     doubtful = _doubtful(cube)
     if baseline:
         gaps = difference(cube, {}, baseline)
@@ -68,7 +68,7 @@ def lines_of(cube: "Dataset") -> list[str]:
 
 
 def narrowed(labelled: Any, where: Mapping[str, Any] | None) -> Any:
-    """With only these coordinates, each one value or a list; the axes stay."""
+    """Keep only these coordinates, each one value or a list, without dropping any axis."""
     with within("where"):
         if isinstance(where, Mapping):
             where = {coordinate(labelled, name): wanted for name, wanted in where.items()}
@@ -76,7 +76,7 @@ def narrowed(labelled: Any, where: Mapping[str, Any] | None) -> Any:
 
 
 def coordinate(labelled: Any, name: str) -> str:
-    """A line's capital may be named by the line as it is written."""
+    """Return the coordinate that `name` means. A line's name stands for its capital."""
     line = str(name).removeprefix("capital_")
     for spelling in (name, capital_axis(line), capital_axis(line, in_list=True)):
         if spelling in labelled.coords:

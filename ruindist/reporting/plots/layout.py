@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MOST_COLOURS = 7
 MOST_PANELS = 9
-_FEWER = 6  # of an axis of numbers that has too many
+_SAMPLED_NUMBERS = 6  # values shown of a numeric axis that has too many
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,10 @@ def arrange(
     most_panels: int,
     avoided: dict[str, Any] | None = None,
 ) -> Layout:
-    """`drawn` are the axes within a panel. The labels `avoided` are not those to hold an axis at."""
+    """Assign the axes other than `drawn` to colours and panels, and fix the rest at one label.
+
+    `drawn` are the axes within a panel. An axis is never fixed at its label in `avoided`.
+    """
     others = sorted((x for x in estimates.varied(found) if x not in drawn), key=_rank)
     colour, places = None, {}
     panel_axes: list[str] = []
@@ -76,7 +79,7 @@ def arrange(
 
 
 def _rank(axis: str) -> int:
-    """What the study set out to compare comes first."""
+    """Order the axes: cases and parameters, then horizons, then capitals, then kinds of ruin."""
     return 3 if axis == "ruin" else 2 if is_capital(axis) else 1 if axis in SPANS else 0
 
 
@@ -88,11 +91,14 @@ def _values_of(axis: str, found: "Dataset", kept: list[int]) -> str:
 
 
 def sample(found: "Dataset", axis: str, most: int) -> list[int]:
-    """Places on an axis: spread over its numbers, or its first names."""
+    """Choose at most `most` positions on an axis: evenly over numbers, or the first names.
+
+    Of the kinds of ruin, the joint kinds come first and then the lines with the largest values.
+    """
     size = found.sizes[axis]
     if is_numeric(found, axis):
         order = np.argsort(found[axis].values)
-        return order[spread(size, size if size <= most else min(most, _FEWER))].tolist()
+        return order[spread(size, size if size <= most else min(most, _SAMPLED_NUMBERS))].tolist()
     if axis != "ruin" or size <= most:
         return list(range(min(size, most)))
     sizes = abs(found["__value"]).fillna(0).transpose(axis, ...).values.reshape(size, -1).mean(1)
@@ -101,12 +107,12 @@ def sample(found: "Dataset", axis: str, most: int) -> list[int]:
 
 
 def spread(size: int, count: int) -> list[int]:
-    """So many evenly spaced places, with both ends; one is the last."""
+    """Return `count` evenly spaced positions, including both ends. A single one is the last."""
     return sorted(np.linspace(size - 1, 0, count).round().astype(int).tolist())
 
 
 def _typical(found: "Dataset", axis: str, avoided: Any) -> int:
-    """The longest horizon, a middling number or the first name."""
+    """Return the position of the longest horizon, the median number or the first name."""
     values = found[axis].values.tolist()
     places = sorted(set(range(len(values))).difference(matches(values, avoided)))
     if not is_numeric(found, axis):

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ruindist.reporting.plots.frame import Frame
 from ruindist.reporting.plots.layout import MOST_PANELS
 from ruindist.reporting.plots.replaying import MOST_PATHS
-from ruindist.reporting.plots.sheet import Sheet
 from ruindist.reporting.plots.style import COLOURS, GREY
 
 if TYPE_CHECKING:
@@ -17,26 +17,26 @@ if TYPE_CHECKING:
 
 def draw_paths(found: "Dataset", fixed: str, notes: list[str], ax: Axes | None) -> Figure:
     shown = found.isel(line=slice(1 if ax else MOST_PANELS), path=slice(MOST_PATHS))
-    sheet, count = Sheet(shown.sizes["line"], ax, share_y=False), shown.sizes["path"]
+    frame, count = Frame(shown.sizes["line"], ax, share_y=False), shown.sizes["path"]
     times = np.repeat(shown["time"].transpose("path", "event").values, 2, axis=1)
-    for own, line in zip(sheet.axes, shown["line"].values, strict=True):
+    for own, line in zip(frame.axes, shown["line"].values, strict=True):
         panel = shown.sel(line=line).transpose("path", "event", ...)
         before, after = panel["surplus_before"].values, panel["surplus"].values
         ruined = _draw_line(own, times, np.stack([before, after], axis=-1).reshape(times.shape))
-        sheet.name_panel(own, f"{line}: {ruined} of {count} ruined")
+        frame.name_panel(own, f"{line}: {ruined} of {count} ruined")
     if ax:
         fixed = ", ".join(filter(None, [f"line = {shown['line'].item()}", fixed]))
-    sheet.add_series("not ruined", color=COLOURS[0], linewidth=0.8)
-    sheet.add_series("ruined, at the cross", color=COLOURS[1], marker="x", markeredgecolor="black")
-    sheet.notes.append("Each path ends at its last claim, and is drawn straight between claims.")
-    sheet.notes += notes
-    sheet.notes += [
+    frame.add_series("not ruined", color=COLOURS[0], linewidth=0.8)
+    frame.add_series("ruined, at the cross", color=COLOURS[1], marker="x", markeredgecolor="black")
+    frame.notes.append("Each path ends at its last claim, and is drawn straight between claims.")
+    frame.notes += notes
+    frame.notes += [
         f"Shown: the first {shown.sizes[axis]} of {found.sizes[axis]:,} {axis}s."
         for axis in ("line", "path")
         if shown.sizes[axis] < found.sizes[axis]
     ]
     title = f"Surplus along {count} path{'s' * (count != 1)}"
-    return sheet.finish(title, fixed, "time", "surplus")
+    return frame.finish(title, fixed, "time", "surplus")
 
 
 def _draw_line(ax: Axes, times: np.ndarray, surpluses: np.ndarray) -> int:

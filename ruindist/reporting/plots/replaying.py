@@ -19,13 +19,13 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 MOST_PATHS = 200
-_ENDLESS = 200  # events of a path with no finite horizon
+_DEFAULT_EVENTS = 200  # events of a path with no finite horizon
 
 
 def replayed(
     source: "Dataset | Study", paths: int, where: Mapping[str, Any] | None
 ) -> tuple["Dataset", str, list[str]]:
-    """The paths, their coordinates in words, and notes."""
+    """Return the paths, a description of their coordinates, and notes for the figure."""
     import xarray
 
     with within("paths"):
@@ -45,7 +45,7 @@ def replayed(
         places[axis] = int(np.argmax(np.nan_to_num(left[axis].values, posinf=-1)))
     at = left.isel(places)
     spans = {x: at[x].item() for x in SPANS if x in axes and at[x].item() < math.inf}
-    notes = [] if spans else [f"Paths are cut at {_ENDLESS} claim events."]
+    notes = [] if spans else [f"Paths are cut at {_DEFAULT_EVENTS} claim events."]
     if max(left.sizes.values()) > 1:
         notes.append("The study has other coordinates too; choose them with --where (where=).")
     capitals = [at[name].item() for name in axes if is_capital(name) and name != "point"]
@@ -54,6 +54,6 @@ def replayed(
         np.arange(count),
         cell={axis: at[axis].item() for axis in study.grid.axes},
         capital=capitals if len(capitals) > 1 else capitals[0],
-        **spans or {"events": _ENDLESS},
+        **spans or {"events": _DEFAULT_EVENTS},
     )
     return narrowed(found, lines), fixed_coordinates(at), notes

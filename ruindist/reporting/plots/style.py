@@ -27,8 +27,10 @@ GREY = "#555555"
 
 
 def text(label: Any, width: int | None = None) -> str:
-    """A user's name or number, not to be read as mathematics, and wrapped to `width` characters.
-    A legend must be given its labels outright, or it passes over those that start with _."""
+    """Escape a user's name or number against mathtext, and wrap it to `width` characters.
+
+    Pass such labels to a legend explicitly, since it otherwise skips those that start with _.
+    """
     plain = printable(label)
     return (textwrap.fill(plain, width) if width else plain).replace("$", r"\$")
 
@@ -44,8 +46,11 @@ def style_axes(ax: Axes) -> None:
 
 
 class Figure(matplotlib.figure.Figure):
-    """It shows in a notebook, and draws any script: with an installed font that has the letters, or
-    else by their code points. In SVG the text stays text, for the viewer's fonts to draw."""
+    """A figure that displays in a notebook and can draw text in any script.
+
+    A character is drawn with an installed font that has it, or else as its code point. In SVG the
+    text stays text, for the viewer's fonts to draw.
+    """
 
     def savefig(self, fname: Any, **keys: Any) -> None:
         """As in matplotlib, which replaces an existing file; `fname` may also be a URL or under `~`."""
@@ -58,11 +63,11 @@ class Figure(matplotlib.figure.Figure):
                 super().savefig(fname, **keys)
 
     def draw(self, renderer: Any) -> None:
-        with self._legible():
+        with self._fallback_fonts():
             super().draw(renderer)
 
     def get_tightbbox(self, *arguments: Any, **keys: Any) -> Any:
-        with self._legible():
+        with self._fallback_fonts():
             return super().get_tightbbox(*arguments, **keys)
 
     def _repr_png_(self) -> bytes:
@@ -70,7 +75,7 @@ class Figure(matplotlib.figure.Figure):
         return file.getvalue()
 
     @contextlib.contextmanager
-    def _legible(self) -> Iterator[None]:
+    def _fallback_fonts(self) -> Iterator[None]:
         is_svg = type(self.canvas).__name__ == "FigureCanvasSVG"
         with contextlib.ExitStack() as undo, warnings.catch_warnings():
             warnings.filterwarnings(

@@ -15,7 +15,7 @@ from ruindist.reporting.plots.style import GREY, new_figure, style_axes, text
 _LONGEST_NAME = 66
 
 
-class Sheet:
+class Frame:
     """A new figure of panels that share their scales, or the user's own `ax`."""
 
     def __init__(
@@ -24,7 +24,7 @@ class Sheet:
         if not isinstance(ax, Axes | None):
             raise StudyError(f"must be matplotlib's Axes, not {brief(ax)}", "ax")
         self.notes: list[str] = []
-        self._is_borrowed, self._share_y, self._share_x = ax is not None, share_y, share_x
+        self._has_user_axes, self._share_y, self._share_x = ax is not None, share_y, share_x
         self._legend: list[tuple[Any, str]] = []
         self._keys: dict[str, Any] = {}
         self._columns = min(panels, 2 if panels == 4 else 3)
@@ -46,7 +46,7 @@ class Sheet:
         self._legend.append((Line2D([], [], **style), name))
 
     def add_key(self, meaning: str, **style: Any) -> None:
-        """What a kind of mark means; once, however often it is drawn."""
+        """Explain a kind of marker in the legend, once however often it is drawn."""
         style = {"color": GREY, "linestyle": ""} | style
         self._keys[meaning] = Line2D([], [], **style)
 
@@ -57,7 +57,7 @@ class Sheet:
             self.notes.append("The result has warnings, which give reasons to doubt it.")
 
     def finish(self, title: str, fixed: str, x: str, y: str, legend_title: str = "") -> Figure:
-        """The figure's label says in words what it shows."""
+        """Add the labels, legend and notes. The figure's own label describes it in words."""
         for place, ax in enumerate(self.axes):
             is_left, is_low = not place % self._columns, place + self._columns >= len(self.axes)
             ax.set_xlabel(text(shortened(x), 90 // self._columns) if is_low else "")
@@ -66,8 +66,8 @@ class Sheet:
             ax.tick_params(labelbottom=is_low or not self._share_x)
         heading = "\n".join(text(shortened(part, 240), 80) for part in (title, fixed) if part)
         self._add_legend(legend_title)
-        self._add_words(heading, " ".join(dict.fromkeys(self.notes)))
-        if not self._is_borrowed:
+        self._add_captions(heading, " ".join(dict.fromkeys(self.notes)))
+        if not self._has_user_axes:
             self.figure.set_label(" ".join([f"{title}{f' ({fixed})' * bool(fixed)}.", *self.notes]))
         return self.figure
 
@@ -77,16 +77,16 @@ class Sheet:
         marks, names = [x for x, _ in entries], [text(shortened(x), 22) for _, x in entries]
         style: dict[str, Any] = {"frameon": False, "fontsize": 9, "alignment": "left"}
         style["title"] = text(shortened(title), 22)
-        if self._is_borrowed:
+        if self._has_user_axes:
             style |= {"loc": "center left", "bbox_to_anchor": (1.02, 0.5)}
             self.axes[0].legend(marks, names, **style)
         else:
             self.figure.legend(marks, names, loc="outside right center", **style)
 
-    def _add_words(self, heading: str, notes: str) -> None:
+    def _add_captions(self, heading: str, notes: str) -> None:
         ax = self.axes[0]
         small: dict[str, Any] = {"fontsize": 8.5, "color": GREY}
-        if not self._is_borrowed:
+        if not self._has_user_axes:
             self.figure.suptitle(heading, fontsize=11.5)
             width = int(14.5 * self.figure.get_figwidth())
             self.figure.supxlabel(text(notes, width), x=0.01, ha="left", **small)
@@ -98,5 +98,5 @@ class Sheet:
 
 
 def shortened(words: str, most: int = _LONGEST_NAME) -> str:
-    """Both ends stay, since long names often differ only at one."""
+    """Shorten a name by cutting out its middle, since long names often differ only at one end."""
     return words if len(words) <= most else f"{words[: most // 2 - 1]}…{words[-(most // 2) :]}"
