@@ -34,12 +34,12 @@ class Recipe(Spec):
     wait: Positive = DEFAULT_WAIT
 
     def connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
-        """Return a client, and leave with `cleanup` whatever was started."""
+        """Return a client, and register with `cleanup` whatever was started."""
         raise NotImplementedError
 
     @contextlib.contextmanager
     def open_pool(self, wait: float | None, tell: Callable[[str], None]) -> Iterator[ClusterPool]:
-        cleanup, patience = contextlib.ExitStack(), 30.0
+        cleanup, timeout = contextlib.ExitStack(), 30.0
         pools: list[ClusterPool] = []
         try:
             client = self._connect(cleanup, lambda: pools[0].work_left if pools else 0.0)
@@ -47,12 +47,12 @@ class Recipe(Spec):
             cleanup.callback(pools[0].close)
             yield pools[0]
         except (KeyboardInterrupt, ClusterError):
-            patience = 1.0  # any workers left behind stop once they miss their scheduler
+            timeout = 1.0  # any workers left behind stop once they miss their scheduler
             raise
         finally:
             closing = threading.Thread(target=_close_quietly, args=[cleanup], daemon=True)
             closing.start()
-            closing.join(patience)
+            closing.join(timeout)
 
     def _connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
         try:
@@ -130,13 +130,9 @@ class Scheduler(Recipe):
         return f"tls://{self.address}" if self.tls and "://" not in self.address else self.address
 
     def connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
-        files = {}
-        if self.tls:
-            files = {
-                "tls_ca_file": self.tls.ca_file,
-                "tls_client_cert": self.tls.cert,
-                "tls_client_key": self.tls.key,
-            }
+        files: dict[str, Any] = {}
+        if tls := self.tls:
+            files.update(tls_ca_file=tls.ca_file, tls_client_cert=tls.cert, tls_client_key=tls.key)
         try:
             security: Any = distributed.Security(**files)
             if self._address.startswith("tls://") and not security.tls_ca_file:
@@ -186,9 +182,8 @@ class Ssh(_OwnScheduler):
         security = _temporary_security()
         options = self.scheduler_options() | {"protocol": "tls", "security": security}
         scheduler = {"cls": distributed.Scheduler, "options": options}
-        cluster = cleanup.enter_context(
-            distributed.SpecCluster(scheduler=scheduler, security=security)
-        )
+        cluster = distributed.SpecCluster(scheduler=scheduler, security=security)
+        cleanup.enter_context(cluster)
         for host in self.hosts:
             launch = (host, self.ssh_options, self.python, cluster.scheduler_address)
             cleanup.enter_context(ssh.worker(*launch, security, self.threads))
@@ -208,7 +203,7 @@ class _Batch(_OwnScheduler):
         threads = self.job["cores"] / self.job.get("processes", 1)
 
         class ByWorkLeft(distributed.Adaptive):
-            """Dask would size the cluster by the few tasks in flight."""
+            """Scales by the remaining work. Dask's default would count only the submitted tasks."""
 
             async def target(self) -> int:
                 return max(math.ceil(work_left() / threads / _SHORTEST_JOB), len(self.observed))
@@ -222,7 +217,7 @@ class _Batch(_OwnScheduler):
         return _client(cleanup, cluster)
 
     def cluster(self) -> Any:
-        """With no job yet."""
+        """Create the dask-jobqueue cluster, without submitting a job."""
         on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             import dask_jobqueue
@@ -238,12 +233,8 @@ class _Batch(_OwnScheduler):
         scheduler = {k: v for k, v in self.scheduler_options().items() if k != "interface"}
         options.setdefault("shared_temp_directory", os.getcwd())  # where jobs find the certificate
         cluster = getattr(dask_jobqueue, self.cluster_class)
-        return cluster(
-            protocol="tls://",
-            security=_temporary_security(),
-            scheduler_options=scheduler,
-            **options,
-        )
+        security = _temporary_security()
+        return cluster(protocol="tls://", security=security, scheduler_options=scheduler, **options)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

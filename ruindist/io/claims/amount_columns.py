@@ -30,7 +30,7 @@ def _names(columns: list[Column]) -> str:
 def choose_amounts(
     table: Table, free: list[Column], order: np.ndarray, notes: Notes
 ) -> list[Column]:
-    """`order` sorts the sampled rows by date."""
+    """Choose the columns of amounts among `free`. `order` sorts the sampled rows by date."""
     numeric = [column for column in free if column.kind == "number"]
     found = [column for column in numeric if not _is_other_number(table, column)]
     if not found:
@@ -41,19 +41,19 @@ def choose_amounts(
         return parts
     found = _one_version_each(table, found, notes)
     if len(found) > 1:
-        found = _without_strangers(table, found, notes)
+        found = _without_unrelated(table, found, notes)
     if len(found) > 1:
         _refuse_doubtful_lines(table, found, order)
     return found
 
 
 def _is_other_number(table: Table, column: Column) -> bool:
+    """Return whether a numeric column holds something other than amounts, such as years."""
     if signs := column.words & vocabulary.NOT_AMOUNT:
         is_phrase = bool(column.words - vocabulary.KNOWN)  # `Excess liability`, `Day care`
         is_money = bool((column.known % 1).any() and column.words & _GENERIC - vocabulary.FILLERS)
-        if not (signs <= vocabulary.ALSO_IN_LINES and is_phrase) and not (
-            signs <= _TIMES and is_money
-        ):
+        may_be_line = is_phrase and signs <= vocabulary.ALSO_IN_LINES
+        if not may_be_line and not (is_money and signs <= _TIMES):
             return not {"to", "date"} <= column.words
     if column.words & vocabulary.AMOUNT or len(table.names) == 1:
         return False
@@ -63,7 +63,11 @@ def _is_other_number(table: Table, column: Column) -> bool:
 
 
 def _is_numbering(column: Column) -> bool:
-    """Identifiers lie close together. A bare `Claim` may also number claims, or count them."""
+    """Return whether a column holds identifiers or counts of claims.
+
+    Identifiers are whole numbers in a narrow range. A column that is named just `Claim` may also
+    hold serial numbers or small counts.
+    """
     known, is_bare = column.known, bool(column.words) and column.words <= vocabulary.CLAIM
     if not column.is_whole_within(0, np.inf) or (column.words & _GENERIC and not is_bare):
         return False
@@ -73,7 +77,7 @@ def _is_numbering(column: Column) -> bool:
 
 
 def _stem(column: Column) -> frozenset[str]:
-    """What its name says beyond being an amount in some version."""
+    """Return the words of a column's name, without years and general words for amounts."""
     if column.words <= vocabulary.SCALES | vocabulary.FILLERS:
         return frozenset([column.name])
     return frozenset(x for x in column.words - _GENERIC if not _year_in(frozenset([x])))
@@ -85,14 +89,13 @@ def _year_in(words: frozenset[str]) -> int:
 
 
 def _summands(total: Column, others: list[Column]) -> list[Column]:
+    """Return the columns among `others` that add up to `total`, if any do."""
     rows = np.isfinite(total.numbers) & (total.numbers != 0)
     is_named = bool(total.words & vocabulary.TOTAL)
     if len(others) < 2 or rows.sum() < (1 if is_named else 4):
         return []
-    parts = np.nan_to_num([x.numbers[rows] for x in others], posinf=0, neginf=0).T.clip(
-        -1e100, 1e100
-    )
-    target = total.numbers[rows].clip(-1e100, 1e100)
+    parts = np.nan_to_num([x.numbers[rows] for x in others], posinf=0, neginf=0).T
+    parts, target = parts.clip(-1e100, 1e100), total.numbers[rows].clip(-1e100, 1e100)
     subsets = [np.ones(len(others), bool)]
     if rows.sum() > 2 * len(others):
         subsets.append(np.linalg.lstsq(parts, target)[0].round() == 1)
@@ -106,15 +109,13 @@ def _summands(total: Column, others: list[Column]) -> list[Column]:
 
 
 def _parts_of_total(found: list[Column], notes: Notes) -> list[Column]:
+    """Return the lines that add up to a total column. Subtotals are removed from `found`."""
     named = [column for column in found if column.words & vocabulary.TOTAL]
     for total in named + [x for x in found if x not in named and len(found) <= _MOST_COMPARED]:
         parts = _summands(total, [column for column in found if column is not total])
         # Paid and reserved add up as well, but are not lines.
-        if (
-            parts
-            and len(set(map(_stem, parts))) == len(parts)
-            and sum(not _stem(x) for x in parts) == 0
-        ):
+        stems = set(map(_stem, parts))
+        if parts and len(stems) == len(parts) and all(stems):
             rest = [column for column in found if column is not total and column not in parts]
             if _stem(total) and not total.words & vocabulary.TOTAL and not rest:
                 notes.cautions.append(
@@ -150,6 +151,7 @@ def _rank(column: Column) -> tuple[int, int, int]:
 
 
 def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[Column]:
+    """Keep one column of each group that gives the same amount, such as paid and incurred."""
     groups: dict[frozenset[str], list[Column]] = {}
     for column in found:
         groups.setdefault(_stem(column), []).append(column)
@@ -161,9 +163,8 @@ def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[C
             kept += group
             continue
         kept.append(best := max(group, key=_rank))
-        if _rank(best)[0] < 0 and any(
-            x.words & {"reserve", "reserves", "outstanding"} for x in group
-        ):
+        has_reserve = any(x.words & {"reserve", "reserves", "outstanding"} for x in group)
+        if _rank(best)[0] < 0 and has_reserve:
             raise table.error(
                 f"{_names(group)} each hold a part of a claim; add a column of their sum, or choose"
                 f" one with {option('amount')}"
@@ -176,8 +177,8 @@ def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[C
     return sorted(kept, key=lambda column: column.place)
 
 
-def _without_strangers(table: Table, found: list[Column], notes: Notes) -> list[Column]:
-    """Beside a column that is called just `Cost`, one that is called `Wind` is no line."""
+def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[Column]:
+    """Drop columns such as `Wind` that stand beside a general amount such as `Cost`."""
     generic = [column for column in found if not _stem(column)]
     # `Loss of profits` is a line like any other.
     monetary = [x for x in found if (x.words & _MONETARY and "of" not in x.words) or x in generic]

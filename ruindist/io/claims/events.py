@@ -15,14 +15,12 @@ _MOST_AMOUNTS = 250_000_000  # events x lines
 
 
 def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...], np.ndarray]:
-    """The lines, and each row's. Rows of no chosen line are dropped."""
+    """Return the names of the lines and each row's line number. Other lines' rows are dropped."""
     codes, texts = distinct(rows.table.columns[place].texts())
     keys = [label_key(shown(text)) for text in texts]
     wanted = {label_key(name): name for name in options.lines or ()}
-    totals = [
-        x not in wanted and vocabulary.plain(x).removeprefix("grand") in vocabulary.TOTAL
-        for x in keys
-    ]
+    total_keys = {x for x in keys if vocabulary.plain(x).removeprefix("grand") in vocabulary.TOTAL}
+    totals = [key in total_keys and key not in wanted for key in keys]
     rows.drop(np.flatnonzero(rows.kept & np.array(totals)[codes]), "a total, by its line")
     rows.refuse(rows.is_blank[:, place], place, "the name of a line", options)
     counts = np.bincount(codes[rows.kept], minlength=len(texts))
@@ -30,9 +28,8 @@ def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...
     for index in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]:
         spellings.setdefault(keys[index], []).append(vocabulary.tidied(shown(texts[index])))
     for key in wanted.keys() - spellings.keys():
-        raise rows.table.error(
-            unknown("line", wanted[key], (x[0] for x in spellings.values())), None, place
-        )
+        known = (texts[0] for texts in spellings.values())
+        raise rows.table.error(unknown("line", wanted[key], known), column=place)
     names = wanted or {key: spellings[key][0] for key in sorted(spellings)}
     if len(names) > limits.LINES:
         raise rows.table.error(
@@ -50,7 +47,7 @@ def line_codes(rows: Rows, place: int, options: Options) -> tuple[tuple[str, ...
 
 
 def event_codes(rows: Rows, dates: np.ndarray | None, options: Options) -> np.ndarray:
-    """For the rows that are kept, from 0."""
+    """Return the event number, from 0, of each row that is kept."""
     place = rows.layout.event
     if place is None:
         return np.arange(rows.kept.sum())
@@ -61,7 +58,7 @@ def event_codes(rows: Rows, dates: np.ndarray | None, options: Options) -> np.nd
 
 
 def joined(rows: Rows, events: np.ndarray, lines: np.ndarray | None, width: int) -> np.ndarray:
-    """Amounts, as [event, line]."""
+    """Sum the amounts of each event's rows, and return them indexed [event, line]."""
     count, amounts = int(events.max()) + 1, rows.amounts[rows.kept]
     if count * width > _MOST_AMOUNTS:
         raise rows.table.error(

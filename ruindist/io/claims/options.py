@@ -34,11 +34,8 @@ class Options:
         return cls(**{key: _checked(key, x) for key, x in given.items() if x is not None})
 
     def given(self) -> dict[str, Any]:
-        return {
-            key: list(value) if isinstance(value, tuple) else value
-            for key, value in dataclasses.asdict(self).items()
-            if value is not None
-        }
+        given = {key: x for key, x in dataclasses.asdict(self).items() if x is not None}
+        return {key: list(x) if isinstance(x, tuple) else x for key, x in given.items()}
 
 
 NAMES = tuple(field.name for field in dataclasses.fields(Options))
@@ -61,6 +58,6 @@ def _text(key: str, value: Any) -> str:
 
 
 def option(name: str, value: str | None = None) -> str:
-    """An option as a message names it: for Python and study files, then for the command."""
+    """Name an option in a message, both as a keyword and as a command-line flag."""
     flag = "--" + name.replace("_", "-")
     return f'{name} = "{value}" ({flag} {value})' if value else f"the option {name} ({flag})"

@@ -22,26 +22,23 @@ from ruindist.io.claims.vocabulary import folded
 
 
 def read(source: Any, options: Options, needs_dates: bool) -> Claims:
-    """If dates are not needed, they only help to tell claims from totals and are not returned."""
+    """Read the claims. Unless `needs_dates`, dates serve only to tell claims from totals."""
     notes = Notes()
     table = _table(source, options, notes)
     layout = find_layout(table, options, needs_dates, notes)
     needs_dates |= layout.event in layout.date
-    dates, precision = (
-        read_dates(table, layout, options, needs_dates, notes) if layout.date else (None, "day")
-    )
+    dates, precision = read_dates(table, layout, options, needs_dates, notes)
     rows = Rows(table, layout, read_amounts(table, layout, options, notes), dates, notes)
-    rows.drop_furniture()
+    rows.drop_non_data()
     rows.drop_totals()
     rows.refuse_ragged()
-    names, lines = (
-        (_column_lines(table, layout, options), None)
-        if layout.line is None
-        else events.line_codes(rows, layout.line, options)
-    )
+    if layout.line is None:
+        names, lines = _column_lines(table, layout, options), None
+    else:
+        names, lines = events.line_codes(rows, layout.line, options)
     if dates is not None:
-        _settle_dates(rows, options, needs_dates)
-    rows.settle_amounts(options)
+        _validate_dates(rows, options, needs_dates)
+    rows.validate_amounts(options)
     codes = events.event_codes(rows, dates, options)
     if not len(codes):
         raise table.error("it has no claims under its header")
@@ -54,17 +51,10 @@ def read(source: Any, options: Options, needs_dates: bool) -> Claims:
         dates = None
     if nil := int((~amounts.any(axis=1)).sum()):
         notes.facts.append(f"Events with no amount above 0 are kept: {nil:,}.")
-    account = (_account(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
-    return Claims(
-        names,
-        dates,
-        amounts,
-        account,
-        tuple(notes.cautions),
-        precision,
-        _settled(table, layout, options, names),
-        None if isinstance(source, pd.DataFrame) else input_path(source).absolute(),
-    )
+    remarks = (_description(table, layout, len(amounts), len(codes)), *notes.cautions, *notes.facts)
+    resolved = _resolved_options(table, layout, options, names)
+    path = None if isinstance(source, pd.DataFrame) else input_path(source).absolute()
+    return Claims(names, dates, amounts, remarks, tuple(notes.cautions), precision, resolved, path)
 
 
 def _table(source: Any, options: Options, notes: Notes) -> Table:
@@ -91,7 +81,7 @@ def _column_lines(table: Table, layout: Layout, options: Options) -> tuple[str, 
     return options.lines or ((options.amount,) if options.amount else names)
 
 
-def _settle_dates(rows: Rows, options: Options, needed: bool) -> None:
+def _validate_dates(rows: Rows, options: Options, needed: bool) -> None:
     place, is_undated = rows.layout.date[0], rows.kept & ~rows.is_dated
     if needed or options.bad_rows == "skip":
         hint = f"; see also {option('date')} and {option('date_order')}"
@@ -101,7 +91,7 @@ def _settle_dates(rows: Rows, options: Options, needed: bool) -> None:
         rows.notes.cautions.append(f"Read {where} as claims, though they have no valid date.")
 
 
-def _account(table: Table, layout: Layout, count: int, rows: int) -> str:
+def _description(table: Table, layout: Layout, count: int, rows: int) -> str:
     parts = [f"amounts from {table.labels(layout.amounts)}"]
     if layout.line is not None:
         parts.append(f"lines from {table.label(layout.line)!r}")
@@ -109,18 +99,19 @@ def _account(table: Table, layout: Layout, count: int, rows: int) -> str:
     text = f"Read {count:,} events from {rows:,} rows: {'; '.join(parts)}."
     if layout.event is not None:
         return f"{text} Rows with the same {table.label(layout.event)!r} are one event."
-    return text + f" Each row is one event; {option('event')} joins rows." * (
-        layout.line is not None
-    )
+    if layout.line is not None:
+        return f"{text} Each row is one event; {option('event')} joins rows."
+    return text
 
 
-def _settled(
+def _resolved_options(
     table: Table, layout: Layout, options: Options, names: tuple[str, ...]
 ) -> dict[str, Any]:
-    settled = options.given() | {"lines": list(names)}
+    """Return the options that repeat this reading with no column left to be guessed."""
+    resolved = options.given() | {"lines": list(names)}
     if layout.date:
-        settled["date"] = table.label(layout.date[0])
+        resolved["date"] = table.label(layout.date[0])
     if layout.line is None:
-        settled.pop("amount", None)
-        return settled
-    return settled | {"line": table.label(layout.line), "amount": table.label(layout.amounts[0])}
+        resolved.pop("amount", None)
+        return resolved
+    return resolved | {"line": table.label(layout.line), "amount": table.label(layout.amounts[0])}

@@ -15,9 +15,7 @@ from ruindist.io.claims.table import Table
 
 _SUMMARY = vocabulary.TOTAL | vocabulary.STATISTICS
 _SUMMARY_WORD = re.compile("|".join(sorted({word[:4] for word in _SUMMARY})))
-_TOTAL_WORD = re.compile(
-    "|".join(sorted(x for x in vocabulary.TOTAL if "total" not in x)) + "|total"
-)
+_TOTAL_WORD = re.compile("|".join(sorted(vocabulary.TOTAL)))
 
 
 class Rows:
@@ -45,8 +43,8 @@ class Rows:
     def _texts(self, row: int) -> list[str]:
         return [self.table.cell(row, place) for place in range(len(self.table.names))]
 
-    def drop_furniture(self) -> None:
-        """Empty rows, repeated headers, headings and footers."""
+    def drop_non_data(self) -> None:
+        """Drop empty rows, repeated headers, headings and footers."""
         self.drop(np.flatnonzero(self.is_blank.all(axis=1) & ~self.table.overflows), "empty")
         is_claim = self.is_dated | self.has_amount
         top = int(self.kept.argmax())
@@ -57,11 +55,9 @@ class Rows:
         first, last = np.flatnonzero(is_claim)[[0, -1]]
         header = list(map(vocabulary.folded, self.table.names))
         place = self.layout.amounts[0]
-        repeats = np.flatnonzero(
-            ~self.is_dated & self.table.columns[place].equal(self.table.names[place])
-        )
+        is_repeat = ~self.is_dated & self.table.columns[place].equal(self.table.names[place])
         headers, remarks = [], []
-        for row in np.union1d(repeats, np.flatnonzero(self.kept & ~is_claim)).tolist():
+        for row in np.flatnonzero(is_repeat | (self.kept & ~is_claim)).tolist():
             texts = self._texts(row)
             if list(map(vocabulary.folded, texts)) == header:
                 headers.append(row)
@@ -72,7 +68,7 @@ class Rows:
         self.drop(remarks, f"text with no date or amount ({quoted(texts)})", matters=True)
 
     def _is_remark(self, texts: list[str], is_outside: bool) -> bool:
-        """Otherwise it is a claim whose amount is missing."""
+        """Return whether a row with no date or amount is a remark, not an incomplete claim."""
         own = [texts[place] for place in self.layout.amounts]
         if any(text.lower() in vocabulary.MISSING or text.startswith("#") for text in own):
             return False
@@ -83,9 +79,8 @@ class Rows:
             return False
         is_alone = len(filled) == 1 and not is_value(filled[0])
         is_wording = all(own) and not any(map(str.isdigit, "".join(own)))
-        return is_outside and (
-            is_wording or (is_alone and (not any(own) or len(filled[0].split()) > 2))
-        )
+        is_footnote = is_alone and (not any(own) or len(filled[0].split()) > 2)
+        return is_outside and (is_wording or is_footnote)
 
     def drop_totals(self) -> None:
         rows = np.flatnonzero(self.kept)
@@ -102,22 +97,22 @@ class Rows:
         self._drop_total_at_an_end()
 
     def _is_summary(self, row: int) -> bool:
-        """A claim's description may mention a total loss; a total's label stands nearly alone."""
+        """Return whether the row is labelled as a total or a statistic.
+
+        A claim's description may mention a total loss, so the label must stand nearly alone.
+        """
         texts = self._texts(row)
         wording = [text for text in texts if text and not is_value(text)]
         for text in wording:
             words = vocabulary.words(text)
-            is_label = (
-                len(wording) == 1
-                or text == texts[self.layout.date[0]]
-                or words <= _SUMMARY | {"grand"}
-            )
+            is_alone = len(wording) == 1 or words <= _SUMMARY | {"grand"}
+            is_label = is_alone or text == texts[self.layout.date[0]]
             if words & _SUMMARY and is_label and words != {"total", "loss"}:
                 return True
         return False
 
     def _adds_up(self, marked: np.ndarray, tolerance: float) -> np.ndarray:
-        """Whether each is the sum of the unmarked rows since the one before, or of them all."""
+        """Return whether each marked row is a subtotal or the total of the unmarked rows."""
         values = np.nan_to_num(self.amounts, posinf=0, neginf=0).clip(-1e200, 1e200)
         is_plain = self.kept.copy()
         is_plain[marked] = False
@@ -127,28 +122,27 @@ class Rows:
         return (near[0] | near[1]) & values[marked].any(axis=1)
 
     def _drop_named_totals(self, rows: np.ndarray) -> None:
-        """With no dates to tell, the sums decide: `Total` may also be a kind of loss."""
+        """Drop the rows labelled as totals from a table with no dates.
+
+        `Total` may also be a kind of loss, so the sums are checked too.
+        """
         is_named, is_label = np.zeros((2, len(self.table)), bool)
         for place, column in enumerate(self.table.columns):
-            if place in self.layout.amounts or not _TOTAL_WORD.search(
-                column.content.decode().lower()
-            ):
+            is_amount = place in self.layout.amounts
+            if is_amount or not _TOTAL_WORD.search(column.content.decode().lower()):
                 continue
             codes, texts = distinct(column.texts())
             words = [
                 vocabulary.words(x) if _TOTAL_WORD.search(x.lower()) else frozenset() for x in texts
             ]
             is_named |= np.array([bool(x & vocabulary.TOTAL) for x in words])[codes]
-            is_label |= np.array([bool(x) and x <= vocabulary.TOTAL | {"grand"} for x in words])[
-                codes
-            ]
+            labels = [bool(x) and x <= vocabulary.TOTAL | {"grand"} for x in words]
+            is_label |= np.array(labels)[codes]
         named = rows[is_named[rows]]
         if not len(named):
             return
         adds_up = self._adds_up(named, 1e-3)
-        is_total = (
-            adds_up | is_label[named] if adds_up.mean() >= 0.5 else np.zeros(len(named), bool)
-        )
+        is_total = (adds_up | is_label[named]) & (adds_up.mean() >= 0.5)
         if is_label[rows].sum() == 1:
             is_total |= is_label[named] & np.isin(named, rows[[0, -1]])
         self.drop(named[is_total], "a total, by its name")
@@ -159,16 +153,19 @@ class Rows:
             )
 
     def _drop_total_at_an_end(self) -> None:
-        """In a short file a row may be the sum by chance, so there it needs another sign."""
+        """Drop the first or last row if it is the sum of all the others.
+
+        In a short file that may happen by chance, so a label or a blank cell is needed too.
+        """
         rows = np.flatnonzero(self.kept)
         if len(rows) < 3:
             return
         for row, neighbour in (rows[[-1, -2]], rows[[0, 1]]):
             others = np.arange(len(self.table)) != row
-            is_marked = (self.is_blank[row] & ~self.is_blank[neighbour])[self._other_places()].any()
-            is_named = any(
-                vocabulary.folded(x).rstrip(":") in vocabulary.TOTAL for x in self._texts(row)
-            )
+            has_gap = self.is_blank[row] & ~self.is_blank[neighbour]
+            is_marked = np.delete(has_gap, self.layout.amounts).any()
+            labels = {vocabulary.folded(text).rstrip(":") for text in self._texts(row)}
+            is_named = bool(labels & vocabulary.TOTAL)
             is_long = len(rows) > (10 if self.is_dated[row] else 5)
             total = np.nansum(self.amounts[self.kept & others].clip(-1e200, 1e200), axis=0)
             is_sum = total.any() and np.allclose(np.nan_to_num(self.amounts[row]), total, 1e-5, 0)
@@ -176,11 +173,8 @@ class Rows:
                 self.drop([row], "the total of all other rows", matters=True)
                 return
 
-    def _other_places(self) -> list[int]:
-        return [x for x in range(len(self.table.names)) if x not in self.layout.amounts]
-
     def refuse_ragged(self) -> None:
-        """An unquoted comma moves every later cell to the wrong column."""
+        """Refuse a row with too many fields, since an unquoted delimiter shifts later cells."""
         table, width = self.table, len(self.table.names)
         fewest = table.fields[self.kept].min(initial=10**9)
         is_ragged = self.kept & (table.overflows | (table.fields > max(width, fewest)))
@@ -192,7 +186,7 @@ class Rows:
                 row,
             )
 
-    def settle_amounts(self, options: Options) -> None:
+    def validate_amounts(self, options: Options) -> None:
         amounts, places = self.amounts, self.layout.amounts
         is_whole = self.table.fields > max(places)
         # Where no zero is ever written, an empty cell is how the file says "not hit".

@@ -29,7 +29,7 @@ class Column:
         return self.numbers[np.isfinite(self.numbers)]
 
     def is_whole_within(self, low: float, high: float) -> bool:
-        """But for a few cells, such as a total."""
+        """Return whether at least 90% of the numbers are whole and within these limits."""
         known = self.known
         fits = (known >= low) & (known <= high) & (known % 1 == 0)
         return len(known) > 0 and fits.mean() >= 0.9
@@ -48,25 +48,30 @@ def _column(table: Table, place: int, rows: np.ndarray) -> Column:
     amounts, dates = Amounts(sample), Dates(sample)
     numbers = amounts.values(amounts.own_decimal() or ".")
     days = next(iter(dates.readings().values()))
-    texts = [cell.lower() for cell in cells]
     name = table.names[place].lower()
-    present = sum(bool(x) and x != name and x not in vocabulary.MISSING for x in texts)
+    present = sum(
+        x not in ("", name) and x not in vocabulary.MISSING for x in map(str.lower, cells)
+    )
     numeric, dated = int((~np.isnan(numbers)).sum()), int((~np.isnat(days)).sum())
     kind = "number" if 2 * numeric >= present else "text"
     is_spelled = 2 * dated >= present and (kind == "text" or 2 * numeric < dated)
     is_coded = dated >= 0.8 * numeric > 0 and _are_numbers_dates(words, dates)
     if not present:  # but a line that is rarely hit may have escaped the sample
-        kind = (
-            "empty" if table.columns[place].equal("").all() or len(rows) == len(table) else "number"
-        )
+        is_empty = len(rows) == len(table) or table.columns[place].equal("").all()
+        kind = "empty" if is_empty else "number"
     elif is_spelled or is_coded:
         kind = "date"
-    label = table.label(place)
-    return Column(place, label, words, kind, cells, numbers, days, amounts.own_decimal())
+    return Column(
+        place, table.label(place), words, kind, cells, numbers, days, amounts.own_decimal()
+    )
 
 
 def _are_numbers_dates(words: frozenset[str], dates: Dates) -> bool:
-    """Amounts are hardly ever all valid as YYYYMMDD; other bare numbers need the header's word."""
+    """Return whether a column of plain numbers holds dates.
+
+    Amounts are hardly ever all valid as YYYYMMDD. Other numbers count as dates only if the header
+    says so.
+    """
     timing = vocabulary.DATE | vocabulary.YEAR | vocabulary.MONTH
     if words & timing - {"reported", "occurrence"} and not {"to", "date"} <= words:
         return not words & {"amount", "cost", "id", "no", "number"}

@@ -1,4 +1,4 @@
-"""The dates and amounts of whole columns, with their conventions settled."""
+"""Read whole columns of dates and amounts, choosing the date order and the decimal mark."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
 def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -> np.ndarray:
-    """As [row, column], with NaN for what is not a number."""
+    """Return the amounts, indexed [row, column], with NaN where a cell is not a number."""
     columns = {place: Amounts(table.columns[place]) for place in layout.amounts}
     marks = {x.own_decimal() for x in columns.values()} - {None}
     marks = marks or {x.decimal for x in layout.columns if x.kind == "number"} - {None}
@@ -23,9 +23,8 @@ def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -
     currencies: dict[str, tuple[int, int]] = {}
     commas = []
     for index, (place, column) in enumerate(columns.items()):
-        mark = (
-            options.decimal or column.own_decimal() or shared or _usual_mark(table, place, column)
-        )
+        mark = options.decimal or column.own_decimal() or shared
+        mark = mark or _usual_mark(table, place, column)
         if not options.decimal:
             _refuse_mixed_marks(table, place, column, mark)
         values[:, index] = column.values(mark)
@@ -41,7 +40,7 @@ def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -
 
 
 def _usual_mark(table: Table, place: int, column: Amounts) -> str:
-    """For a file in which no cell shows which it is."""
+    """Return "." for a file in which no cell shows the decimal mark, unless that is doubtful."""
     if (row := column.unclear) is None:
         return "."
     if "," not in table.cell(row, place) and table.delimiter != ";" and not column.looks_grouped:
@@ -50,25 +49,30 @@ def _usual_mark(table: Table, place: int, column: Amounts) -> str:
 
 
 def _refuse_mixed_marks(table: Table, place: int, column: Amounts, mark: str) -> None:
-    """One mistyped 1,5 must not turn a column of 1.234 into thousands."""
+    """Refuse a mark that rests on one cell: a mistyped 1,5 must not make 1.234 thousands."""
     others = table.columns[place].content.count(b"." if mark == "," else b",")
     if column.unclear is not None and column.votes[mark] == 1 and 2 * others > len(table) > 20:
         raise _unclear_mark(table, column.unclear, place)
 
 
 def _unclear_mark(table: Table, row: int, place: int) -> Exception:
-    return table.error(
-        f"{table.cell(row, place)!r} is ambiguous: it may have a thousands separator or a decimal"
-        f" mark; give {option('decimal', '.')} or {option('decimal', ',')}",
-        row,
-        place,
-    )
+    cause = "it may have a thousands separator or a decimal mark"
+    return _ambiguity(table, row, place, cause, "decimal", ".", ",")
+
+
+def _ambiguity(table: Table, row: int, place: int, cause: str, key: str, *values: str) -> Exception:
+    """Return the error for a cell that reads differently under these values of the option `key`."""
+    remedy = " or ".join(option(key, value) for value in values)
+    cell = table.cell(row, place)
+    return table.error(f"{cell!r} is ambiguous: {cause}; give {remedy}", row, place)
 
 
 def read_dates(
     table: Table, layout: Layout, options: Options, needed: bool, notes: Notes
-) -> tuple[np.ndarray, str]:
-    """With NaT for what is not a date; and their precision."""
+) -> tuple[np.ndarray | None, str]:
+    """Return the dates, if the table has any, and their precision. An invalid date is NaT."""
+    if not layout.date:
+        return None, "day"
     if len(layout.date) > 1:
         dates, precision = _from_columns(table, layout.date)
     else:
@@ -90,18 +94,13 @@ def _from_column(
     table: Table, place: int, options: Options, needed: bool, notes: Notes
 ) -> tuple[np.ndarray, str]:
     column, given = Dates(table.columns[place]), options.date_order
-    (order, dates), *others = (
-        {given: column.values(given)} if given else column.readings()
-    ).items()
+    readings = {given: column.values(given)} if given else column.readings()
+    (order, dates), *others = readings.items()
     if others and needed:
         rival, other = others[0]
         row = int(np.argmax(dates.view(np.int64) != other.view(np.int64)))
-        raise table.error(
-            f"{table.cell(row, place)!r} is ambiguous: the dates may have the {_ORDERS[order]} or the"
-            f" {_ORDERS[rival]}; give {option('date_order', order)} or {option('date_order', rival)}",
-            row,
-            place,
-        )
+        cause = f"the dates may have the {_ORDERS[order]} or the {_ORDERS[rival]}"
+        raise _ambiguity(table, row, place, cause, "date_order", order, rival)
     remarks = [f"with the {_ORDERS[order]}"] * column.is_open
     remarks += ["as Excel's serial numbers (from 1900)"] * column.has_serials
     remarks += ["with two-digit years from 1950 to 2049"] * column.has_short_years

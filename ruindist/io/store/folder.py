@@ -3,11 +3,10 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from ruindist.core.locations import Location, local_name, open_url
+from ruindist.core.locations import Location, explaining, local_name, open_url
 from ruindist.errors import StoreError
 
 
@@ -15,18 +14,18 @@ class Folder(Protocol):
     location: str
 
     def names(self, key: str = "") -> list[str]:
-        """What lies directly under a key; nothing if it does not exist."""
+        """List the names directly under a key. The list is empty if the key does not exist."""
 
     def read(self, key: str) -> bytes | None: ...
 
     def write(self, files: dict[str, bytes]) -> None:
-        """In any order; all are safely stored when it returns."""
+        """Write the files in any order, and return once all are safely stored."""
 
     def create(self, key: str, content: bytes) -> bool:
-        """Write a file only if nobody else has."""
+        """Write a file unless it exists, and return whether it was written."""
 
     def remove(self, key: str) -> None:
-        """A file, or a folder with all in it."""
+        """Remove a file, or a folder with its contents."""
 
     def remove_if_empty(self, key: str) -> None: ...
 
@@ -36,17 +35,10 @@ def open_folder(location: Location) -> Folder:
     return RemoteFolder(os.fspath(location)) if name is None else LocalFolder(name)
 
 
-@contextlib.contextmanager
-def explained(action: str, folder: Folder) -> Iterator[None]:
-    """Each kind of file system raises errors of its own."""
+def explained(action: str, folder: Folder) -> contextlib.AbstractContextManager[None]:
+    """Raise failures as `StoreError`. A remote file system may raise errors of any class."""
     faults = OSError if isinstance(folder, LocalFolder) else Exception
-    try:
-        yield
-    except StoreError:
-        raise
-    except faults as error:
-        cause = getattr(error, "strerror", None) or error
-        raise StoreError(f"cannot {action} {folder.location}: {cause}") from error
+    return explaining(f"{action} {folder.location}", faults, StoreError)
 
 
 class LocalFolder:
@@ -69,7 +61,7 @@ class LocalFolder:
         for key, content in files.items():
             path = self._root / key
             draft = path.with_name(f".{path.name}.draft")
-            self._clear_way(key)
+            self._remove_conflicts(key)
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 with draft.open("wb") as file:
@@ -80,8 +72,8 @@ class LocalFolder:
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _clear_way(self, key: str) -> None:
-        """An older result with other axes has files where this one has folders, or the reverse."""
+    def _remove_conflicts(self, key: str) -> None:
+        """Remove an older result's files where this key needs folders, and the reverse."""
         for parent in Path(key).parents[:-2]:
             if (self._root / parent).is_file():
                 self.remove(str(parent))
@@ -122,15 +114,14 @@ class RemoteFolder:
         return f"{self._root}/{key}".rstrip("/")
 
     def names(self, key: str = "") -> list[str]:
+        path = self._path(key)
         try:
-            entries: Any = self._files.ls(self._path(key), detail=True)
+            entries: Any = self._files.ls(path, detail=True)
         except FileNotFoundError:
             return []
-        if [(entry["name"], entry["type"]) for entry in entries] == [(self._path(key), "file")]:
+        if [(entry["name"], entry["type"]) for entry in entries] == [(path, "file")]:
             raise NotADirectoryError("Not a directory")
-        names = (
-            entry["name"].rstrip("/").removeprefix(self._path(key)).lstrip("/") for entry in entries
-        )
+        names = (entry["name"].rstrip("/").removeprefix(path).lstrip("/") for entry in entries)
         return [name for name in names if name]
 
     def read(self, key: str) -> bytes | None:
