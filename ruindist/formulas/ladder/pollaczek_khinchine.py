@@ -78,6 +78,8 @@ class _Ladder:
         self.load = math.fsum(rate * term.mean for rate, term in self.terms)
         self.accuracy = max(sum(term.accuracy for term in stream.terms) for stream in streams)
         self._most_cells = min(max(_MOST_CELLS // len(self.terms), _COARSE), _FINEST)
+        if not self.accuracy < 1e-4:
+            raise NoFormula("the claims' survival function is too noisy for Pollaczek-Khinchine")
         if 1 - self.load < 100 * self.accuracy:
             raise NoFormula("the loading is too near 0 for Pollaczek-Khinchine")
 

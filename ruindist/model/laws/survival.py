@@ -194,7 +194,6 @@ def survival_of(law: Law) -> Survival:
     outlasts = edges[-1] * survival_at(law, edges[-1:])[0] > 1e-18 * mean  # a tail near 1 / x
     if math.isinf(mean) or (not is_bounded and (resolution or outlasts)):
         areas, missing = areas + max(missing, 0), min(missing, 0)
-    accuracy = 1e-12 + roughness + abs(missing) / areas[0]
-    if not accuracy < 1e-4:
+    if not (mismatch := abs(missing) / areas[0]) < 1e-4:
         raise NoFormula(f"the mean of {law.title} is not the area under its survival function")
-    return Survival(law, edges, areas, is_bounded, resolution, accuracy)
+    return Survival(law, edges, areas, is_bounded, resolution, 1e-12 + roughness + mismatch)

@@ -200,11 +200,11 @@ STIFF = rd.Mixture(weights=[0.5, 0.5], laws=[rd.Exponential(mean=1e-6), UNIT])
         (two_lines(claims=rd.Lognormal(meanlog=0, sdlog=1)), "not of phase type"),
         (two_lines(claims=rd.Copula(family="clayton", theta=1, marginals=UNIT)), "independent"),
         (two_lines(claims=STIFF), "differ too much"),
-        (two_lines(premium="n"), "depend on n"),
+        (two_lines(premium="n"), "depends on n"),
         (two_lines(premium=[2, 1]), "loading"),
         (
             rd.Model(lines=["a", "b"], arrivals=rd.Renewal(wait=COXIAN), claims=UNIT, premium=2),
-            "Poisson",
+            "renewal arrivals",
         ),
         (shocked({"abcdefg": 1}, "abcdefg", claims=UNIT, premium=2), "at most 6 lines"),
     ],
