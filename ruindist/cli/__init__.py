@@ -91,6 +91,9 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Collecting garbage among the imports, and again at exit, is a large share of a short run.
     gc.set_threshold(200_000)
+    os.environ.setdefault(
+        "PYDANTIC_DISABLE_PLUGINS", "1"
+    )  # It would search every package for them.
     try:
         commands(prog_name="ruindist")
     finally:
