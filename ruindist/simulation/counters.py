@@ -67,7 +67,7 @@ class Ranks(Outcome):
 
 
 @dataclass(frozen=True)
-class Stairs(Outcome):
+class Staircase(Outcome):
     rows: ThresholdIndex
     columns: ThresholdIndex
 
@@ -78,7 +78,7 @@ class Stairs(Outcome):
         rows = self.rows.values.size
         counts = New(np.int64, (self.columns.values.size + 1) * self.slots * rows)
         return program.at_end(
-            tally.count_stairs, self.values, other.values, self.slots, rows, counts
+            tally.count_staircase, self.values, other.values, self.slots, rows, counts
         )[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:

@@ -18,7 +18,7 @@ from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.tallies import passages, tally
 from ruindist.kernels.tallies.threshold_index import pack_thresholds
 from ruindist.kernels.tiles import END_OF_TIME, TILE
-from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Stairs, ThresholdIndex
+from ruindist.simulation.counters import Outcome, Pairs, Points, Ranks, Staircase, ThresholdIndex
 from ruindist.simulation.layout import TIE, Layout
 from ruindist.simulation.paths import PathTiles
 from ruindist.simulation.ultimate import claim_surplus
@@ -86,7 +86,7 @@ class FirstPassages:
         if name not in self._followed:
             self._followed[name], self.barriers[name] = self._passages(name)
             if self._cell.ultimate:
-                self._settle_last_slot(name, self._cell.ultimate.stops[name].way)
+                self._settle_last_slot(name, self._cell.ultimate.stops[name].rule)
         return self._followed[name]
 
     def _passages(self, name: str) -> tuple[Outcome, Doubles]:
@@ -98,15 +98,15 @@ class FirstPassages:
             return self._ranks(scan.total_loss, layout.totals, self._when)
         if layout.is_common:
             return self._ranks(scan.least_loss, layout.by_line[0], self._when)
-        return self._stairs() if layout.is_planar else self._joint_points()
+        return self._staircase() if layout.is_planar else self._joint_points()
 
-    def _settle_last_slot(self, name: str, way: str) -> None:
+    def _settle_last_slot(self, name: str, rule: str) -> None:
         """Where ultimate ruin is found otherwise than by following the path."""
         program, outcome = self._program, self._followed[name]
         start = outcome.values.size // (outcome.slots + 1) * (outcome.slots - 1)
-        if way == "certain":
+        if rule == "certain":
             program.at_end(stopping.fill_slot, start, *outcome.when_certain(), outcome.values)
-        elif way == "ladder":
+        elif rule == "ladder":
             assert isinstance(outcome, Ranks)
             heights = draw_ladder_heights(program, claim_surplus(self._cell.model, name))
             ended, _, totals = program.each_tile(
@@ -184,14 +184,14 @@ class FirstPassages:
         self._keep_by_slot(ruined, are_bits=True)
         return Points(ruined, layout.slots, layout.words, layout.thresholds.capitals.size), best
 
-    def _stairs(self) -> tuple[Outcome, Doubles]:
+    def _staircase(self) -> tuple[Outcome, Doubles]:
         program, layout = self._program, self._layout
         rows, columns = layout.by_line
-        barrier, stairs = program.each_tile(
-            passages.note_stairs,
+        barrier, staircase = program.each_tile(
+            passages.note_staircase,
             *(*self._when, *self._losses, self._capitals(rows)[0], self._capitals(columns)[0]),
             *(NewRow(owner=self._owner), self._by_slot(rows.values.size)),
         )
-        self._keep_by_slot(stairs)
-        program.at_end(tally.fill_stairs, layout.slots, rows.values.size, stairs)
-        return Stairs(stairs, layout.slots, rows, columns), barrier
+        self._keep_by_slot(staircase)
+        program.at_end(tally.fill_staircase, layout.slots, rows.values.size, staircase)
+        return Staircase(staircase, layout.slots, rows, columns), barrier

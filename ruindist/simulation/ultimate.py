@@ -31,11 +31,11 @@ _FINITE = "give a finite ruin.horizon or ruin.events"
 class Stop:
     """The stopping rule for a line, the `sum` or `sim`."""
 
-    way: Literal["bound", "certain", "ladder", "none"]
+    rule: Literal["bound", "certain", "ladder", "none"]
     # How far below the capital a path may stop. For `sim` there is one distance for each line.
     distances: tuple[float, ...] = (math.inf,)
     events: float = 0.0  # a path, roughly; infinite if following it need not end
-    reason: str = ""  # why there is no way
+    reason: str = ""  # why there is no rule
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Ultimate:
     def bias(self, kind: str, lines: Sequence[str]) -> float:
         stops = (self.stops[name] for name in watched(kind, lines))
         return self.truncation * any(
-            stop.way == "bound" and min(stop.distances) > 0 for stop in stops
+            stop.rule == "bound" and min(stop.distances) > 0 for stop in stops
         )
 
     def missed(self, penalty: Penalty, lines: Sequence[str]) -> tuple[float, float]:
@@ -98,12 +98,12 @@ def _stop_for_loss(loss: ClaimSurplus, chance: float, capital: float) -> Stop:
 
 
 def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
-    if bounded := [stop for stop in by_line if stop.way == "bound"]:
+    if bounded := [stop for stop in by_line if stop.rule == "bound"]:
         return Stop(
             "bound", tuple(stop.distances[0] for stop in by_line), min(x.events for x in bounded)
         )
     for line, stop in zip(model.lines, by_line, strict=True):
-        if stop.way == "none":
+        if stop.rule == "none":
             return replace(stop, reason=f"no line has a bound; as for {line!r}, {stop.reason}")
     if not are_ruined_at_once([claim_surplus(model, line) for line in model.lines]):
         return Stop(
@@ -136,7 +136,7 @@ def find_stops(
 
 def needs_ladder_heights(model: Model, kinds: Sequence[str], stops: dict[str, Stop]) -> bool:
     return set(kinds).isdisjoint(KINDS_OF_SEVERAL) and any(
-        stops[kind].way != "certain"
+        stops[kind].rule != "certain"
         and stops[kind].events > _SLOW
         and has_ladder_heights(claim_surplus(model, kind))
         for kind in kinds
@@ -156,10 +156,10 @@ def plan_ultimate(
         for name in watched(kind, model.lines):
             stop = stops[name]
             if by_ladder and has_ladder_heights(loss := claim_surplus(model, name)):
-                plan.stops[name] = stop = replace(stop, way="ladder", events=1 + 1 / loss.loading)
-            if stop.way == "none":
+                plan.stops[name] = stop = replace(stop, rule="ladder", events=1 + 1 / loss.loading)
+            if stop.rule == "none":
                 raise StudyError(_refusal(model, kind, name, stop), "ruin", "horizon")
-            events.append(stop.events if stop.way != "certain" else 0)
+            events.append(stop.events if stop.rule != "certain" else 0)
     for label, penalty in penalties.items():
         for name in watched(str(penalty.ruin), model.lines):
             cut = (

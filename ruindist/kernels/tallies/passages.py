@@ -175,7 +175,7 @@ def _dominated_levels(
 
 
 @Kernel
-def note_stairs(
+def note_staircase(
     batch: Batch,
     path: Longs,
     times: Doubles,
@@ -186,11 +186,11 @@ def note_stairs(
     packed_rows: Doubles,
     packed_columns: Doubles,
     barrier: Doubles,
-    stairs: Ints,
+    staircase: Ints,
 ) -> None:
     """Record the simultaneous ruin of two lines, as a staircase over their capitals.
 
-    `stairs[slot, k, path]` is the most capitals that the second line exceeded while the first
+    `staircase[slot, k, path]` is the most capitals that the second line exceeded while the first
     exceeded exactly k + 1. `barrier` becomes infinite once both exceed all their capitals at once.
     """
     size, lane, lanes, done, base = batch.size, batch.lane, batch.lanes, batch.done, batch.first
@@ -217,7 +217,7 @@ def note_stairs(
             row, column = rank(rows, ones[at]), rank(columns, others[at])
             stair = _slot(horizons, counts, times, done, at) * threshold_count(rows) + row - 1
             place = stair * lanes + path[own] - base
-            stairs[place] = max(stairs[place], column)
+            staircase[place] = max(staircase[place], column)
             if row + column == threshold_count(rows) + threshold_count(columns):
                 barrier[own] = np.inf
 

@@ -1,7 +1,7 @@
 """Count a finished batch's ruined paths, for every slot and capital.
 
 A path's outcome is a *rank*: how many of a rising list of capitals it passed. Where capitals are
-vectors, the joint kinds need more: for two lines a pair of ranks, or *stairs* (a rank for each of
+vectors, the joint kinds need more: for two lines a pair of ranks, or a *staircase* (a rank for each of
 the first line's capitals); in general, a bit for each point. Counting the overlap of two outcomes
 serves paired comparisons, and with the same outcome twice gives the plain count.
 """
@@ -98,7 +98,7 @@ def count_pairs(
 
 
 @Kernel
-def fill_stairs(batch: Batch, slots: int, rows: int, stairs: Ints) -> None:
+def fill_staircase(batch: Batch, slots: int, rows: int, staircase: Ints) -> None:
     """Make each staircase monotone, since a line that exceeds a capital exceeds all lower ones."""
     lanes = batch.lanes
     for slot in range(slots):
@@ -106,12 +106,12 @@ def fill_stairs(batch: Batch, slots: int, rows: int, stairs: Ints) -> None:
             most = ints(0)
             for row in range(rows):
                 at = ((slot + 1) * rows - 1 - row) * lanes + path
-                most = maximum(most, load(stairs, at))
-                store(stairs, at, most)
+                most = maximum(most, load(staircase, at))
+                store(staircase, at, most)
 
 
 @Kernel
-def count_stairs(
+def count_staircase(
     batch: Batch, first: Ints, second: Ints, slots: int, rows: int, counts: Longs
 ) -> None:
     """Add each path to `counts[rank, slot, row]`, where its rank is above 0."""

@@ -12,7 +12,7 @@ from ruindist.study.study import Study
 from ruindist.theory.order_theorems import check_order
 
 _ROWS = 50
-_WAYS = {
+_RULES = {
     "bound": "paths stop at a Lundberg bound",
     "ladder": "by Pollaczek and Khinchine's ladder heights",
     "certain": "certain where there is no positive loading",
@@ -43,11 +43,12 @@ def describe_study(study: Study) -> str:
     ]
     if len(cells) > _ROWS:
         lines.append(f"... and {len(cells) - _ROWS:,} more cells")
-    if ways := {
-        stop.way for plan in plans if plan.ultimate for stop in plan.ultimate.stops.values()
+    if rules := {
+        stop.rule for plan in plans if plan.ultimate for stop in plan.ultimate.stops.values()
     }:
         lines.insert(
-            3, f"Ultimate ruin: {'; '.join(text for way, text in _WAYS.items() if way in ways)}."
+            3,
+            f"Ultimate ruin: {'; '.join(text for rule, text in _RULES.items() if rule in rules)}.",
         )
     if settings.is_weighted:
         lines.insert(

@@ -41,12 +41,14 @@ def bins_of(pieces: Pieces) -> Bins:
     shares = np.exp(logs - np.repeat(log_chances, ends - firsts))
     means = np.add.reduceat(shares * amounts, firsts)
     means = np.clip(means, amounts[firsts], amounts[ends - 1])  # so that an atom stays exact
-    before = np.cumsum(shares) - shares
-    starts = before - np.repeat(before[firsts], ends - firsts)
+    starts = np.cumsum(shares) - shares
+    starts -= np.repeat(starts[firsts], ends - firsts)
     places = BIN * firsts.size + PIECE * np.column_stack([firsts, ends - 1])
-    table = np.append(
-        np.column_stack([means, places]), np.column_stack([starts, shares, pieces.table[:, 1:]])
-    )
+    # It is filled in place, since a law may have millions of pieces.
+    table = np.empty(BIN * firsts.size + PIECE * logs.size)
+    table[: BIN * firsts.size] = np.column_stack([means, places]).ravel()
+    rows = table[BIN * firsts.size :].reshape(-1, PIECE)
+    rows[:, 0], rows[:, 1], rows[:, 2:] = starts, shares, pieces.table[:, 1:]
     return Bins(log_chances, means[:, None], table, pieces.has_tail, pieces.lower_tail)
 
 

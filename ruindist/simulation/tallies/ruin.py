@@ -82,7 +82,7 @@ class RuinCounts(Tally):
                 self._counters[a, b] = [x.counter(cell.program, y) for x, y in pairs]
         reasons = [(barrier, ended, math.inf) for barrier, ended in passages.ladders]
         for name in passages.barriers:
-            if cell.plan.ultimate and cell.plan.ultimate.stops[name].way == "bound":
+            if cell.plan.ultimate and cell.plan.ultimate.stops[name].rule == "bound":
                 near = passages.within_reach(name)
                 reasons.append((near, near, END_OF_TIME))
         return Needs(list(passages.barriers.values()), reasons)
