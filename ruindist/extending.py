@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ruindist.core.arrays import Doubles, Floats, Ints, Longs
-from ruindist.core.spec import NonNegative, Positive, Real
+from ruindist.core.readers import NonNegative, Positive, Real
 from ruindist.errors import RuindistError
 from ruindist.kernels.compiler.kernel import Kernel
 from ruindist.kernels.compiler.vector import WIDTH, doubles, load, maximum, minimum, store, where

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.errors import StudyError, unknown
 
 # Both are relative. The first admits eight typed digits, and a number that has been a float32.
@@ -42,7 +42,7 @@ def _number(wanted: Any) -> float:
     try:
         return float(wanted)
     except ValueError:
-        return float(spec.number(high=math.inf)(wanted, {}))
+        return float(readers.number(high=math.inf)(wanted, {}))
 
 
 def find(name: str, labels: Sequence[Any], wanted: Any) -> list[int]:
@@ -60,7 +60,9 @@ def select(
     `where` gives a label for some coordinates, or with `several` a label or a list of them.
     """
     if not isinstance(where, Mapping):
-        raise StudyError(f"must be coordinates, such as {{'horizon': 10}}, not {spec.brief(where)}")
+        raise StudyError(
+            f"must be coordinates, such as {{'horizon': 10}}, not {readers.brief(where)}"
+        )
     kept = {axis: list(range(len(labels))) for axis, labels in coordinates.values()}
     for name, wanted in where.items():
         if name not in coordinates:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.decisions.datasets import dataset
 from ruindist.decisions.objectives import Evaluation, Formulas, Paths, Question
 from ruindist.decisions.profiles import Trials
@@ -83,7 +83,7 @@ def allocate_study(
     """With no `method`, by formulas where there are quick ones, and otherwise by the study's."""
     _check(study, kind, method)
     with within("total"):
-        total = spec.positive(total, {})
+        total = readers.positive(total, {})
     settings = (study if method in (None, "exact") else study.replace(method=method)).settings
     entries, answers, doubts = narrowed(_entries(study), where or {}, "--where"), [], []
     with kept_open(open_pool) as same_pool:

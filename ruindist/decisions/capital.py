@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.core.arrays import Doubles
 from ruindist.decisions.crossings import Curves
 from ruindist.decisions.datasets import dataset
@@ -34,15 +34,15 @@ class Chain:
 
 def read_targets(target: Any) -> tuple[float, ...]:
     def read(value: Any, parameters: Any) -> float:
-        if not 0 < (number := spec.number(-np.inf)(value, {})) < 1:
+        if not 0 < (number := readers.number(-np.inf)(value, {})) < 1:
             raise StudyError(
                 f"must be a probability above 0 and below 1, such as 0.005, not {number:g}"
             )
         return number
 
     with within("target"):
-        if spec.is_list(target):
-            return spec.distinct(spec.read_list(target, {}, read))
+        if readers.is_list(target):
+            return readers.distinct(readers.read_list(target, {}, read))
         return (read(target, {}),)
 
 
@@ -76,7 +76,7 @@ def _axis_in_table(sizes: dict[str, int], along: str | None) -> str:
         if len(varied) > 1:
             raise StudyError(
                 f"the capitals are a table by line; choose the line whose capital is sought, one of "
-                f"{spec.brief(lines)}, with --along (along=)"
+                f"{readers.brief(lines)}, with --along (along=)"
             )
         return varied[0]
     for axis in (capital_axis(str(along)), along):

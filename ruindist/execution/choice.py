@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from ruindist.core.spec import optional, positive, whole
+from ruindist.core.readers import optional, positive, whole
 from ruindist.errors import StudyError, within
 from ruindist.execution.pool import PoolSource
 

@@ -15,8 +15,9 @@ import distributed
 from distributed.comm import addressing
 from pydantic import StrictBool, model_validator
 
-from ruindist.core import spec
-from ruindist.core.spec import Positive, Spec, optional, read_by, whole
+from ruindist.core import readers, spec
+from ruindist.core.readers import Positive, optional, read_by, whole
+from ruindist.core.spec import Spec
 from ruindist.core.text_files import read_toml
 from ruindist.errors import ClusterError, RuindistError, StudyError, missing_extra, within
 from ruindist.execution import ssh
@@ -27,7 +28,7 @@ _LOOPBACK_PORT = "127.0.0.1:0"
 _SHORTEST_JOB = 30.0  # seconds of work that justify a batch job
 
 _Count = Annotated[int, read_by(whole(1, 10**6))]
-_Text = Annotated[str | None, read_by(optional(spec.name))]
+_Text = Annotated[str | None, read_by(optional(readers.name))]
 
 
 class Recipe(Spec):
@@ -173,10 +174,10 @@ class Ssh(_OwnScheduler):
     """A worker on each of `hosts`, started through the `ssh` command and so with its settings."""
 
     type: ClassVar[str] = "ssh"
-    hosts: Annotated[Sequence[str], read_by(spec.list_of(spec.name))]
+    hosts: Annotated[Sequence[str], read_by(readers.list_of(readers.name))]
     python: str = "python3"
     threads: Annotated[int, read_by(whole(0, 10**4))] = 0  # 0 is one a core
-    ssh_options: Annotated[Sequence[str], read_by(spec.list_of(spec.name))] = ()
+    ssh_options: Annotated[Sequence[str], read_by(readers.list_of(readers.name))] = ()
 
     def connect(self, cleanup: contextlib.ExitStack, work_left: Callable[[], float]) -> Any:
         security = _temporary_security()

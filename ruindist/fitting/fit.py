@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from ruindist.core.spec import non_negative, number
+from ruindist.core.readers import non_negative, number
 from ruindist.errors import StudyError, unknown, within
 
 if TYPE_CHECKING:

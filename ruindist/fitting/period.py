@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import number
+from ruindist.core.readers import number
 from ruindist.errors import StudyError, within
 
 Day = str | int | datetime.date

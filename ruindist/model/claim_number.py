@@ -7,7 +7,8 @@ import numpy as np
 
 from ruindist.core import limits
 from ruindist.core.expressions import evaluate
-from ruindist.core.spec import FunctionOfN, Spec, non_negative
+from ruindist.core.readers import FunctionOfN, non_negative
+from ruindist.core.spec import Spec
 from ruindist.errors import StudyError, within
 from ruindist.model.states import ByState, ByTransition
 
@@ -38,7 +39,9 @@ def _rebuilt(value: Any, items: tuple[Any, ...]) -> Any:
 
 def _values(number: FunctionOfN, numbers: np.ndarray) -> np.ndarray:
     values = evaluate(number.text, {"n": numbers.astype(float)}, strict=False)
-    return np.where(np.abs(values) < 1e-15 * (values < 0), 0, values)  # as `spec.number` forgives
+    return np.where(
+        np.abs(values) < 1e-15 * (values < 0), 0, values
+    )  # as `readers.number` forgives
 
 
 def _for_numbers(value: Any, numbers: np.ndarray) -> tuple[list[Any], StudyError | None]:

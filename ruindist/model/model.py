@@ -9,18 +9,16 @@ from pydantic import model_validator
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
-from ruindist.core.spec import (
+from ruindist.core.readers import (
     Names,
-    Spec,
     non_negative,
     number,
     one_or_list_of,
     optional,
     read_by,
     require_length,
-    require_one_of,
-    typed,
 )
+from ruindist.core.spec import Spec, require_one_of, typed
 from ruindist.errors import StudyError, within
 from ruindist.model import catalogue  # noqa: F401
 from ruindist.model.arrivals.base import Arrivals, CommonShock, PoissonStreams, markov_form_of

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import Reader, described, list_of, require_length
+from ruindist.core.readers import Reader, list_of, require_length
+from ruindist.core.spec import described
 from ruindist.errors import StudyError, within
 
 Value = TypeVar("Value", covariant=True)

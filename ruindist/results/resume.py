@@ -5,7 +5,7 @@ import itertools
 import json
 from typing import Any
 
-from ruindist.core.spec import brief
+from ruindist.core.readers import brief
 from ruindist.errors import StoreError, spell_cell, spell_place
 from ruindist.results.cube import Cube
 from ruindist.simulation.replicates import merged, replicate_length

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruindist.core import limits, spec
+from ruindist.core import limits, readers
 from ruindist.core.failures import naming_failures
 from ruindist.errors import StudyError, within
 from ruindist.model.model import Model
@@ -76,8 +76,10 @@ def sample_paths(
         seed = model.settings.seed if seed is None else seed
         model = model.grid.cell_at(cell or {}).model
     with within("paths"):
-        numbers = np.ravel(spec.one_or_list_of(spec.whole(0, limits.PATHS))(paths, {})).tolist()
-    point: Any = [capital] if spec.is_list(capital) else capital or 0
+        numbers = np.ravel(
+            readers.one_or_list_of(readers.whole(0, limits.PATHS))(paths, {})
+        ).tolist()
+    point: Any = [capital] if readers.is_list(capital) else capital or 0
     study = Study(model, capital=point, horizon=horizon, events=events, seed=seed or 0)
     if study.thresholds.is_ultimate:
         raise StudyError("a path needs a finite horizon or a number of events", "horizon")

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ruindist.core.labels import select
-from ruindist.core.spec import brief
+from ruindist.core.readers import brief
 from ruindist.errors import StudyError, within
 from ruindist.study.thresholds import Coordinates
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import brief, whole
+from ruindist.core.readers import brief, whole
 from ruindist.errors import StudyError, within
 from ruindist.model.claim_number import versions
 from ruindist.model.dependence.sequences import ClaimSequence

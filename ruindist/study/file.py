@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 from ruindist.core import expressions
-from ruindist.core.spec import brief, is_list
+from ruindist.core.readers import brief, is_list
 from ruindist.core.text_files import input_path, read_toml
 from ruindist.errors import StudyError, unknown, within
 from ruindist.io.claims import options

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ruindist.core import limits, spec
+from ruindist.core import limits, readers
 from ruindist.core.labels import find
 from ruindist.errors import StudyError, spell_cell, unknown, within
 from ruindist.model.model import Model
@@ -60,7 +60,7 @@ class Grid:
         axes: dict[str, tuple[Label, ...]] = {}
         if isinstance(models, Mapping):
             with within("cases"):
-                axes["case"] = spec.names(list(models))
+                axes["case"] = readers.names(list(models))
         with within("parameters"):
             fixed, swept = _read_parameters({} if parameters is None else parameters)
             axes |= swept
@@ -96,7 +96,7 @@ class Grid:
         found = _read_labels(labels, self.axes, "cell")
         for axis, known in self.axes.items():
             if axis not in found and len(known) > 1:
-                cause = f"choose one of {spec.brief(list(known))}, with --where (cell=)"
+                cause = f"choose one of {readers.brief(list(known))}, with --where (cell=)"
                 raise StudyError(cause, "cell", axis)
         return next(cell for cell in self.cells if found.items() <= cell.labels.items())
 
@@ -116,7 +116,7 @@ def _model(source: Any, parameters: dict[str, Label]) -> Model:
         return source
     if not callable(source):
         raise StudyError(
-            f"must be a Model or a function that returns one, not {spec.brief(source)}", "model"
+            f"must be a Model or a function that returns one, not {readers.brief(source)}", "model"
         )
     try:
         inspect.signature(source).bind(**parameters)
@@ -126,7 +126,7 @@ def _model(source: Any, parameters: dict[str, Label]) -> Model:
         ) from None
     model = source(**parameters)
     if not isinstance(model, Model):
-        raise StudyError(f"the function must return a Model, not {spec.brief(model)}", "model")
+        raise StudyError(f"the function must return a Model, not {readers.brief(model)}", "model")
     return model
 
 
@@ -139,12 +139,12 @@ def _label(value: Any, parameters: Any = None) -> Label:
         and abs(int(value)) < 2**53
     ):
         return int(value)
-    return spec.number(high=math.inf)(value, {})
+    return readers.number(high=math.inf)(value, {})
 
 
 def _read_parameters(table: Any) -> tuple[dict[str, Label], dict[str, tuple[Label, ...]]]:
     if not isinstance(table, Mapping):
-        raise StudyError(f"must be a table of names and values, not {spec.brief(table)}")
+        raise StudyError(f"must be a table of names and values, not {readers.brief(table)}")
     fixed, swept = {}, {}
     for name, value in table.items():
         with within(str(name)):
@@ -152,12 +152,12 @@ def _read_parameters(table: Any) -> tuple[dict[str, Label], dict[str, tuple[Labe
                 raise StudyError(
                     "a name is made of letters, digits and _, and starts with a letter"
                 )
-            if not spec.is_list(value):
+            if not readers.is_list(value):
                 fixed[name] = _label(value)
                 continue
             if name in _TAKEN or name.startswith(_TAKEN_PREFIXES):
                 raise StudyError("the result has an axis or variable of that name; choose another")
-            swept[name] = spec.distinct(spec.read_list(value, {}, _label))
+            swept[name] = readers.distinct(readers.read_list(value, {}, _label))
             if len({isinstance(label, str) for label in swept[name]}) > 1:
                 raise StudyError("must be all numbers or all names")
     if len(swept) > limits.PARAMETER_AXES:
@@ -168,7 +168,7 @@ def _read_parameters(table: Any) -> tuple[dict[str, Label], dict[str, tuple[Labe
 def _read_baseline(table: Any, axes: dict[str, tuple[Label, ...]]) -> dict[str, Label]:
     if not isinstance(table, Mapping) or not table:
         raise StudyError(
-            f"must give a value for a case or a listed parameter, not {spec.brief(table)}"
+            f"must give a value for a case or a listed parameter, not {readers.brief(table)}"
         )
     return _read_labels(table, axes)
 

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.core.expressions import names_in, substituted
-from ruindist.core.spec import NonNegative, Spec, optional, read_by
+from ruindist.core.readers import NonNegative, optional, read_by
+from ruindist.core.spec import Spec
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.model import JOINT_KINDS
 
@@ -15,7 +16,7 @@ _AT_RUIN = re.compile(r"[TN]|[UV]\d*")
 
 def _read_value(value: Any, parameters: Any) -> str:
     if not isinstance(value, str):
-        return repr(spec.number()(value, parameters))
+        return repr(readers.number()(value, parameters))
     free = sorted(filter(_AT_RUIN.fullmatch, names_in(value)))
     for name in set(free).intersection(parameters):
         raise StudyError(f"{name} is a parameter too; rename the parameter")
@@ -45,7 +46,7 @@ class Penalty(Spec):
     0.8
     """
 
-    ruin: Annotated[str | None, read_by(optional(spec.name))] = None
+    ruin: Annotated[str | None, read_by(optional(readers.name))] = None
     discount: NonNegative = 0.0
     value: Annotated[str | float, read_by(_read_value)] = "1"
 

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import model_validator
 
 from ruindist.core import limits
-from ruindist.core.spec import Spec, number, optional, read_by, whole
+from ruindist.core.readers import number, optional, read_by, whole
+from ruindist.core.spec import Spec
 from ruindist.errors import StudyError
 
 DEFAULT_PATHS = 100_000

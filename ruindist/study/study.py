@@ -10,7 +10,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ruindist.core import limits
-from ruindist.core.spec import described, names, optional
+from ruindist.core.readers import names, optional
+from ruindist.core.spec import described
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.laws.reading import read_law
 from ruindist.study.capital_law import capital_weights

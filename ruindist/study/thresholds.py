@@ -9,9 +9,9 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ruindist.core import limits, spec
+from ruindist.core import limits, readers, spec
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import Reader, distinct, is_list, read_list, require_length
+from ruindist.core.readers import Reader, distinct, is_list, read_list, require_length
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.model import JOINT_KINDS, KINDS_OF_SEVERAL
 
@@ -40,8 +40,8 @@ def _axis(value: Any, reader: Reader) -> tuple[Any, ...]:
     return distinct(read_list(value, {}, reader)) if is_list(value) else (reader(value, {}),)
 
 
-_capital = _written_out(spec.non_negative)
-_horizon = _written_out(spec.number(0, math.inf))
+_capital = _written_out(readers.non_negative)
+_horizon = _written_out(readers.number(0, math.inf))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Capitals:
                     by_line.append(_axis(value[line], _capital))
             return cls(lines, by_line=tuple(by_line))
         if is_list(value) and (getattr(value, "ndim", 1) > 1 or any(map(is_list, value))):
-            vectors = distinct(read_list(value, {}, spec.list_of(_capital)))
+            vectors = distinct(read_list(value, {}, readers.list_of(_capital)))
             for index, vector in enumerate(vectors):
                 require_length(vector, len(lines), "lines", index)
             return cls(lines, vectors=vectors)
@@ -117,7 +117,7 @@ class Thresholds:
     ) -> "Thresholds":
         every_kind = (*JOINT_KINDS, *lines) if len(lines) > 1 else tuple(lines)
         with within("kinds"):
-            kinds = every_kind if kinds is None else _axis(kinds, spec.name)
+            kinds = every_kind if kinds is None else _axis(kinds, readers.name)
             for index, kind in enumerate(kinds):
                 if kind not in every_kind:
                     raise StudyError(unknown("kind of ruin", kind, every_kind), index)
@@ -126,7 +126,7 @@ class Thresholds:
                 raise StudyError("this key is required")
             capitals = Capitals.read(capital, tuple(lines))
         with within("events"):
-            events = () if events is None else _axis(events, spec.whole(1, 1e15))
+            events = () if events is None else _axis(events, readers.whole(1, 1e15))
         with within("horizon"):
             horizon = (
                 (() if events else (math.inf,)) if horizon is None else _axis(horizon, _horizon)

@@ -8,7 +8,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.core.expressions import evaluate
-from ruindist.core.spec import FunctionOfN
+from ruindist.core.readers import FunctionOfN
 from ruindist.errors import StudyError
 from ruindist.model.model import Model
 from ruindist.model.states import ByState

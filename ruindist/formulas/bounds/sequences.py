@@ -13,7 +13,7 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.core.expressions import evaluate
-from ruindist.core.spec import FunctionOfN
+from ruindist.core.readers import FunctionOfN
 from ruindist.formulas.answers import Bound, Horizons, Values
 from ruindist.formulas.bounds.ranges import range_from
 from ruindist.formulas.one_line import total_ruin

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from ruindist.core.spec import brief
+from ruindist.core.readers import brief
 from ruindist.errors import StudyError, unknown
 from ruindist.results.variables import declared_variables
 

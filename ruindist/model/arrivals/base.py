@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import NonNegative, Spec, read_by
+from ruindist.core.readers import NonNegative, read_by
+from ruindist.core.spec import Spec
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import Program
 from ruindist.kernels.tiles import NEVER

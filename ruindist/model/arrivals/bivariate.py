@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import NonNegative, Positive
+from ruindist.core.readers import NonNegative, Positive
 from ruindist.errors import StudyError
 from ruindist.kernels.program import NewRow, Program
 from ruindist.kernels.random import bivariate, inverse

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import SUM_TOLERANCE, Matrix, non_negative, read_by
+from ruindist.core.readers import SUM_TOLERANCE, Matrix, non_negative, read_by
 from ruindist.errors import StudyError, within
 from ruindist.kernels.program import New, NewRow, Program
 from ruindist.kernels.random import inverse, streams, time_changes

@@ -13,7 +13,7 @@ import numpy as np
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import SUM_TOLERANCE
+from ruindist.core.readers import SUM_TOLERANCE
 from ruindist.errors import NoFormula, StudyError
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.parametric import Exponential

@@ -9,7 +9,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.core.expressions import evaluate, names_in, substituted
-from ruindist.core.spec import Positive, non_negative, read_by
+from ruindist.core.readers import Positive, non_negative, read_by
 from ruindist.errors import StudyError
 from ruindist.kernels.paths import scan
 from ruindist.kernels.program import New, NewRow, Program

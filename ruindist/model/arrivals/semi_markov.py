@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ruindist.core import limits, spec
+from ruindist.core import limits, readers
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import (
+from ruindist.core.readers import (
     Names,
     list_of,
     probabilities,
@@ -45,7 +45,7 @@ from ruindist.numerics.markov_chains import stationary_laws
 
 
 def _read_initial(value: Any, parameters: Any) -> Any:
-    return probabilities(value, parameters) if spec.is_list(value) else spec.name(value)
+    return probabilities(value, parameters) if readers.is_list(value) else readers.name(value)
 
 
 class ArrivalsWithStates(Arrivals):

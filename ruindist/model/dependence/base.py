@@ -9,11 +9,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import (
-    LAYER_KEYS,
+from ruindist.core.readers import (
     Names,
     NonNegative,
-    Spec,
     is_list,
     list_of,
     non_negative,
@@ -24,6 +22,7 @@ from ruindist.core.spec import (
     read_list,
     require_length,
 )
+from ruindist.core.spec import LAYER_KEYS, Spec
 from ruindist.errors import StudyError, unknown
 from ruindist.kernels.program import Program
 from ruindist.model.draws import Amounts, draw, layered, one_outcome

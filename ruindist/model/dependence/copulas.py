@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles, Floats
-from ruindist.core.spec import (
+from ruindist.core.readers import (
     is_list,
     list_of,
     number,

@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ruindist.core.spec import Probabilities, is_list, list_of, members, read_by, require_length
+from ruindist.core.readers import Probabilities, is_list, list_of, read_by, require_length
+from ruindist.core.spec import members
 from ruindist.errors import within
 from ruindist.kernels.program import Program
 from ruindist.model.dependence.base import (

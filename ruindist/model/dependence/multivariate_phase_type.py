@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import (
+from ruindist.core.readers import (
     Matrix,
     Probabilities,
     is_list,

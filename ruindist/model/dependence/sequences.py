@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import (
+from ruindist.core.readers import (
     SUM_TOLERANCE,
     Matrix,
     Positive,

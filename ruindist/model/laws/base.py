@@ -10,7 +10,8 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 
 from ruindist.core.arrays import Doubles, Floats, Reals
-from ruindist.core.spec import NonNegative, Spec, number, read_by
+from ruindist.core.readers import NonNegative, number, read_by
+from ruindist.core.spec import Spec
 from ruindist.errors import NoFormula
 from ruindist.kernels.program import Program
 from ruindist.model.laws.cumulants import Cumulant, cumulant_of

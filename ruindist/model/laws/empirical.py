@@ -13,9 +13,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
-from ruindist.core import limits, spec
+from ruindist.core import limits, readers
 from ruindist.core.arrays import Doubles, Floats, Reals
-from ruindist.core.spec import Spec, is_list, read_by, require_length
+from ruindist.core.readers import is_list, read_by, require_length
+from ruindist.core.spec import Spec
 from ruindist.errors import StudyError, within
 from ruindist.io.claims.options import NAMES, Options
 from ruindist.io.claims.vocabulary import folded
@@ -66,7 +67,7 @@ def _read_sample(value: Any, parameters: Any) -> Sample:
     if np.ma.is_masked(value):
         raise StudyError("some values are masked; leave them out with .compressed()")
     if len(getattr(value, "shape", ())) == 2 and value.shape[1] > 1:
-        spec.refuse_labels(value[:1])  # the order of the rows does not matter
+        readers.refuse_labels(value[:1])  # the order of the rows does not matter
     if (
         hasattr(value, "__array__")
         and (array := np.asarray(value)).dtype.kind in "fiu"
@@ -77,9 +78,11 @@ def _read_sample(value: Any, parameters: Any) -> Sample:
         if ((rows >= 0) & (rows <= limits.MAGNITUDE)).all():
             return Sample(rows)
         value = array
-    listed = spec.read_list(value, parameters, spec.one_or_list_of(spec.non_negative))
+    listed = readers.read_list(value, parameters, readers.one_or_list_of(readers.non_negative))
     for index, row in enumerate(listed):
-        if any(isinstance(x, spec.FunctionOfN) for x in (row if isinstance(row, tuple) else [row])):
+        if any(
+            isinstance(x, readers.FunctionOfN) for x in (row if isinstance(row, tuple) else [row])
+        ):
             raise StudyError("cannot depend on n", index)
         require_length(np.ravel(row).tolist(), np.size(listed[0]), "columns", index)
     return Sample(np.array([np.ravel(row) for row in listed]))
@@ -105,7 +108,7 @@ def _sample_of_file(keys: Mapping[str, Any]) -> Sample:
     given = {key: keys[key] for key in NAMES if key in keys}
     for key in {"columns", "lines"} & keys.keys():
         with within(key):
-            given["lines"] = spec.names([keys[key]] if isinstance(keys[key], str) else keys[key])
+            given["lines"] = readers.names([keys[key]] if isinstance(keys[key], str) else keys[key])
     options = Options.checked(**given)
     with within("file"):
         name = str(keys["file"])

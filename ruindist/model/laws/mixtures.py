@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import Positive, Probabilities, list_of, read_by, require_length
+from ruindist.core.readers import Positive, Probabilities, list_of, read_by, require_length
 from ruindist.errors import StudyError, within
 from ruindist.model.dependence.mixtures import JointMixture, holds_joint_laws
 from ruindist.model.laws.base import Law, Payment, as_atoms

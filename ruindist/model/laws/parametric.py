@@ -9,14 +9,8 @@ from pydantic import model_validator
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Floats, Reals
-from ruindist.core.spec import (
-    NonNegative,
-    OptionalPositive,
-    Positive,
-    number,
-    read_by,
-    require_one_of,
-)
+from ruindist.core.readers import NonNegative, OptionalPositive, Positive, number, read_by
+from ruindist.core.spec import require_one_of
 from ruindist.errors import StudyError
 from ruindist.kernels.program import Program
 from ruindist.kernels.random import inverse

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import SUM_TOLERANCE, Matrix, Probabilities, require_square
+from ruindist.core.readers import SUM_TOLERANCE, Matrix, Probabilities, require_square
 from ruindist.errors import StudyError
 from ruindist.model.laws.inversion import InvertedLaw
 from ruindist.numerics.markov_chains import reachable

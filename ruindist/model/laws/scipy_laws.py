@@ -10,9 +10,9 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import read_by
+from ruindist.core.readers import read_by
 from ruindist.errors import StudyError, unknown, within
 from ruindist.model.laws.base import as_atoms
 from ruindist.model.laws.cumulants import Cumulant
@@ -152,7 +152,9 @@ class Scipy(InvertedLaw):
         arguments = []
         for key in sorted(given):
             with within(key):
-                arguments.append((key, spec.number(high=math.inf)(given[key], info.context or {})))
+                arguments.append(
+                    (key, readers.number(high=math.inf)(given[key], info.context or {}))
+                )
         return build(own | {"arguments": arguments})
 
     @model_validator(mode="after")

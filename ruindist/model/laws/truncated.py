@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from ruindist.core.arrays import Doubles
-from ruindist.core.spec import NonNegative, read_by
+from ruindist.core.readers import NonNegative, read_by
 from ruindist.errors import StudyError
 from ruindist.model.laws.base import Law, as_atoms
 from ruindist.model.laws.mixtures import Mixture

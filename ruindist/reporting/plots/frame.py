@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ruindist.core.spec import brief
+from ruindist.core.readers import brief
 from ruindist.errors import StudyError
 from ruindist.reporting.plots.style import GREY, new_figure, style_axes, text
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ruindist.core import spec
+from ruindist.core import readers
 from ruindist.errors import within
 from ruindist.reporting.plots.estimates import SPANS, is_capital, narrowed
 from ruindist.reporting.plots.layout import fixed_coordinates
@@ -29,7 +29,7 @@ def replayed(
     import xarray
 
     with within("paths"):
-        count = spec.whole(1, MOST_PATHS)(paths, {})
+        count = readers.whole(1, MOST_PATHS)(paths, {})
     study = source if isinstance(source, Study) else stored_study(require_result(source).attrs)
     axes = study.grid.coordinates() | study.thresholds.coordinates()
     left = xarray.Dataset(coords=axes)
