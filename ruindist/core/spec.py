@@ -12,7 +12,8 @@ from ruindist.core.failures import naming_failures, numerical_cause
 from ruindist.core.readers import brief, holds_n, name
 from ruindist.errors import StudyError, unknown, within
 
-LAYER_KEYS = ("deductible", "limit", "share")
+NO_LAYER = {"deductible": 0.0, "limit": math.inf, "share": 1.0}  # with which all of a claim is paid
+LAYER_KEYS = tuple(NO_LAYER)
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass as _PydanticType

@@ -6,6 +6,7 @@ from typing import Any
 
 from ruindist.core import expressions
 from ruindist.core.readers import brief, is_list
+from ruindist.core.spec import LAYER_KEYS
 from ruindist.core.text_files import input_path, read_toml
 from ruindist.errors import StudyError, unknown, within
 from ruindist.io.claims import options
@@ -76,7 +77,7 @@ def _table(value: Any, keys: Collection[str] | None = None) -> dict[str, Any]:
     for key in value:
         if keys is not None and key not in keys:
             homes = [f"it belongs in [{name}]" for name, own in _KEYS.items() if key in own]
-            homes += ["it belongs in a law of claims"] * (key in ("deductible", "limit", "share"))
+            homes += ["it belongs in a law of claims"] * (key in LAYER_KEYS)
             raise StudyError(homes[0] if homes else unknown("key", key, keys), key)
     return value
 

@@ -27,16 +27,14 @@ def lundberg_prefactor(loss: ClaimSurplus, theta: float) -> float:
     """C; infinite if no h is found."""
     model = loss.model
     if not (claims := model.sequence):
-        return _prefactor(
-            loss, theta, np.array([x.mgf(loss.lines, theta) for x in model.regimes()])
-        )
+        mgfs = [regime.mgf(loss.lines, theta) for regime in model.regimes()]
+        return _prefactor(loss, theta, np.array(mgfs))
     # A deductible or limit only lowers the claims, so the bound without it holds.
     moves = claims.successions(theta * np.ravel(claims.share)[0])
     if not np.isfinite(moves).all():
         return math.inf
-    if (
-        waits := _tilted_moves(loss, theta, np.ones(len(loss.payments)))
-    ) is not None and waits.size == 1:
+    waits = _tilted_moves(loss, theta, np.ones(len(loss.payments)))
+    if waits is not None and waits.size == 1:
         return superharmonic_ratio(moves * waits)
     if math.isfinite(transform := model.arrivals.wait_transform(theta * loss.premiums.min())):
         return superharmonic_ratio(moves * transform)

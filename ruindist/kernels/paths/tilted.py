@@ -22,14 +22,13 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.random.elementary import exp_and_expm1
 from ruindist.kernels.random.streams import philox
-from ruindist.kernels.tallies.records import AND, OR, SIM, is_ruined
+from ruindist.kernels.tallies.records import AND, is_ruined
 
 GUIDE = 512
 BIN, PIECE = 3, 6  # numbers in a row of each
 
 # A node's fields. It draws an amount from its table, if it has one, then takes one of its edges.
 TABLE, IS_ROWS, STREAM, IS_CLAIM, FIRST_COLUMN, END_COLUMN, FIRST_EDGE, END_EDGE, NODE = range(9)
-SOME, EVERY, AT_ONCE = OR, AND, SIM
 
 
 @traced
@@ -202,7 +201,7 @@ def follow_tilted(
     to give the path up. `capitals` are in the `order` of points.
     """
     size, horizon, most = lines + 2, times[time_count - 1], counts[count_count - 1]
-    last = (1 << lines) - 1 if kind == EVERY else -1
+    last = (1 << lines) - 1 if kind == AND else -1
     for path in range(first_path, end_path):
         start, first_open, node = (path - first_path) * points, 0, 0
         for point in range(points):
@@ -255,7 +254,7 @@ def follow_tilted(
             rounded[lines + 1] += 1
             is_at_gate = False
             for line in range(lines):
-                now[line] = max(now[line], actual[line]) if kind == EVERY else actual[line]
+                now[line] = max(now[line], actual[line]) if kind == AND else actual[line]
                 is_at_gate |= now[line] > gates[line]
             if is_ruined(kind, lines, now, floors, 0):
                 found, first_open = _file_ruins(
@@ -317,7 +316,7 @@ def _pass_levels(
         for line in range(lines):
             if now[line] <= levels[k * lines + line]:
                 gates[line] = min(gates[line], levels[k * lines + line])
-            elif kind == EVERY:
+            elif kind == AND:
                 passed[k] |= 1 << line
             else:
                 offsets[k] = -np.inf

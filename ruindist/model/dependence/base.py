@@ -22,7 +22,7 @@ from ruindist.core.readers import (
     read_list,
     require_length,
 )
-from ruindist.core.spec import LAYER_KEYS, Spec
+from ruindist.core.spec import LAYER_KEYS, NO_LAYER, Spec
 from ruindist.errors import StudyError, unknown
 from ruindist.kernels.program import Program
 from ruindist.model.draws import Amounts, draw, layered, one_outcome
@@ -132,7 +132,7 @@ class JointLaw(Distribution):
 
     @property
     def gross(self) -> Self:
-        return self.model_copy(update={"deductible": 0.0, "limit": math.inf, "share": 1.0})
+        return self.model_copy(update=NO_LAYER)
 
 
 Claims = Law | Sequence[Law] | JointLaw

@@ -11,14 +11,12 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles, Floats, Reals
 from ruindist.core.readers import NonNegative, number, read_by
-from ruindist.core.spec import Spec
+from ruindist.core.spec import NO_LAYER, Spec
 from ruindist.errors import NoFormula
 from ruindist.kernels.program import Program
 from ruindist.model.laws.cumulants import Cumulant, cumulant_of
 from ruindist.model.laws.phase_forms import ZERO, PhaseForm, mixed_form
 from ruindist.model.laws.survival import area_under
-
-_UNLAYERED = {"deductible": 0.0, "limit": math.inf, "share": 1.0}
 
 
 def cuts(layer: Mapping[str, float]) -> bool:
@@ -142,7 +140,7 @@ class Law(Distribution):
 
     @property
     def is_layered(self) -> bool:
-        return any(getattr(self, key) != value for key, value in _UNLAYERED.items())
+        return any(getattr(self, key) != value for key, value in NO_LAYER.items())
 
     @property
     def is_cut(self) -> bool:
@@ -151,7 +149,7 @@ class Law(Distribution):
 
     @property
     def gross(self) -> Self:
-        return self.model_copy(update=_UNLAYERED) if self.is_layered else self
+        return self.model_copy(update=NO_LAYER) if self.is_layered else self
 
     @property
     def paid(self) -> "Payment":
@@ -243,13 +241,15 @@ class Payment:
 
     def cumulant(self, theta: float) -> float:
         """log E exp(theta Y). Raises NoFormula where it is not known."""
-        return cumulant_of(self.law)(theta) if theta else 0.0
+        return cumulant_of(self.law, is_strict=True)(theta) if theta else 0.0
 
     def mgf(self, theta: float) -> float:
         """E exp(theta Y); infinite where it is not known, so that it serves as an upper bound."""
         try:
             is_finite = theta <= 0 or self.is_light()
-            return math.exp(cumulant_of(self.law, False)(theta)) if is_finite else math.inf
+            return (
+                math.exp(cumulant_of(self.law, is_strict=False)(theta)) if is_finite else math.inf
+            )
         except (NoFormula, OverflowError):
             return math.inf
 

@@ -44,7 +44,7 @@ def gamma_cumulant(weights: Doubles, shapes: Doubles, scale: float) -> Cumulant:
 
 
 @functools.lru_cache(maxsize=256)
-def cumulant_of(law: "Law", is_strict: bool = True) -> Cumulant:
+def cumulant_of(law: "Law", *, is_strict: bool) -> Cumulant:
     """Unless `is_strict`, a survival function is believed as far as it is positive, even below its
     `resolution`. That is enough for a bound, but not for all the digits of a root."""
     if not (law.share and law.limit):
@@ -76,7 +76,7 @@ def _of_terms(law: "Law", is_strict: bool) -> Cumulant | None:
     if not (components := law.mixture_terms()):
         return None
     weights = np.array([weight for weight, _ in components])
-    sums = [[cumulant_of(term, is_strict) for term in terms] for _, terms in components]
+    sums = [[cumulant_of(term, is_strict=is_strict) for term in terms] for _, terms in components]
     return lambda theta: log_mean_exp(
         weights / weights.sum(), np.array([sum(term(theta) for term in own) for own in sums])
     )

@@ -4,6 +4,7 @@ An amount of phase type is the time until a Markov chain exits. With the initial
 the sub-generator T, its survival function is a exp(T x) 1. See Bladt and Nielsen (2017), chapter 3.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -37,14 +38,20 @@ class PhaseForm:
         initial = expm_action(self.initial, self.rates, np.array([deductible]))[0]
         return PhaseForm(max(1 - float(initial.sum()), 0), initial, self.rates)
 
+    @functools.cached_property
+    def _reachable_part(self) -> tuple[Doubles, Doubles, Doubles]:
+        """a, T, and the columns 1 and `exits`. A phase that is never entered must not add a pole."""
+        used = reachable(self.rates)[self.initial > 0].any(axis=0)
+        columns = np.column_stack([np.ones(used.size), self.exits])
+        return self.initial[used], self.rates[np.ix_(used, used)], columns[used]
+
     def cumulant(self, theta: float) -> float:
         """log E exp(theta X) = log(1 + theta a (-T - theta I)^-1 1); infinite beyond the first pole."""
-        used = reachable(self.rates)[self.initial > 0].any(axis=0)
-        matrix = -self.rates[np.ix_(used, used)] - theta * np.eye(used.sum())
-        found = solved_if_transient(matrix, np.column_stack([np.ones(used.size), self.exits])[used])
+        initial, rates, columns = self._reachable_part
+        found = solved_if_transient(-rates - theta * np.eye(initial.size), columns)
         if found is None:
             return math.inf
-        area, ending = self.initial[used] @ found
+        area, ending = initial @ found
         if theta * area > -0.5:
             return math.log1p(theta * area)
         return math.log(max(self.atom_at_zero + ending, 1e-320))

@@ -10,7 +10,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.kernels.paths.tilted import AT_ONCE, EVERY, SOME
+from ruindist.kernels.tallies.records import AND, OR, SIM
 from ruindist.model.model import KINDS_OF_SEVERAL, Model
 from ruindist.simulation.importance.checks import checks_for
 from ruindist.simulation.importance.chernoff import Goal
@@ -24,7 +24,7 @@ from ruindist.simulation.layout import TIE, Layout
 from ruindist.theory.claim_surplus import ClaimSurplus, are_ruined_at_once, claim_surplus
 from ruindist.theory.ladder_heights import has_ladder_heights
 
-_KINDS = {"and": EVERY, "sim": AT_ONCE}
+_KINDS = {"and": AND, "sim": SIM}
 _LONG_PATH = 1e4  # steps, from which ladder heights are tried in place of claims
 
 
@@ -88,14 +88,14 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
         losses = losses if kind == "sim" else doubtful
     question = _Question(
         losses,
-        _KINDS.get(kind, SOME) if len(losses) > 1 else SOME,
+        _KINDS.get(kind, OR) if len(losses) > 1 else OR,
         _capitals(model, losses, thresholds.capitals.points),
         times * (1 + TIE),
         layout.counts.astype(float),
     )
     sampler, premiums = _ultimate(question) if is_ultimate else question.by_claims()
     ruinous = ruinous_claims(sampler.graph(), question.thresholds, premiums)
-    checks = checks_for(sampler, losses * (question.kind == SOME), ruinous)
+    checks = checks_for(sampler, losses * (question.kind == OR), ruinous)
     return Part(kind, horizons, sampler, checks)
 
 
@@ -133,14 +133,14 @@ class _Question:
     @property
     def goals(self) -> list[Goal]:
         totals = tuple(range(len(self.losses)))
-        if self.kind == SOME:
+        if self.kind == OR:
             return [Goal((total,)) for total in totals]
-        if self.kind == EVERY and len(totals) > limits.TILTED_ORDERS:
+        if self.kind == AND and len(totals) > limits.TILTED_ORDERS:
             raise StudyError(
                 f"it needs a tilt for each set of the lines, so takes at most {limits.TILTED_ORDERS}"
             )
         unloaded = tuple(total for total in totals if self.losses[total].loading <= 0)
-        return [Goal(totals, self.kind == EVERY, unloaded, self._plain_steps)]
+        return [Goal(totals, self.kind == AND, unloaded, self._plain_steps)]
 
     @property
     def _plain_steps(self) -> float:
