@@ -33,11 +33,8 @@ def drafting(
 ) -> contextlib.AbstractContextManager[Path]:
     """Give a local path to write to, with the same suffix, which becomes the file if no error occurs.
 
-    Args:
-        location: A path or an fsspec URL.
-        overwrite: Whether an existing file may be replaced. If not, it is refused on entry.
-        is_signed: Whether files of this kind contain `SIGNATURE`. One that does is replaced even
-            without `overwrite`, since it can be made again.
+    The location is a path or an fsspec URL. Without `overwrite`, an existing file is refused on entry,
+    unless files of this kind are signed and it contains `SIGNATURE`, since it can then be made again.
     """
 
     def require_replaceable(is_folder: bool, read: Callable[[], bytes]) -> None:

@@ -1,8 +1,12 @@
 """Arrivals with finitely many states, as a Markov renewal process (Asmussen 2003, section VII.4).
 
 The process stays in a state for a random time and then makes a transition, which may bring a claim
-event. Poisson, renewal, Markov-modulated and semi-Markov arrivals are all of this form. Lundberg's
-bounds, the fluid formulas and importance sampling know a scheme of arrivals by this form alone.
+event. From the state i,
+
+    P(the next state is j, and the wait is at most t) = sum of probability * wait.cdf(t)
+
+over the transitions from i to j. Poisson, renewal, Markov-modulated and semi-Markov arrivals are all of
+this form. Lundberg's bounds, the fluid formulas and importance sampling know a scheme by this form alone.
 """
 
 import functools

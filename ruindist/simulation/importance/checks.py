@@ -1,4 +1,9 @@
-"""What is known of each probability before any path of the run is drawn, to check its estimate by."""
+"""What is known of each probability before any path of the run is drawn, to check its estimate by.
+
+There are three things: the bound on the weights, from `mixture`; a lower limit on the probability, which
+is the higher of `theory.large_claims` and the estimate of an independent pilot run less 5 standard errors;
+and the probability that a path needs an amount beyond the end of a law's table.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -4,9 +4,13 @@ A path's weight is its likelihood ratio if it is ruined, and 0 otherwise. The es
 weights w, which is unbiased; see Asmussen and Glynn (2007). The effective sample size is
 (sum w) ** 2 / sum w ** 2.
 
+A ruined path has a weight w, its likelihood ratio (see `mixture`). Any other has w = 0. Over n paths,
+
+    probability = mean of w,    stderr^2 = (variance of w) / n + (2 W / n)^2.
+
 The sample variance cannot show paths that are so unlikely under the mixture that none was drawn. But no
 weight is above a bound W, so a set of paths that n draws would meet k times adds at most k W / n to the
-probability. The standard error therefore includes `UNSEEN_PATHS` W / n, in quadrature.
+probability. The second term allows for k = `UNSEEN_PATHS`, which is our own choice.
 """
 
 from typing import NamedTuple

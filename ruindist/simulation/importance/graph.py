@@ -1,4 +1,11 @@
-"""A model as a Markov additive process: a graph whose nodes each add one amount to losses and time."""
+"""A model as a Markov additive process, written as a graph (Asmussen 2003, chapter XI).
+
+What is followed is a vector: the claim surplus of each *total* (a line, or a sum of lines), the time, and
+the number of claim events. At each node a path draws one amount X and adds X times the node's direction
+to that vector. A wait adds X to the time and -premium * X to each total; a claim adds X to the totals that
+include its line. The path then takes one of the node's edges, with that edge's probability. Some edges
+end a claim event, and ruin is looked for only there.
+"""
 
 import functools
 from collections.abc import Callable, Hashable

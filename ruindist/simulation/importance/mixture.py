@@ -1,7 +1,10 @@
 """A mixture of tilts that serves every capital and horizon of one kind of ruin, and its weight bound.
 
+A *tilt* is an exponential change of measure (`chernoff`), made for one *scenario* of a partition of all
+paths (`scenarios`). A *threshold* is a vector of capitals with a horizon in time and one in events.
+
 A path follows one tilt k, drawn with probability a_k. Its weight at ruin is 1 / sum(a_k L_k), where
-L_k is the likelihood ratio of tilt k (the balance heuristic of Veach and Guibas 1995). A ruined path
+L_k is the density of tilt k over the true one (the balance heuristic of Veach and Guibas 1995). A ruined path
 lies in some scenario k of every partition, and there L_k >= 1 / B_k, the scenario's Chernoff bound.
 So no weight is above W = max(B_k / a_k). Shares in proportion to the bounds make W their sum.
 

@@ -1,4 +1,10 @@
-"""A law cut into narrow pieces, on each of which its quantile function is a cubic."""
+"""A law as a table of its quantile function, from which any part of its tails can be drawn.
+
+The axis of the cumulative hazard H = -log P(X > x) is cut into *pieces*. The piece from H1 to H2 has the
+probability exp(-H1) - exp(-H2). Within it, the quantile is a cubic in the conditional probability, fitted
+at four points and checked at three more. A piece is halved until that is accurate to 1e-7, or to the law's
+own resolution. The construction is our own.
+"""
 
 import functools
 from dataclasses import dataclass
