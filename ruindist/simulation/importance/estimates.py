@@ -1,10 +1,7 @@
 """From sums of weights to estimates, and whether they can be trusted.
 
-A path's weight is its likelihood ratio if it is ruined, and 0 otherwise. The estimate is the mean of n
-weights w, which is unbiased; see Asmussen and Glynn (2007). The effective sample size is
-(sum w) ** 2 / sum w ** 2.
-
-A ruined path has a weight w, its likelihood ratio (see `mixture`). Any other has w = 0. Over n paths,
+A path's weight w is its likelihood ratio (see `mixture`) if it is ruined, and 0 otherwise. Its mean is
+unbiased (Asmussen and Glynn 2007), and the effective sample size is (sum w)^2 / sum w^2. Over n paths,
 
     probability = mean of w,    stderr^2 = (variance of w) / n + (2 W / n)^2.
 
