@@ -19,7 +19,7 @@ from ruindist.results.resume import stored_totals
 from ruindist.simulation.schedule import Schedule
 from ruindist.simulation.tallies.registry import empty_totals
 from ruindist.simulation.tallies.sums import Totals
-from ruindist.simulation.work import plan_of, replicates_of
+from ruindist.simulation.work import awaits_tilt, plan_of, replicates_of
 from ruindist.study.estimator import Estimator
 from ruindist.study.study import Study
 
@@ -59,21 +59,26 @@ def run_study(
 
 def _with_estimator(study: Study, stored: Cube | None) -> Study:
     """A stored run keeps its estimator, so that its paths still count."""
-    if study.settings.method != "auto":
-        return study
-    if stored:
-        study = study.with_estimator(Estimator.read(stored.attributes))
-        try:
+    has_choice = study.settings.method == "auto" or awaits_tilt(study)
+    if stored and (has_choice or (study.settings.is_weighted and "tilt" in stored.attributes)):
+        study = study.with_estimator(
+            Estimator.read(stored.attributes, "trusted" in stored.variables)
+        )
+        with contextlib.suppress(StudyError):  # The study is sound, so the estimator is at fault.
             plan_of(study)
-        except StudyError:  # Plain paths take the study, so the estimator is at fault.
-            raise StoreError(
-                f"the stored run chose the estimator {study.estimator.name!r}, which does not take this "
-                "study. Choose another place, or replace it with --overwrite (overwrite=True)"
-            ) from None
+            if not awaits_tilt(study):
+                return study
+        raise StoreError(
+            f"the stored run chose the estimator {study.estimator.name!r}, which does not take this "
+            "study. Choose another place, or replace it with --overwrite (overwrite=True)"
+        )
+    if not has_choice:
         return study
-    from ruindist.simulation.choice import with_best_estimator  # a plain run need not load it
+    from ruindist.simulation import choice  # a plain run need not load it
 
-    return with_best_estimator(study)
+    return (
+        choice.with_fitted_tilt(study) if awaits_tilt(study) else choice.with_best_estimator(study)
+    )
 
 
 def _starting_totals(study: Study, writer: StoreWriter | None) -> Totals:

@@ -2,7 +2,8 @@
 
 Each is run by both methods, on one thread, to the precision that takes plain simulation about a second.
 It fails if intervals cover significantly less often than 95%, if an estimate is off by more than 5 standard
-errors, or if `auto` takes over 1.3 times as long. Where there is no formula, the plain run is the reference.
+errors, or if `auto` takes over 1.3 times as long. Times are the best of two rounds. Where there is no
+formula, a plain run with another seed is the reference.
 """
 
 import logging
@@ -17,6 +18,8 @@ from scipy import stats
 
 import ruindist as rd
 
+ROUNDS = 2
+
 
 def timed(study, **settings):
     start = time.process_time()
@@ -29,8 +32,13 @@ def trial(number):
     rd.simulate(study, method="auto", paths=20_000, workers=1)  # This loads the kernels.
     seconds, rough = timed(study, paths=200_000, seed=10**6)
     precision = min(1.96 / math.sqrt(max(rough.ruined.item(), 1) / seconds), 0.5)
-    plain_seconds, plain = timed(study, relative_precision=precision, seed=10**7 + number)
-    seconds, cube = timed(study, method="auto", relative_precision=precision, seed=number)
+    plain = timed(study, relative_precision=precision, seed=10**7 + number)[1]
+    # One seed for both, so that they run the same paths where `auto` chooses plain ones.
+    keys, times = {"relative_precision": precision, "seed": number}, []
+    for _ in range(ROUNDS):
+        seconds, cube = timed(study, method="auto", **keys)
+        times.append((seconds, timed(study, **keys)[0]))
+    seconds, plain_seconds = np.min(times, axis=0)
     truth, error, covers = plain.probability.item(), plain.stderr.item(), np.nan
     if family in WITH_A_FORMULA and (exact := rd.exact(study)).error.item() < cube.stderr / 5:
         truth, error = exact.probability.item(), exact.error.item()

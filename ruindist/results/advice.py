@@ -47,7 +47,5 @@ def advice(estimates: dict[str, np.ndarray], study: Study) -> str:
     elif study.settings.method == "auto":
         remedy = "Run more paths"
     elif not all(may_apply(cell.model, study.thresholds) for cell in study.grid.cells):
-        remedy = (
-            'Run more paths, or try method = "auto"; importance sampling does not cover this study'
-        )
+        remedy = 'Run more paths, or try method = "auto"'
     return f"{_share(rare)} rest on fewer than {_FEWEST_RUINS} ruins. {remedy}."

@@ -116,7 +116,7 @@ def build_cube(totals: Totals, is_complete: bool) -> Cube:
         "seed": study.settings.seed,
         "confidence": study.settings.confidence,
     }
-    if study.settings.method == "auto":
+    if study.settings.method == "auto" or study.estimator.tilt:
         attributes |= study.estimator.attributes()
     if method := plan_of(study).ultimate_method:
         attributes["ultimate_method"] = method

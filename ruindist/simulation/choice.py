@@ -17,18 +17,20 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
-from ruindist.model.claim_number import depends_on_n
 from ruindist.numerics.blas import one_blas_thread
 from ruindist.numerics.confidence_intervals import normal_quantile
 from ruindist.simulation.block import simulate_block
 from ruindist.simulation.importance.scope import may_apply
 from ruindist.simulation.job import Job
 from ruindist.simulation.tilting import pilot
+from ruindist.simulation.tilting.scope import tilt_refusal
 from ruindist.simulation.work import (
     SECONDS_PER_IMPORTANCE_STEP,
     SECONDS_PER_TILTED_UNIFORM,
     CellPlan,
+    awaits_tilt,
     plan_of,
+    with_tilt,
 )
 from ruindist.study.estimator import Estimator
 from ruindist.study.settings import Settings
@@ -38,7 +40,7 @@ _PILOT_SEED = -1  # which no study can have
 _SURVEYED_CELLS, _PILOT_CELLS, _PILOT_COUNTS = 24, 3, 64  # the last is cells x kinds x channels
 _SURVEY_SHARE, _PILOT_SHARE = 0.03, 0.25  # of the work of plain simulation
 _SHORT_SURVEY, _SHORT_PILOT = 0.003, 0.5  # seconds; the second only with a fixed number of paths
-_SECONDS_TO_FIT = 0.1
+_SECONDS_TO_FIT, _SECONDS_TO_FIT_CHANNEL = 0.07, 0.015
 # The probabilities above which tilts, and the sampler of `importance`, are not tried.
 _COMMON, _RARE = 0.05, 1e-3
 _UNSEEN = 1e-10  # the probability that is assumed where even tilted paths met no ruin
@@ -88,7 +90,9 @@ def with_best_estimator(study: Study) -> Study:
     if chances.min() > _COMMON:
         return study
     candidates = []
-    if trial := _last_trial(study, job, _plain(study, chances).work(chances, settings)):
+    allowed = _PILOT_SHARE * _plain(study, chances).work(chances, settings)
+    allowed = max(allowed, 0 if settings.is_sequential else _SHORT_PILOT)
+    if not tilt_refusal(study) and (trial := _last_trial(job, allowed)):
         chances = np.clip(trial.probabilities, _UNSEEN, 0.99)
         candidates += [_tilted(study, trial)] * trial.is_conclusive
     if chances.min() < _RARE and _may_use_importance(study):
@@ -98,9 +102,23 @@ def with_best_estimator(study: Study) -> Study:
         if not candidate.estimator.is_weighted:  # The study already has its plain plan.
             break
         with contextlib.suppress(StudyError):  # Planning may still refuse a weighted estimator.
-            plan_of(chosen := study.with_estimator(candidate.estimator))
-            return chosen
+            if candidate.estimator.tilt:
+                return with_tilt(study, candidate.estimator.tilt)
+            if not awaits_tilt(chosen := study.with_estimator(candidate.estimator)):
+                return chosen
     return study
+
+
+def with_fitted_tilt(study: Study) -> Study:
+    """For `method = "importance"`, with a model that the sampler for very rare ruin does not take."""
+    if not (trial := _last_trial(_survey(study)[0], math.inf)):
+        raise StudyError(
+            "importance sampling cannot take so many lines, shocks and kinds of ruin in such a model. "
+            'Ask for fewer ruin.kinds, or use method = "crude"',
+            "run",
+            "method",
+        )
+    return with_tilt(study, trial.tilt)
 
 
 def _evenly_spaced(plans: Sequence[CellPlan], most: int) -> list[CellPlan]:
@@ -131,18 +149,10 @@ def _survey(study: Study) -> tuple[Job, Doubles]:
     return replace(job, plans=[plans[k] for k in order], token=f"{job.token} sorted"), chances
 
 
-def _last_trial(study: Study, job: Job, plain_work: float) -> pilot.Trial | None:
-    """None if tilts do not apply, or if finding one would be much of the work."""
-    thresholds, models = study.thresholds, [cell.model for cell in plan_of(study).cells]
-    # Under barriers, the ruin of a sum of unequal capitals has no records.
-    is_capped = any(x.dynamics.has_barrier for x in models) and not thresholds.capitals.common
-    if thresholds.is_ultimate or is_capped or any(map(depends_on_n, models)):
-        return None
-    # A chain's jumps are not tilted, so a pilot would misjudge a rare state.
-    if any(model.arrivals.state_count > 1 for model in models):
-        return None
+def _last_trial(job: Job, allowed: float) -> pilot.Trial | None:
+    """None if there is too much to tilt, or if the pilot runs would take over the `allowed` seconds."""
     channels = pilot.channels_of(job)
-    count = min(_PILOT_COUNTS // (len(channels) * len(thresholds.kinds) or 1), _PILOT_CELLS)
+    count = min(_PILOT_COUNTS // (len(channels) * len(job.thresholds.kinds) or 1), _PILOT_CELLS)
     if not (channels and count):
         return None
     plans = _evenly_spaced(job.plans, count)
@@ -150,8 +160,8 @@ def _last_trial(study: Study, job: Job, plain_work: float) -> pilot.Trial | None
     seconds = (
         sum(plan.seconds_per_path for plan in plans) + 3 * uniforms * SECONDS_PER_TILTED_UNIFORM
     )
-    allowed = max(_PILOT_SHARE * plain_work, 0 if study.settings.is_sequential else _SHORT_PILOT)
-    if pilot.USUAL_PATHS * seconds + _SECONDS_TO_FIT > allowed:
+    fitting = _SECONDS_TO_FIT + len(channels) * _SECONDS_TO_FIT_CHANNEL
+    if pilot.USUAL_PATHS * seconds + fitting > allowed:
         return None
     with one_blas_thread():
         return pilot.last_trial(replace(job, plans=plans), channels)

@@ -20,10 +20,13 @@ from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.exactness import check_exactness
 from ruindist.simulation.groups import POOL, group_count
 from ruindist.simulation.heavy_penalties import check_moments
+from ruindist.simulation.importance.scope import may_apply
 from ruindist.simulation.layout import Layout
 from ruindist.simulation.measuring import MeasurePlan
 from ruindist.simulation.pricing import price_warnings, priced
 from ruindist.simulation.small_claims import CompoundTables, plan_tables
+from ruindist.simulation.tilting.scope import tilt_refusal
+from ruindist.study.estimator import Estimator, Tilt
 from ruindist.study.grid import Cell
 from ruindist.study.penalties import Penalty
 from ruindist.study.study import Study
@@ -113,6 +116,19 @@ def plan_of(study: Study) -> Plan:
     return _plans[study]
 
 
+def awaits_tilt(study: Study) -> bool:
+    """Whether importance sampling is asked for, and only a tilt of the uniforms can give it."""
+    return study.estimator.name == "importance" and not plan_of(study).cells[0].parts
+
+
+def with_tilt(study: Study, tilt: Tilt) -> Study:
+    """The study with its plain paths tilted. It keeps its plan, which may have been slow to make."""
+    chosen = study.with_estimator(Estimator("tilted", tilt))
+    _check_size(chosen)
+    _plans[chosen] = plan_of(study)
+    return chosen
+
+
 def _tallies_by_replicate(study: Study) -> int:
     return (
         len(study.grid.cells) * study.thresholds.size * (SIZE if study.estimator.is_weighted else 1)
@@ -163,7 +179,15 @@ def _weighted_plan(study: Study) -> Plan:
 
 def _plan(study: Study) -> Plan:
     if study.estimator.name == "importance":
-        return _weighted_plan(study)
+        try:
+            return _weighted_plan(study)
+        except StudyError:
+            if tilt_refusal(study) or all(
+                may_apply(x.model, study.thresholds) for x in study.grid.cells
+            ):
+                raise
+    if study.estimator.tilt and (cause := tilt_refusal(study)):
+        raise StudyError(f"a tilt cannot serve a study with {cause}", "run", "method")
     cells, thresholds, truncation = study.grid.cells, study.thresholds, study.settings.truncation
     if not thresholds.is_ultimate:
         return Plan([_plan_cell(cell, study, None) for cell in cells], "")

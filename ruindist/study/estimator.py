@@ -65,9 +65,9 @@ class Estimator:
         )
 
     @classmethod
-    def read(cls, attributes: Mapping[str, Any]) -> "Estimator":
+    def read(cls, attributes: Mapping[str, Any], has_weights: bool) -> "Estimator":
         if "tilt" not in attributes:
-            return cls(attributes.get("estimator", "crude"))
+            return cls("importance" if has_weights else "crude")
         keys = json.loads(attributes["tilt"])
         channels = (Channel(**{k: _frozen(x) for k, x in own.items()}) for own in keys["channels"])
         return cls("tilted", Tilt(tuple(keys["shares"]), tuple(channels)))

@@ -122,7 +122,7 @@ class Study:
         return self._chosen or Estimator("importance" if self.settings.is_weighted else "crude")
 
     def with_estimator(self, estimator: Estimator) -> Study:
-        """The same study, once `method = "auto"` has made its choice."""
+        """The same study, once its estimator has been chosen."""
         study = copy.copy(self)
         study._chosen = estimator
         return study

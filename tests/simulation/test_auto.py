@@ -159,7 +159,7 @@ def test_contrasts_allow_for_a_cause_of_ruin_that_was_never_drawn(always_tilted)
     cube = rd.simulate(shocks, method="auto", paths=50_000, confidence=0.999, **keys)
     low, high = rd.exact(shocks, **keys).probability.values.ravel()
     gap, ratio = (x(cube, {"rate": 1e-6}, {"rate": 0}) for x in (rd.difference, rd.ratio))
-    assert gap.stderr >= 0.999 * 4 / 50_000  # which is the greatest weight over the paths
+    assert gap.stderr >= 0.999 * 3 / 50_000  # which is the greatest weight over the paths
     assert gap.lower < high - low < gap.upper
     assert ratio.lower < high / low < ratio.upper
 
@@ -178,3 +178,35 @@ def test_a_stored_estimator_that_refuses_an_added_case_is_named(tmp_path):
     cases["net"] = rd.Model.read(dict(cases["gross"]) | {"reinsurance": cover})
     with pytest.raises(rd.StoreError, match=r"chose the estimator 'importance'.*--overwrite"):
         rd.simulate(cases, **keys)
+
+
+@pytest.mark.filterwarnings("ignore:The weights")
+@pytest.mark.parametrize("name", ["treaties", "a copula", "dynamics"])
+def test_importance_sampling_tilts_what_the_rare_event_sampler_refuses(name, tmp_path):
+    model, keys = WITH_NONE[name]
+    keys = keys | {"horizon": 3, "method": "importance"}
+    rd.simulate(model, paths=20_000, store=tmp_path / "a", **keys)
+    cube = rd.simulate(model, paths=50_000, store=tmp_path / "a", **keys)
+    xr.testing.assert_identical(cube, rd.simulate(model, paths=50_000, **keys))
+    plain = rd.simulate(model, paths=300_000, seed=1, **keys | {"method": "crude"})
+    assert cube.attrs["estimator"] == "tilted"
+    errors = np.hypot(cube.stderr, plain.stderr)
+    assert (abs(cube.probability - plain.probability) < 4.5 * errors).all()
+
+
+def test_a_stored_tilt_refuses_a_case_that_it_cannot_serve(tmp_path, always_tilted):
+    keys = {"capital": 14, "horizon": 20, "method": "auto", "store": tmp_path / "a"}
+    cases = {"level": classical(1.2)}
+    assert rd.simulate(cases, paths=20_000, **keys).attrs["estimator"] == "tilted"
+    cases["rising"] = rd.Model.read(dict(cases["level"]) | {"premium": "1 + n / 100"})
+    with pytest.raises(rd.StoreError, match=r"chose the estimator 'tilted'.*--overwrite"):
+        rd.simulate(cases, paths=20_000, **keys)
+
+
+def test_a_tilt_serves_a_shock_that_is_too_rare_for_a_plain_pilot_run(always_tilted):
+    """The shock causes about a third of the ruins, and is on one path in 2,000."""
+    keys = {"capital": 25, "horizon": 5}
+    cube = rd.simulate(shocks(1e-4), method="auto", paths=300_000, **keys)
+    exact = rd.exact(shocks(1e-4), **keys).probability
+    assert abs(cube.probability - exact) < 4.5 * cube.stderr
+    assert cube.stderr < np.sqrt(exact / 300_000) / 3

@@ -347,7 +347,10 @@ REFUSED = {
         },
     ),
     "no bound is known with these dynamics": ({"premium_growth": -0.1}, {"horizon": math.inf}),
-    "does not handle the key 'interest'": ({"interest": 0.1}, {"method": "importance"}),
+    "does not handle the key 'interest'": (
+        {"interest": 0.1},
+        {"method": "importance", "horizon": math.inf},
+    ),
 }
 
 

@@ -166,4 +166,4 @@ def test_formulas_and_importance_sampling_refuse_the_rest(model, words):
     assert (cube.bound_upper - cube.bound_lower == 1).all()
     assert all(words in reason for reason in cube.reason.values.flat)
     with pytest.raises(rd.StudyError, match=words):
-        rd.simulate(model, capital=1, horizon=1, method="importance")
+        rd.simulate(model, capital=1, method="importance")  # A tilt needs a horizon.

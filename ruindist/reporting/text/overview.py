@@ -12,7 +12,7 @@ from ruindist.reporting.text.dynamics import dynamics_table
 from ruindist.reporting.text.expectations import expectation_tables
 from ruindist.reporting.text.table import aligned
 from ruindist.simulation.small_claims import tables_in_words
-from ruindist.simulation.work import plan_of
+from ruindist.simulation.work import awaits_tilt, plan_of
 from ruindist.study.study import Study
 from ruindist.theory.order_theorems import check_order
 
@@ -57,7 +57,9 @@ def describe_study(study: Study) -> str:
         )
     if settings.method == "auto":
         lines.insert(3, "That is the work of plain paths; the run may choose a quicker estimator.")
-    if study.estimator.is_weighted:
+    if awaits_tilt(study):
+        lines.insert(3, "Importance sampling: the run first fits a tilt to these paths.")
+    elif study.estimator.is_weighted:
         lines.insert(
             3,
             "Importance sampling: each kind of ruin has its own paths; their steps count as events.",

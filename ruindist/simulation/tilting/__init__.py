@@ -10,5 +10,6 @@ The mean of w is the probability of ruin for any model, since nothing after the 
 treaties and dynamics run as they always do, and all cells and kinds of ruin share one set of paths. The first
 component is the plain one, so no weight is above 1 / s_0 (Hesterberg 1995).
 
-`streams` changes the uniforms, `paths` runs and weighs them, `pilot` tries mixtures, and `fitting` fits one.
+`scope` says which studies it serves, `streams` changes the uniforms, `paths` runs and weighs them,
+`pilot` tries mixtures, and `fitting` fits one.
 """

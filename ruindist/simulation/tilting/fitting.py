@@ -17,7 +17,7 @@ from ruindist.core.arrays import Doubles
 from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.study.estimator import SHOCKS, Channel, Tilt
 
-PLAIN_SHARE = 0.25
+PLAIN_SHARE = 1 / 3
 _OCTAVES = 2.0 ** -np.arange(1, 25)
 EDGES = (*(-_OCTAVES).tolist(), 0.0, *_OCTAVES[:0:-1].tolist())  # of the finest bins
 _KNOTS = {-1: (1, 3, 7, 11, 15, 20), 1: (1, 3, 6, 9, 11, 13, 15, 18, 24)}  # in octaves, by side

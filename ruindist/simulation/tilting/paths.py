@@ -10,7 +10,7 @@ from ruindist.core.arrays import Doubles, Ints, Longs
 from ruindist.errors import within
 from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.random import tilts
+from ruindist.kernels.tallies import likelihoods
 from ruindist.model.random.tiles import Sampler
 from ruindist.simulation.cell_program import CellProgram, Needs
 from ruindist.simulation.job import Job
@@ -18,7 +18,7 @@ from ruindist.simulation.layout import BUFFER_BYTES, Layout
 from ruindist.simulation.simulator import LANES, schedule_of
 from ruindist.simulation.tallies.ruin_records import RuinRecords
 from ruindist.simulation.tilting.streams import TiltedStreams
-from ruindist.study.estimator import Tilt
+from ruindist.study.estimator import SHOCKS, Tilt
 
 _MOST_ROOM, _MOST_ROOM_WITH_COUNTS = 2**14, 2**10
 
@@ -51,19 +51,22 @@ class TiltedPaths:
 
         program.cell = (1 << len(job.plans)) - 1
         program.tilt = self.streams = TiltedStreams(program, tilt)
-        edges = np.full((len(tilt.channels), width), np.inf)
+        edges = np.full((len(tilt.channels), width), likelihoods.HIGHEST)
         for row, channel in zip(edges, tilt.channels, strict=True):
-            row[: len(channel.edges)] = [tilts.UNCOUNTED * 0.75, *channel.edges[1:]]
+            inner = np.array(channel.edges[1:])
+            codes = np.floor(inner) if channel.purpose == SHOCKS else likelihoods.codes_below(inner)
+            row[: len(channel.edges)] = [likelihoods.UNCOUNTED, *codes]
         bins = (
             len(edges),
-            program.addresses(self.streams.values),
+            program.addresses(self.streams.words),
             width,
-            program.constant(edges, np.float32),
+            program.constant(likelihoods.repeated(edges), np.int32),
         )
         (counts,) = program.each_tile(
-            tilts.count_above, program.place, *bins, New(np.int32, LANES * size)
+            likelihoods.count_above, program.place, *bins, New(np.int32, LANES * size)
         )
-        used = [len(tilt.shares), np.isfinite(edges).sum(), *np.flatnonzero(np.isfinite(edges))]
+        in_use = np.flatnonzero(edges < likelihoods.HIGHEST)
+        used = [len(tilt.shares), in_use.size, *in_use]
         spans = [layout.times.size, layout.counts.size, *layout.times, *layout.counts]
         shared = (
             program.place,
@@ -85,7 +88,7 @@ class TiltedPaths:
             self.ruins.append([])
             for own in records:
                 *_, kept, weights, slots = program.after_each_tile(
-                    tilts.weigh_ruins,
+                    likelihoods.weigh_ruins,
                     *(*shared, *tables, own.values, own.closed, size * keeps_counts, NewRow()),
                     New(size=WIDTH),
                     New(np.int32, size * (room * points if keeps_counts else 1)),
@@ -121,7 +124,7 @@ class TiltedPaths:
 
 
 def _logarithms(tilt: Tilt) -> Doubles:
-    """As `tilts.weigh_ruins` takes them. Rounding hides the last digits, in which libraries differ."""
+    """As `likelihoods.weigh_ruins` takes them. Rounding hides the last digits, in which libraries differ."""
     steps = (np.diff(np.log(x.ratios).round(11), prepend=0).T for x in tilt.channels)
     rows = np.vstack([np.log(tilt.shares).round(11), *steps])
     return np.pad(rows, [(0, 0), (0, WIDTH - len(tilt.shares))])

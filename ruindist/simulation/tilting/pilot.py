@@ -27,6 +27,7 @@ _FEWEST_RUINS, _FEWEST_EFFECTIVE = 40, 20  # for a fit, and for a verdict
 _FITS_AT_THE_TOP = 2
 _MOST_RUINS = 2500  # that a fit takes
 _MOST_CHANNELS, _MOST_SHOCKS = 24, 16
+_RARE_SHOCK = 0.05  # expected occurrences on a path
 
 
 class Trial(NamedTuple):
@@ -96,11 +97,16 @@ def last_trial(job: Job, channels: tuple[Channel, ...]) -> Trial:
     """
     tilt, tilts, runs = Tilt((1.0,), ()), [], list[_Run]()
     levels, fits_at_the_top = np.zeros(1, np.int64), 0
+
+    def run(tried: Tilt) -> None:
+        paths = range(len(runs) * _PATHS, (len(runs) + 1) * _PATHS)
+        tilts.append(Tilt(tried.shares, tuple(_refined(x, tried) for x in channels)))
+        runs.append(_run(job, tilts[-1], paths, levels.min()))
+
+    if probe := _raising_rare_shocks(channels[0], max(plan.events for plan in job.plans)):
+        run(probe)
     for number in range(_MOST_RUNS):
-        tilts.append(Tilt(tilt.shares, tuple(_refined(x, tilt) for x in channels)))
-        runs.append(
-            _run(job, tilts[-1], range(number * _PATHS, (number + 1) * _PATHS), levels.min())
-        )
+        run(tilt)
         reached = (np.count_nonzero(runs[-1].weights[..., :-1], axis=2) >= _FEWEST_RUINS).sum(
             axis=-1
         ) - 1
@@ -114,6 +120,20 @@ def last_trial(job: Job, channels: tuple[Channel, ...]) -> Trial:
         fits_at_the_top += int(levels.min() == _FRACTIONS.size - 1)
         tilt = fit_tilt(channels, *_pooled(tilts, runs, levels))
     return Trial(tilt, *((runs[-1].weights[..., -2:] ** k).mean(axis=2).ravel() for k in (1, 2)))
+
+
+def _raising_rare_shocks(channel: Channel, events: float) -> Tilt | None:
+    """A tilt under which paths often have a shock that the first plain run would hardly meet.
+
+    Without it, the fit could find one cause of ruin and overlook that such a shock is another.
+    """
+    plain = np.array(channel.chances[0])
+    is_rare = plain * events < _RARE_SHOCK
+    if channel.purpose != SHOCKS or not is_rare.any():
+        return None
+    raised = np.where(is_rare, np.maximum(plain, 1 / (events + 1) / is_rare.sum()), plain)
+    chances = channel.chances[0], tuple((raised / raised.sum()).tolist())
+    return Tilt((0.125, 0.875), (replace(channel, chances=chances),))
 
 
 def _pooled(tilts: list[Tilt], runs: list[_Run], levels: Longs) -> tuple[Doubles, Doubles]:

@@ -8,12 +8,12 @@ import numpy as np
 from ruindist.core.arrays import Doubles, Floats, Ints
 from ruindist.kernels.program import New, Program
 from ruindist.kernels.random import choices, tilts
-from ruindist.kernels.tiles import TILE
+from ruindist.kernels.tallies import likelihoods
 from ruindist.study.estimator import EVERY_SHOCK, SHOCKS, Channel, Tilt
 
 
 class TiltedStreams:
-    """What a `Program` asks for its uniforms. `values` has each channel's tile, for counting by bin.
+    """What a `Program` asks for its uniforms. `words` has each channel's tile, for counting by bin.
 
     `purposes` and `shock_chances` record what the cells have asked for.
     """
@@ -25,7 +25,7 @@ class TiltedStreams:
         self._shocks: tuple[Doubles, Ints] | None = None
         self.purposes: dict[str, bool] = {}  # with whether they are drawn once the shock is known
         self.shock_chances: set[tuple[float, ...]] = set()
-        self.values = [
+        self.words = [
             self._choose(channel) if channel.purpose == SHOCKS else self._draw(channel)
             for channel in tilt.channels
         ]
@@ -55,31 +55,33 @@ class TiltedStreams:
             own.append((array, table))
         return array
 
-    def _choose(self, channel: Channel) -> Floats:
+    def _choose(self, channel: Channel) -> Ints:
         program, cuts = self._program, zip(*map(choices.cuts, channel.chances), strict=True)
         stream = program.key(SHOCKS), program.path, program.words(SHOCKS)
         arguments = *stream, len(channel.edges), 1, *map(self._by_component, cuts)
         shocks = program.tile(choices.choose, *arguments, dtype=np.int32)
         self._shocks = np.array(channel.chances[0]), shocks
-        return program.tile(tilts.as_floats, shocks, dtype=np.float32)
+        return program.tile(likelihoods.shock_words, shocks, dtype=np.int32)
 
-    def _draw(self, channel: Channel) -> Floats:
+    def _draw(self, channel: Channel) -> Ints:
         program, plain = self._program, self._program.plain_tails(channel.purpose)
         tables = [_pieces(channel, own) for own in channel.chances]
         pieces = self._by_component([np.resize(x, 3 * len(channel.edges) + 1) for x in tables])
         count = self._by_component([np.array([x.size // 3]) for x in tables])
         drawn = program.tile(tilts.tilt_tails, plain, count, pieces, dtype=np.float32)
+        words = program.tile(likelihoods.tail_words, drawn, dtype=np.int32)
         if channel.shock == EVERY_SHOCK:
             self._tiles[channel.purpose] = drawn
-            return drawn
-
-        def beside(others: Floats) -> Floats:
-            assert self._shocks
-            arguments = self._shocks[1], channel.shock, drawn, others
-            return program.tile(tilts.for_shock, *arguments, dtype=np.float32)
-
-        self._tiles[channel.purpose] = beside(self._tiles.get(channel.purpose, plain))
-        return beside(program.constant(np.full(TILE, tilts.UNCOUNTED), np.float32))
+            return words
+        assert self._shocks
+        shocks, others = self._shocks[1], self._tiles.get(channel.purpose, plain)
+        self._tiles[channel.purpose] = program.tile(
+            tilts.for_shock, shocks, channel.shock, drawn, others, dtype=np.float32
+        )
+        shocks = program.tile(likelihoods.shock_words, shocks, dtype=np.int32)
+        return program.tile(
+            likelihoods.words_at_shock, words, shocks, channel.shock, dtype=np.int32
+        )
 
 
 def _pieces(channel: Channel, chances: Sequence[float]) -> Floats:

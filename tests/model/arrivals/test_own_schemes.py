@@ -87,7 +87,7 @@ class Regular(rd.Poisson):
 
 def test_any_other_scheme_is_refused_by_name():
     model = rd.Model(arrivals=Regular(rate=1), claims=UNIT, premium=2)
-    for keys in ({}, {"method": "importance", "horizon": 5}):
+    for keys in ({}, {"method": "importance"}):
         with pytest.raises(rd.StudyError, match="Regular arrivals"):
             rd.simulate(model, capital=1, **keys)
     cube = rd.exact(model, capital=1, horizon=[5, math.inf])
