@@ -112,7 +112,7 @@ def simulate(
         The number of batches of paths whose counts are kept, for the intervals of `difference`,
         `ratio` and `slope`. By default it is 64, or fewer in a large result.
     workers : int, optional
-        The number of threads; by default one a core.
+        The number of threads. By default the active dask client is used, or else one a core.
     client : distributed.Client, optional
         A dask cluster to use instead.
     cluster : path, optional

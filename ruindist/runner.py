@@ -113,8 +113,8 @@ def _work_through(
                 checkpoints.save_if_due()
         finally:
             if signals or not schedule.is_finished:
-                pool.close()
-                checkpoints.save_now()
+                with contextlib.closing(pool):  # second, since a batch system can be slow to cancel
+                    checkpoints.save_now()
 
 
 class _Checkpoints:

@@ -12,6 +12,7 @@ import book
 import command_line
 import dynamics
 import formulas
+import large_cluster
 import llvmlite.binding
 import rare
 import reading
@@ -24,6 +25,7 @@ PARTS = {
     for part in (
         *(rivals.scalar_loops, rivals.floor, rivals.aggregate, schemes.schemes),
         *(scaling.thresholds, scaling.grids, scaling.tenfold, scaling.cores, scaling.driver),
+        large_cluster.sleeping_workers,
         *(
             book.programme,
             book.attachments,

@@ -99,6 +99,7 @@ pool_options = _together(
     click.option(
         "--insecure", is_flag=True, help="Allow a scheduler on another machine without TLS."
     ),
+    click.option("--dashboard", is_flag=True, help="Serve dask's dashboard on this machine."),
 )
 
 
@@ -120,7 +121,7 @@ def open_pool_for(options: dict[str, Any]) -> "PoolSource":
     """Remove the `pool_options` from a command's options, and return their pool source."""
     from ruindist.execution.choice import pool_source
 
-    names = ("workers", "scheduler", "cluster", "wait", "insecure")
+    names = ("workers", "scheduler", "cluster", "wait", "insecure", "dashboard")
     return pool_source(**{name: options.pop(name) for name in names}, tell=tell)
 
 

@@ -1,61 +1,85 @@
-"""Run blocks on a dask cluster, a bounded number at a time.
+"""Run blocks on a dask cluster, a bounded number at a time, and again if they are lost."""
 
-Every call that waits on the network is made on a helper thread, so a dead scheduler can neither
-hang the run nor delay Ctrl-C.
-"""
-
-import contextlib
+import asyncio
 import itertools
 import queue
-import threading
 import time
 import uuid
 import weakref
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import distributed
 
 from ruindist.errors import ClusterError, RuindistError, StudyError
+from ruindist.execution.monitor import Monitor, on_loop
 from ruindist.execution.pool import drain
 from ruindist.execution.task import guarded_task
 from ruindist.simulation.block import BlockResult
 from ruindist.simulation.schedule import Block
 
 DEFAULT_WAIT = 45.0
-_SILENCE_SECONDS = 60.0
+_ANSWER_SECONDS = 15.0
 _LARGEST_INLINE_JOB = 100_000  # bytes; a larger one is sent once, and passed on between workers
 _DRIVER_SECONDS = 0.02  # a generous bound on the driver's cost for one block
 _ATTEMPTS = 3  # on top of the scheduler's own, for a block whose workers keep dying
 
 
+class _Sent(NamedTuple):
+    block: Block
+    attempt: int
+    job_key: str | None  # of the task that holds its job, if there is one
+
+
 class ClusterPool:
-    def __init__(self, client: Any, wait: float, tell: Callable[[str], None]) -> None:
+    """The workers of `client`, which may be absent or out of reach for `wait` seconds at a time.
+
+    `reconnect` gives a new client when the scheduler is lost. `check` raises an error once it is
+    known that no worker will come. With `stall`, a cluster that has returned no block for so many
+    seconds counts as lost unless all its workers answer within as many again.
+    """
+
+    def __init__(
+        self,
+        client: Any,
+        wait: float,
+        tell: Callable[[str], None],
+        *,
+        reconnect: Callable[[], Any] | None = None,
+        check: Callable[[], None] = lambda: None,
+        stall: float | None = None,
+        on_close: Callable[[], None] = lambda: None,
+    ) -> None:
         if not isinstance(client, distributed.Client) or client.asynchronous:
             raise StudyError("must be a synchronous distributed.Client", "client")
-        self._client, self._wait, self._tell = client, wait, tell
+        self._client, self._wait, self._tell, self._check = client, wait, tell, check
         self._address = getattr(client.scheduler, "address", "")
-        self._require_running()
+        self._can_reconnect = reconnect is not None
+        self._stall, self._on_close = stall, on_close
+        self._require_open()
         self.work_left = 0.0
-        self._threads: int | None = None
-        self._answered = self._empty_since = time.monotonic()
-        self._is_waiting = False
-        self._task = guarded_task()
+        self._fault: str | None = None
+        self._fault_since = self._last_result = time.monotonic()
         run = uuid.uuid4().hex
-        self._keys = (f"ruindist-{run}{n:x}" for n in itertools.count())
+        self._suffixes = (f"{run}-{n}" for n in itertools.count())
         self._jobs: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
-        self._blocks: dict[distributed.Future, tuple[Block, int]] = {}
-        self._finished: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
+        self._unsent: deque[tuple[Block, int]] = deque()
+        self._sent: dict[distributed.Future, _Sent] = {}
         self._fetched: queue.SimpleQueue[tuple[distributed.Future, Any]] = queue.SimpleQueue()
-        self._closed = threading.Event()
-        for work in (self._watch, self._fetch):
-            threading.Thread(target=work, daemon=True).start()
+        self._monitor = Monitor(
+            client,
+            stall or _ANSWER_SECONDS,
+            reconnect,
+            lambda: stall is not None and time.monotonic() - self._last_result > stall,
+        )
 
     @property
     def workers(self) -> int:
-        return self._threads or 1
+        census = self._monitor.census
+        return max(census.threads, 1) if census else 1
 
     @property
     def block_seconds(self) -> float:
@@ -63,99 +87,127 @@ class ClusterPool:
 
     @property
     def room(self) -> int:
-        return 2 * self.workers + 1 - len(self._blocks)
+        return 2 * self.workers + 1 - len(self._sent) - len(self._unsent)
 
-    def _require_running(self) -> None:
-        if self._client.status != "running":
-            raise ClusterError(f"lost the connection to the scheduler {self._address}".strip())
-
-    def submit(self, block: Block, attempt: int = 1) -> None:
+    def submit(self, block: Block) -> None:
         self.work_left = block.work_left
-        try:
-            arguments = (self._job(block), block.paths.start, block.paths.stop)
-            future = self._client.submit(self._task, *arguments, key=next(self._keys))
-        except Exception:
-            self._require_running()
-            raise
-        self._blocks[future] = block, attempt
-        future.add_done_callback(self._finished.put)
+        self._unsent.append((block, 1))
+        self._send()
+
+    def _send(self) -> None:
+        while self._unsent and self._client.status == "running":
+            block, attempt = self._unsent[0]
+            try:
+                job, key = self._job(block), f"simulate-paths-{next(self._suffixes)}"
+                future = self._client.submit(*guarded_task(job, block.paths), key=key)
+                on_loop(self._client, self._fetch(future))
+            except Exception:
+                if self._client.status == "running":
+                    raise
+                return
+            self._sent[future] = _Sent(block, attempt, getattr(job, "key", None))
+            self._unsent.popleft()
 
     def _job(self, block: Block) -> Any:
         if block.track not in self._jobs:
             job = cloudpickle.dumps(block.job)
             if len(job) > _LARGEST_INLINE_JOB:  # unlike scattered data, it outlives its workers
-                job = self._client.submit(bytes, job, key=f"job-{next(self._keys)}")
+                job = self._client.submit(bytes, job, key=f"share-model-{next(self._suffixes)}")
             self._jobs[block.track] = job
         return self._jobs[block.track]
 
-    def _watch(self) -> None:
-        while not self._closed.is_set():
-            with contextlib.suppress(Exception, CancelledError):  # silence is noticed in `collect`
-                self._threads = sum(self._client.nthreads().values())
-                self._answered = time.monotonic()
-            self._closed.wait(1.0)
-
-    def _fetch(self) -> None:
-        while not self._closed.is_set():
-            futures = drain(self._finished, 0.2)
-            try:
-                results = self._client.gather(futures) if futures else []
-            except (Exception, CancelledError):
-                results = [_result_or_error(future) for future in futures]
-            for pair in zip(futures, results, strict=True):
-                self._fetched.put(pair)
+    async def _fetch(self, future: distributed.Future) -> None:
+        """Each result is fetched on its own, so a worker out of reach holds up no other's."""
+        try:
+            result = await future
+        except (Exception, asyncio.CancelledError) as error:
+            result = error
+        self._fetched.put((future, result))
 
     def collect(self, timeout: float) -> list[tuple[Block, BlockResult]]:
         done = []
         for future, result in drain(self._fetched, timeout):
-            block, attempt = self._blocks.pop(future)
-            future.release()
+            if future not in self._sent:  # It was withdrawn, and its block sent again.
+                continue
             if isinstance(result, BlockResult):
-                done.append((block, result))
+                done.append((self._sent.pop(future).block, result))
+                future.release()
             else:
-                self._retry_or_raise(block, attempt, result)
-        if not done:
+                self._retry_or_raise(future, result)
+        self._withdraw_stranded()
+        self._send()
+        if done:
+            self._last_result, self._fault = time.monotonic(), None
+        else:
             self._require_alive()
         return done
 
-    def _retry_or_raise(self, block: Block, attempt: int, fault: Any) -> None:
+    def _withdraw(self, future: distributed.Future, failures: int = 0) -> None:
+        block, attempt, _ = self._sent.pop(future)
+        future.release()
+        self._jobs.pop(block.track, None)
+        self._unsent.append((block, attempt + failures))
+
+    def _withdraw_stranded(self) -> None:
+        """Take back the blocks of a lost connection, and those that dask leaves on paused workers."""
+        client, census = self._monitor.client, self._monitor.census
+        if client is not self._client:
+            self._client = client
+            self._jobs.clear()
+            for future in list(self._sent):
+                self._withdraw(future)
+            self._tell(f"connected to the scheduler {self._address} again")
+        elif census and census.threads and census.stranded:
+            for future, sent in list(self._sent.items()):
+                if future.key in census.stranded or sent.job_key in census.stranded:
+                    self._withdraw(future)
+
+    def _retry_or_raise(self, future: distributed.Future, fault: Any) -> None:
         if isinstance(fault, str):
-            raise ClusterError(f"{fault}. Install the same ruindist there, or remove that worker")
+            raise ClusterError(fault)
         if isinstance(fault, RuindistError):
             raise fault
-        self._require_running()
-        if not isinstance(fault, distributed.KilledWorker | CancelledError) or attempt == _ATTEMPTS:
+        losses = distributed.KilledWorker, CancelledError, asyncio.CancelledError, OSError
+        if self._client.status != "running":
+            self._withdraw(future)
+        elif isinstance(fault, losses) and self._sent[future].attempt < _ATTEMPTS:
+            self._withdraw(future, failures=1)
+        else:
             raise ClusterError(f"a block of paths failed on the cluster: {fault!r}") from fault
-        self._jobs.pop(block.track, None)
-        self.submit(block, attempt + 1)
+
+    def _require_open(self) -> None:
+        if self._client.status not in ("running", "connecting") and not self._can_reconnect:
+            raise ClusterError(f"lost the connection to the scheduler {self._address}".strip())
+
+    def _present_fault(self) -> str | None:
+        census = self._monitor.census
+        if self._monitor.is_lost:
+            return "no answer from its scheduler" + (" or from a worker" if self._stall else "")
+        if census is None or census.threads:
+            return None
+        return "only workers that are paused for lack of memory" if census.paused else "no workers"
 
     def _require_alive(self) -> None:
-        self._require_running()
-        now, is_empty = time.monotonic(), self._threads == 0
-        if now - self._answered > _SILENCE_SECONDS:
+        self._require_open()
+        self._check()
+        now, fault = time.monotonic(), self._present_fault()
+        if fault and fault != self._fault:
+            if not self._fault:
+                self._fault_since = now
+            self._tell(f"the cluster has {fault}; waiting up to {self._wait:g} s")
+        self._fault = fault
+        if fault and now - self._fault_since >= self._wait:
+            found = f"has had {fault} for {self._wait:g} s" if self._wait else f"has {fault}"
             raise ClusterError(
-                f"the scheduler {self._address} has not answered for {_SILENCE_SECONDS:g} s"
-            )
-        if is_empty and not self._is_waiting:
-            self._empty_since = now
-            self._tell(f"the cluster has no workers; waiting up to {self._wait:g} s for one")
-        self._is_waiting = is_empty
-        if is_empty and now - self._empty_since > self._wait:
-            raise ClusterError(
-                f"the cluster at {self._address} has had no workers for {self._wait:g} s. "
-                "Start some, or allow longer with --wait (wait=)"
+                f"the cluster at {self._address} {found}. "
+                "Put that right, or allow longer with --wait (wait=)"
             )
 
     def close(self) -> None:
-        self._closed.set()
-        for future in self._blocks:
+        self._monitor.close()
+        for future in self._sent:
             future.release()
-        self._blocks.clear()
+        self._sent.clear()
+        self._unsent.clear()
         self._jobs.clear()
-
-
-def _result_or_error(future: distributed.Future) -> Any:
-    try:
-        return future.result()
-    except (Exception, CancelledError) as error:
-        return error
+        self._on_close()

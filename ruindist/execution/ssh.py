@@ -11,14 +11,22 @@ import shlex
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 
 @contextlib.contextmanager
 def worker(
-    host: str, options: Sequence[str], python: str, scheduler: str, security: Any, threads: int
+    host: str,
+    options: Sequence[str],
+    python: str,
+    scheduler: str,
+    security: Any,
+    threads: int,
+    on_exit: Callable[[str], None],
 ) -> Iterator[None]:
+    """Run a worker on `host`. If it ends by itself, `on_exit` is given a message that says why."""
     home, path = ("~/", python[2:]) if python.startswith("~/") else ("", python)
     remote = f"{home}{shlex.quote(path)} -m ruindist.execution.ssh"
     command = ["ssh", "-T", "-o", "BatchMode=yes", *options, "--", host, remote]
@@ -27,14 +35,31 @@ def worker(
     settings = {"scheduler": scheduler, "keys": keys, "threads": threads}
     # In a session of its own, so that Ctrl-C reaches only the driver.
     process = subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0, start_new_session=True
+        command,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        bufsize=0,
+        start_new_session=True,
     )
     assert process.stdin is not None
+    is_wanted = True
+
+    def watch() -> None:
+        assert process.stderr is not None
+        with process.stderr:
+            said = b"".join(deque(process.stderr, maxlen=5)).decode(errors="replace").strip()
+        status = process.wait()
+        if is_wanted:
+            on_exit(f"the worker on {host} ended with status {status}" + (said and f": {said}"))
+
+    threading.Thread(target=watch, daemon=True).start()
     try:
-        with contextlib.suppress(BrokenPipeError):  # ssh has said why
+        with contextlib.suppress(BrokenPipeError):  # `watch` says why
             process.stdin.write(json.dumps(settings).encode() + b"\n")
         yield
     finally:
+        is_wanted = False
         process.stdin.close()
         try:
             process.wait(2)
@@ -51,7 +76,7 @@ def _exit_with_the_driver() -> None:
 def _serve() -> None:
     settings = json.loads(sys.stdin.readline())
     threading.Thread(target=_exit_with_the_driver, daemon=True).start()
-    logging.disable(logging.ERROR)  # it would land on the driver's terminal
+    logging.disable(logging.ERROR)  # it would bury the reason for an exit
 
     import asyncio
 
@@ -74,5 +99,9 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    try:
+        _serve()
+    except Exception as error:
+        print(error, error.__cause__ or "", file=sys.stderr, flush=True)
+        os._exit(1)
     os._exit(0)

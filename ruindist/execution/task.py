@@ -2,7 +2,7 @@
 
 import functools
 import pickle
-from collections.abc import Callable
+import sys
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -12,32 +12,48 @@ from ruindist import versions
 from ruindist.simulation.block import BlockResult, simulate_block
 from ruindist.simulation.job import Job
 
+# The guard travels as source. A function would travel either by name, which needs ruindist on the
+# scheduler and the worker, or as bytecode, which crashes any other minor version of Python.
+_GUARD = """
+import sys
+import distributed
 
-def guarded_task() -> Callable[..., Any]:
-    """Return a task that checks the worker's version of ruindist and then runs a block.
+def refusal():
+    if (theirs := "Python {}.{}".format(*sys.version_info)) != python:
+        return f"has {theirs}, but this is {python}. Install the same Python there"
+    spelt = "ruindist version {} (stream version {}, code {})".format
+    try:
+        from ruindist import versions
+        theirs = spelt(versions.PACKAGE_VERSION, versions.STREAM_VERSION, versions.source_digest())
+    except (ImportError, AttributeError):
+        theirs = "no ruindist, or one of an unknown version"
+    if theirs != spelt(*package):
+        return f"has {theirs}, but this is {spelt(*package)}. Install the same ruindist there"
 
-    Every block is checked, which covers workers that join late. The task is a nested function, so
-    it is pickled by value and runs even on a worker with no ruindist. It returns a `BlockResult`,
-    or a string that says why the worker is refused.
+if reason := refusal():
+    worker = distributed.get_worker()
+    outcome = f"worker {worker.name} at {worker.address} {reason}, or remove that worker"
+else:
+    from ruindist.execution.task import run_block
+    outcome = run_block(job, start, stop)
+"""
+
+
+def guarded_task(job: bytes | distributed.Future, paths: range) -> tuple[Any, ...]:
+    """Return a function and its arguments, which check a worker's versions and then run a block.
+
+    Every block is checked, which covers workers that join late. The function returns a
+    `BlockResult`, or a string that says why the worker is refused.
     """
-    ours = (versions.PACKAGE_VERSION, versions.STREAM_VERSION, versions.source_digest())
-
-    def ruindist_block(job: bytes, start: int, stop: int) -> Any:
-        import importlib
-
-        try:
-            module = importlib.import_module("ruindist.versions")
-            theirs = (module.PACKAGE_VERSION, module.STREAM_VERSION, module.source_digest())
-        except (ImportError, AttributeError):
-            theirs = None
-        if theirs == ours:
-            return importlib.import_module("ruindist.execution.task").run_block(job, start, stop)
-        worker = importlib.import_module("distributed").get_worker()
-        spelt = "ruindist version {} (stream version {}, code {})".format
-        has = spelt(*theirs) if theirs else "no ruindist, or one of an unknown version"
-        return f"worker {worker.name} at {worker.address} has {has}, but this is {spelt(*ours)}"
-
-    return ruindist_block
+    names = {
+        "guard": _GUARD,
+        "python": "Python {}.{}".format(*sys.version_info),
+        "package": [versions.PACKAGE_VERSION, versions.STREAM_VERSION, versions.source_digest()],
+        "job": job,
+        "start": paths.start,
+        "stop": paths.stop,
+    }
+    return eval, "(lambda scope: exec(guard, scope) or scope['outcome'])(dict(globals()))", names
 
 
 @functools.lru_cache(maxsize=8)

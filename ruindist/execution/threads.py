@@ -1,10 +1,10 @@
-"""Run blocks on dask's threads, which open no port. Kernels release the GIL, so all cores work."""
+"""Run blocks on threads, which open no port. Kernels release the GIL, so all cores work."""
 
+import contextvars
 import queue
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from dask.system import CPU_COUNT
-from dask.threaded import ContextAwareThreadPoolExecutor
 
 from ruindist.execution.pool import drain
 from ruindist.simulation.block import BlockResult, simulate_block
@@ -16,7 +16,7 @@ class ThreadPool:
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or CPU_COUNT
-        self._executor = ContextAwareThreadPoolExecutor(self.workers, "ruindist")
+        self._executor = ThreadPoolExecutor(self.workers, "ruindist")
         self._blocks: dict[Future[BlockResult], Block] = {}
         self._finished: queue.SimpleQueue[Future[BlockResult]] = queue.SimpleQueue()
         self._is_closed = False
@@ -30,7 +30,10 @@ class ThreadPool:
             raise CancelledError
 
     def submit(self, block: Block) -> None:
-        future = self._executor.submit(simulate_block, block.job, block.paths, self._stop_if_closed)
+        context = contextvars.copy_context()  # which holds the caller's NumPy error settings
+        future = self._executor.submit(
+            lambda: context.run(simulate_block, block.job, block.paths, self._stop_if_closed)
+        )
         self._blocks[future] = block
         future.add_done_callback(self._finished.put)
 

@@ -1,6 +1,6 @@
 #!/bin/bash
-# Usage, as root in network and process namespaces of its own: one-node-slurm.sh SBATCH_SCRIPT PATHS
-# Starts SLURM, submits study.toml with slurm.toml, and cancels the workers' jobs midway.
+# Usage, as root in network and process namespaces of its own: one-node-slurm.sh COMMANDS
+# Starts SLURM, and then runs the shell commands, which may use the functions below.
 set -euxo pipefail
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo  # SLURM cannot resolve 127.0.0.1 without a second address
@@ -31,16 +31,8 @@ munged --force --key-file=munge.key --socket="$here/munge.socket" --pid-file=mun
 slurmctld -D > slurmctld.log 2>&1 &
 slurmd -D > slurmd.log 2>&1 &
 
-await() { for _ in $(seq 600); do if eval "$1"; then return; fi; sleep 1; done; cat slurm-*.out; false; }
-workers() { squeue --noheader --name dask-worker --states R,PD --format %i; }
+await() { for _ in $(seq 600); do if eval "$1"; then return; fi; sleep 0.3; done; false; }
+workers() { squeue --noheader --name dask-worker --states "${1:-R,PD}" --format %i; }
+trap 'tail -n 30 slurm-*.out said ruindist-logs/* || true' EXIT
 await 'sinfo --noheader --format %t | grep -q idle'
-driver=$(sbatch --parsable "$1" study.toml out slurm.toml --paths "$2")
-await '[ -e out/zarr.json ] && [ "$(workers | wc -l)" = 2 ]'
-cancelled=$(workers)
-scancel $cancelled
-ruindist show out | grep partial
-await '[ -n "$(workers)" ]'
-await '[ -z "$(squeue --noheader --jobs "$driver" --states R,PD,CG)" ]'
-scontrol show job "$driver" | grep ExitCode=0:0
-await '[ -z "$(workers)" ]'
-cat slurm-*.out
+eval "$1"

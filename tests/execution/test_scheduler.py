@@ -1,14 +1,16 @@
 """Against real `dask scheduler` and `dask worker` processes."""
 
+import os
 import shutil
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
 import pytest
 from books import book
-from processes import free_port
+from processes import LOCAL, free_port
 from support import ROOT, assert_refused, classical, command, stored_paths, wait_for, write
 from xarray.testing import assert_equal, assert_identical
 
@@ -25,11 +27,11 @@ def test_workers_die_and_join_then_the_scheduler_dies_and_the_run_resumes(
 ):
     out, (scheduler, address) = tmp_path / "out", processes.scheduler()
     workers = [processes.worker(address), processes.worker(address)]
-    running = endless_run(out, "--scheduler", address)
+    running = endless_run(out, "--scheduler", address, "--wait", 3)
     assert_advances(out)
+    newcomer = processes.worker(address)
     for worker in workers:
         worker.kill()
-    newcomer = processes.worker(address)
     assert_advances(out)
     assert_advances(out)
     scheduler.kill()
@@ -190,3 +192,66 @@ def test_only_a_client_with_the_certificate_joins_a_tls_cluster(
     assert_refused(
         command("run", study, "--scheduler", address.replace("tls", "tcp")), "cannot connect"
     )
+
+
+def set_paused(client, address, is_paused):
+    """Move a worker's limit on memory, so that dask itself pauses or resumes it."""
+
+    def move(dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = 1e-9 if is_paused else 0.99
+
+    client.run(move, workers=[address])
+    wait_for(lambda: (address in client.sync(client.scheduler.ncores_running)) != is_paused)
+
+
+def test_paused_workers_are_reported_and_their_blocks_move(study, uninterrupted):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    sizes = {"n_workers": 2, "threads_per_worker": 1, "processes": False}
+    with distributed.Client(**local, **sizes, set_as_default=False) as client:
+        first, second = client.nthreads()
+        for address in (first, second):
+            set_paused(client, address, True)
+        with pytest.raises(rd.ClusterError, match="paused for lack of memory"):
+            rd.simulate(rd.load_study(study), client=client, wait=0.2)
+
+        # The first worker is given blocks while its thread is taken, and then pauses.
+        set_paused(client, first, False)
+        gate = distributed.Event(client=client)
+        taken = client.submit(gate.wait)
+        with ThreadPoolExecutor() as thread:
+            cube = thread.submit(
+                rd.simulate, rd.load_study(study), paths=5000, client=client, wait=30
+            )
+            wait_for(lambda: len(client.processing()[first]) > 1)
+            set_paused(client, first, True)
+            gate.set()
+            taken.result()
+            set_paused(client, second, False)
+            assert_identical(cube.result(60), uninterrupted(5000))
+
+
+@pytest.mark.skipif(
+    not os.environ.get("RUINDIST_TEST_OTHER_PYTHON"),
+    reason="needs the path of another minor version of Python, with the same distributed",
+)
+def test_a_worker_on_another_python_is_refused_by_name(study, processes):
+    _, address = processes.scheduler()
+    python = os.environ["RUINDIST_TEST_OTHER_PYTHON"]
+    worker = processes.start(
+        python,
+        "-m",
+        "dask",
+        "worker",
+        address,
+        *LOCAL,
+        "--no-nanny",
+        "--name",
+        "odd-one",
+        PYTHONPATH="",
+    )
+    wait_for(lambda: "Registered to" in worker.log.read_text())
+    done = command("run", study, "--scheduler", address, "--wait", 5)
+    assert_refused(done, "odd-one", "has Python 3.", "Install the same Python")
+    assert worker.poll() is None
+    with distributed.Client(address), pytest.warns(UserWarning, match="has Python 3."):
+        assert rd.simulate(rd.load_study(study), paths=5000).paths.min() == 5000
