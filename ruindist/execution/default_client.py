@@ -44,7 +44,7 @@ class FallbackPool:
             if client.asynchronous:
                 raise ClusterError("it is asynchronous")
             # Workers that are all taken, perhaps by tasks that wait for this call, are of no use.
-            self._probe = client.submit(int, key=f"find-free-worker-{uuid.uuid4().hex}")
+            self._probe = client.submit(int, key=f"find-free-worker-{uuid.uuid4().hex}", priority=1)
             self._patience = wait or _PATIENCE
             self._deadline = time.monotonic() + self._patience
             self._pool = ClusterPool(client, wait or 0.0, lambda message: None, stall=_PATIENCE)

@@ -12,6 +12,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +66,7 @@ class JobKeeper:
         self._names = (f"ruindist-{n}" for n in itertools.count())
         self._template = self._describe("template")
         self._jobs: dict[str, _Job] = {}
+        self._has_warned = False
         self._absent: set[str] = set()
         self._failures, self._last_failure = 0, ""
         self._next_submission = self._listed = self._changed = time.monotonic()
@@ -72,7 +74,13 @@ class JobKeeper:
 
     def start(self) -> None:
         """Submit the first job at once, so that a refusal is an error now."""
-        self._submit()
+
+        def submit() -> None:
+            with self._lock:
+                self._submit()
+
+        with ThreadPoolExecutor(1) as thread:  # which Ctrl-C does not interrupt
+            thread.submit(submit).result()
         threading.Thread(target=self._keep, daemon=True).start()
 
     def check(self) -> None:
@@ -125,7 +133,10 @@ class JobKeeper:
         self._listed = now
         try:
             return set(map(self._number, _run(self._listing).splitlines()))
-        except ClusterError:
+        except ClusterError as error:
+            if not self._has_warned:
+                self._tell(f"jobs that end before they start may go unnoticed, as {error}")
+            self._has_warned = True
             return None
 
     def _drop_ended(self) -> None:

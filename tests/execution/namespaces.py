@@ -54,7 +54,14 @@ class Host:
         own = {"HOME": str(self.folder), "TMPDIR": str(self.folder)}
         with (self.files / "log").open("a") as log:
             process = subprocess.Popen(
-                [*enter, "env", f"--chdir={self.folder}", *map(str, words)],
+                [
+                    *enter,
+                    "setpriv",
+                    "--pdeathsig=KILL",
+                    "env",
+                    f"--chdir={self.folder}",
+                    *map(str, words),
+                ],
                 env=os.environ | own | variables,
                 stdout=log,
                 stderr=log,

@@ -37,7 +37,8 @@ def impatient(monkeypatch):
     monkeypatch.setattr(default_client, "_PATIENCE", 0.5)
 
 
-def test_the_active_client_is_used_unless_workers_is_given():
+def test_the_active_client_is_used_unless_workers_is_given(monkeypatch):
+    monkeypatch.setattr(default_client, "_PATIENCE", 60)
     with distributed.Client(**ONE_THREAD) as client, warnings.catch_warnings():
         warnings.filterwarnings("error", ".*threads")
         names = client.cluster.scheduler.task_prefixes
@@ -78,6 +79,7 @@ class Mine(rd.Exponential):
 
 
 def test_workers_that_cannot_run_the_study_leave_it_to_threads(tmp_path, monkeypatch, processes):
+    monkeypatch.setattr(default_client, "_PATIENCE", 60)
     scheduler, address = processes.scheduler()
     worker = processes.worker(address)
     write(tmp_path / "only_on_the_driver.py", LAW)

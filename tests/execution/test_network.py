@@ -51,6 +51,7 @@ class Cluster:
                 *(DASK, "worker", self.address, "--host", host.address, *OPTIONS),
                 *("--no-nanny", "--nthreads", 1),
             )
+        wait_for(lambda: "Scheduler at" in self.scheduler.log)
 
     def run(self, paths):
         words = ["run", "study.toml", "-o", "out", "--cluster", "cluster.toml", "--paths", paths]
@@ -96,18 +97,20 @@ def assert_ends_with_the_local_result(cluster, running, study):
 
 
 @pytest.mark.skipif(not SHORT, reason="makes network namespaces")
-def test_a_lossy_network_and_a_lasting_partition_change_no_bit(network, study, monkeypatch):
-    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP", "2s")
+def test_a_lossy_network_a_partition_and_a_killed_host_change_no_bit(network, study):
     cluster = Cluster(network, 2, study)
-    network.loss, network.delay = 0.01, 0.002
+    network.loss, network.delay = 0.02, 0.002
     cluster.start(cluster.workers)
     running = cluster.run(10**11)
     wait_for(lambda: all("Registered to" in host.log for host in cluster.workers))
     cluster.advance(running)
     network.cut_off = {cluster.workers[0]}
-    cluster.wait_until_dropped(cluster.workers[0])
+    wait_for(lambda: network.blocked > 5)
+    network.cut_off = set()
+    cluster.workers[1].kill()
+    cluster.wait_until_dropped(cluster.workers[1])
     cluster.advance(running)
-    assert min(network.delayed, network.blocked) > 0
+    wait_for(lambda: network.lost and network.delayed)
     assert_ends_with_the_local_result(cluster, running, study)
 
 

@@ -192,9 +192,9 @@ def keys_in(folder):
 def test_slurm_runs_the_driver_and_replaces_a_job_of_several_processes(
     tmp_path, study, uninterrupted
 ):
-    paths = 60_000_000
+    paths, script = 30_000_000, shlex.quote(str(CLUSTER / "driver.sbatch"))
     commands = f"""
-        driver=$(sbatch --parsable {shlex.quote(str(CLUSTER))}/driver.sbatch study.toml out slurm.toml --paths {paths})
+        driver=$(sbatch --parsable {script} study.toml out slurm.toml --paths {paths})
         await '[ -e out/zarr.json ]'
         lost=$(workers)
         scancel "$lost"

@@ -90,7 +90,7 @@ def test_a_client_gives_the_same_bits_for_a_book_with_dynamics(processes):
         "measures": measures,
         "paths": 40_000,
     }
-    with distributed.Client(address) as client:
+    with distributed.Client(address, set_as_default=False) as client:
         assert_identical(rd.simulate(model, **keys, client=client), rd.simulate(model, **keys))
 
 
