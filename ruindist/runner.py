@@ -104,7 +104,7 @@ def _work_through(
         try:
             while not schedule.is_finished and not signals:
                 while pool.room > 0 and (
-                    block := schedule.next_block(pool.workers, pool.block_seconds)
+                    block := schedule.next_block(pool.workers, pool.block_seconds, pool.overhead)
                 ):
                     pool.submit(block)
                 for block, result in pool.collect(timeout=0.1):

@@ -11,6 +11,7 @@ import dataclasses
 import logging
 import multiprocessing
 import tempfile
+import threading
 import time
 
 import dask
@@ -24,7 +25,7 @@ from ruindist.simulation.block import BlockResult, simulate_block
 from ruindist.simulation.work import plan_of
 
 PROCESSES = 4
-SECONDS_A_WORKER = 120
+SECONDS_A_WORKER = 180
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tls", "dashboard_address": "127.0.0.1:0"}
 # So many workers on one machine would spend its cores on watching themselves.
 QUIET = {
@@ -40,11 +41,12 @@ def model(premium):
 
 
 def _serve(address, security, count, slept):
-    empty = {}
+    empty, lock = {}, threading.Lock()
 
     def sleep_block(job, paths, on_pause):
-        if job.token not in empty:
-            empty[job.token] = simulate_block(job, range(16)).found
+        with lock:  # One real block for each process gives the shapes of the counts.
+            if job.token not in empty:
+                empty[job.token] = simulate_block(job, range(16)).found
         seconds = len(paths) * sum(plan.seconds_per_path for plan in job.plans)
         time.sleep(seconds)
         with slept.get_lock():

@@ -24,7 +24,6 @@ from ruindist.simulation.schedule import Block
 DEFAULT_WAIT = 45.0
 _ANSWER_SECONDS = 15.0
 _LARGEST_INLINE_JOB = 100_000  # bytes; a larger one is sent once, and passed on between workers
-_DRIVER_SECONDS = 0.02  # a generous bound on the driver's cost for one block
 _ATTEMPTS = 3  # on top of the scheduler's own, for a block whose workers keep dying
 
 
@@ -41,6 +40,8 @@ class ClusterPool:
     known that no worker will come. With `stall`, a cluster that has returned no block for so many
     seconds counts as lost unless all its workers answer within as many again.
     """
+
+    overhead = 0.01
 
     def __init__(
         self,
@@ -83,7 +84,7 @@ class ClusterPool:
 
     @property
     def block_seconds(self) -> float:
-        return max(1.0, self.workers * _DRIVER_SECONDS)
+        return max(1.0, 2 * self.workers * self.overhead)  # which leaves the driver half idle
 
     @property
     def room(self) -> int:

@@ -60,6 +60,10 @@ class FallbackPool:
         return self._pool.block_seconds
 
     @property
+    def overhead(self) -> float:
+        return self._pool.overhead
+
+    @property
     def room(self) -> int:
         return self._pool.room
 

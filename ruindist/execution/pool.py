@@ -20,6 +20,10 @@ class Pool(Protocol):
         """The duration of a block at which the cost of scheduling it is negligible."""
 
     @property
+    def overhead(self) -> float:
+        """The seconds that the driver spends on each block."""
+
+    @property
     def room(self) -> int:
         """The number of further blocks that may be submitted at present."""
 

@@ -13,6 +13,7 @@ from ruindist.simulation.schedule import Block
 
 class ThreadPool:
     block_seconds = 0.25
+    overhead = 0.0
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or CPU_COUNT

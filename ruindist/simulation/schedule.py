@@ -137,8 +137,11 @@ class Schedule:
         cost = sum(plan.seconds_per_path for plan in plans)
         return _Track(cells, job, done, goal, cost)
 
-    def next_block(self, workers: int, seconds: float) -> Block | None:
-        """A block of about so many seconds, or shorter where that keeps all workers busy."""
+    def next_block(self, workers: int, seconds: float, overhead: float = 0.0) -> Block | None:
+        """A block of about so many seconds, or shorter where that keeps all workers busy.
+
+        `overhead` is the time that the driver spends on each block.
+        """
         while self._waiting and len(self._turns) < ROTATION:
             self._turns.append(self._waiting.popleft())
             self._waiting_seconds -= self._turns[-1].seconds_left
@@ -146,7 +149,10 @@ class Schedule:
             return None
         left = sum(track.seconds_left for track in self._turns)
         if not self._waiting:
-            seconds = min(seconds, max(left / (2 * workers), _SHORTEST_BLOCK, seconds / 10))
+            # In blocks of b seconds, the rest takes at least overhead * left / b to hand out and b
+            # to finish. That sum is least at the square root, so shorter blocks leave workers idle.
+            shortest = max(_SHORTEST_BLOCK, seconds / 10, math.sqrt(overhead * left))
+            seconds = min(seconds, max(left / (2 * workers), shortest))
         track = self._turns.popleft()
         size = min(math.ceil(seconds / track.seconds_per_path / 16) * 16, MOST_PATHS)
         if track.job.is_grouped:
