@@ -129,6 +129,8 @@ def test_ten_hosts_give_the_local_bits_through_every_fault(network, study):
         cluster.advance(running)
 
     go_on()
+    for host in workers:  # The router and the scheduler share the cores with all of them.
+        os.setpriority(os.PRIO_PROCESS, host.started[0].pid, 8)
     assert [host for host in network.hosts if (host.files / "out").exists()] == [cluster.driver]
 
     network.loss, network.delay = 0.05, 0.05
