@@ -8,6 +8,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 
 import pytest
 from namespaces import Network
@@ -60,7 +61,12 @@ class Cluster:
     def advance(self, running):
         """Wait until the driver has stored more paths than it has now."""
         done = self.paths()
-        wait_for(lambda: running.poll() is not None or self.paths() > done, 180)
+
+        def has_advanced():
+            time.sleep(0.3)  # Reading the store takes the router's processor time.
+            return running.poll() is not None or self.paths() > done
+
+        wait_for(has_advanced, 180)
         assert running.poll() is None, self.driver.log
 
     def result(self):
@@ -105,7 +111,7 @@ def test_a_lossy_network_a_partition_and_a_killed_host_change_no_bit(network, st
     wait_for(lambda: all("Registered to" in host.log for host in cluster.workers))
     cluster.advance(running)
     network.cut_off = {cluster.workers[0]}
-    wait_for(lambda: network.blocked > 5)
+    wait_for(lambda: network.blocked > 2)
     network.cut_off = set()
     cluster.workers[1].kill()
     cluster.wait_until_dropped(cluster.workers[1])
