@@ -363,3 +363,22 @@ def all_bits(values: Vector) -> Any:
 def lowest_bit(bits: Any) -> Any:
     """Return the position of the lowest set bit."""
     return _intrinsic("cttz", bits, flags=[ir.IntType(1)(1)])
+
+
+@traced
+def shifted(array: Any, index: Any) -> Any:
+    """Return the array that starts at this index of another."""
+    return Pointer(array.at(index, array.element), array.element)
+
+
+def gather_rows(addresses: Any, size: int, offset: Any = 0) -> tuple[Vector, ...]:
+    """Load `size` doubles, a power of two, from `offset` places after each lane's address, and return
+    their columns. That takes far fewer instructions than a `gather` for each column."""
+    starts = (doubles_at(read(addresses, lane, 0)) for lane in range(WIDTH))
+    vectors = [read(start, offset, size) for start in starts]
+    while len(vectors) > size:
+        vectors = [join(*pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+    for _ in range(size.bit_length() - 1):
+        pairs = list(zip(vectors[::2], vectors[1::2], strict=True))
+        vectors = [shuffle(a, range(odd, 2 * WIDTH, 2), b) for odd in (0, 1) for a, b in pairs]
+    return tuple(vectors)

@@ -11,26 +11,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruindist.core.arrays import Doubles, Longs
-from ruindist.kernels.paths.tilted import BIN, GUIDE, PIECE
+from ruindist.kernels.paths.tilted_draws import BIN, GUIDE, PIECE, SCANNED
 from ruindist.simulation.importance.pieces import Pieces
 
 _BINS_PER_LOG_AMOUNT = 32
+UNIT_TABLE = np.array([1.0, 0, 0, 0, 1, 0, 1])  # of an amount that is always 1
 
 
 @dataclass(frozen=True, eq=False)
 class Bins:
     log_chances: Doubles
     means: Doubles  # [bin, 1], or [row of data, total]
-    table: Doubles  # as `kernels.paths.tilted` reads it
+    table: Doubles  # as `kernels.paths.tilted_draws` reads it
     has_tail: bool = False  # whether the last bin stands for a tail that was not tabulated
     lower_tail: float = 0.0  # the probability of waits that are too short to be tabulated
 
 
 def bins_of_rows(rows: Doubles, weights: Doubles | None = None) -> Bins:
-    """Each distinct row of data is a bin."""
+    """Each distinct row of data is a bin. It serves as the direction of a step whose amount is 1."""
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
     totals = np.bincount(places.ravel(), weights)
-    return Bins(np.log(totals / totals.sum()), distinct, np.ascontiguousarray(distinct))
+    return Bins(np.log(totals / totals.sum()), distinct, UNIT_TABLE)
 
 
 @functools.lru_cache(maxsize=128)
@@ -44,10 +45,11 @@ def bins_of(pieces: Pieces) -> Bins:
     means = np.clip(means, amounts[firsts], amounts[ends - 1])  # so that an atom stays exact
     starts = np.cumsum(shares) - shares
     starts -= np.repeat(starts[firsts], ends - firsts)
-    places = BIN * firsts.size + PIECE * np.column_stack([firsts, ends - 1])
+    cubics = np.where((ends - firsts == 1)[:, None], pieces.table[firsts, 1:], np.nan)
+    distances = BIN * np.arange(firsts.size, 0, -1) + PIECE * firsts
     # It is filled in place, since a law may have millions of pieces.
     table = np.empty(BIN * firsts.size + PIECE * logs.size)
-    table[: BIN * firsts.size] = np.column_stack([means, places]).ravel()
+    table[: BIN * firsts.size] = np.column_stack([cubics, means, distances, ends - firsts]).ravel()
     rows = table[BIN * firsts.size :].reshape(-1, PIECE)
     rows[:, 0], rows[:, 1], rows[:, 2:] = starts, shares, pieces.table[:, 1:]
     return Bins(log_chances, means[:, None], table, pieces.has_tail, pieces.lower_tail)
@@ -66,8 +68,8 @@ def _first_pieces(log_chances: Doubles, amounts: Doubles) -> Longs:
 
 
 def guide_table(chances: Doubles) -> Doubles:
-    """A table from which `kernels.paths.tilted` draws a bin by inversion (Chen and Asau 1974)."""
+    """A table from which `kernels.paths.tilted_draws` draws a bin by inversion (Chen and Asau 1974)."""
     cuts = np.cumsum(chances)
     cuts = np.append(0, cuts[: np.searchsorted(cuts, cuts[-1]) + 1] / cuts[-1])
-    guide = np.minimum(np.searchsorted(cuts, np.arange(GUIDE + 1) / GUIDE, "right"), cuts.size - 1)
-    return np.append(guide + GUIDE + 1.0, cuts)
+    guide = np.searchsorted(cuts[1:-1], np.arange(GUIDE + 1) / GUIDE, "right").astype(np.int64)
+    return np.concatenate([guide.view(float), cuts, np.ones(SCANNED)])

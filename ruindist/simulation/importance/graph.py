@@ -16,6 +16,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
+from ruindist.kernels.paths.tilted import ARRIVALS, FIRST_CLAIM_STREAM, OTHER
 from ruindist.model.arrivals.base import markov_form_of
 from ruindist.model.dependence.base import JointLaw
 from ruindist.model.laws.base import Law, cuts
@@ -30,8 +31,6 @@ from ruindist.simulation.importance.pieces import pieces_of
 Totals = tuple[tuple[str, ...], ...]
 _Edges = list[tuple[float, int, bool]]  # the chance, the target, and whether an event ends there
 
-# Streams of random numbers. Each line's claims have one more, which goes by the event's number.
-_ARRIVALS, _OTHER, FIRST_CLAIM_STREAM = range(3)
 _UNIT = Exponential(mean=1)
 
 
@@ -42,7 +41,6 @@ class Node:
     bins: Bins | None
     directions: Doubles  # [column of the bins, each total and then time and count]
     stream: int
-    is_claim: bool = False  # whether it is one line's claim, whose draws go by the event's number
     is_rows: bool = False
 
     @property
@@ -53,12 +51,6 @@ class Node:
     def increments(self) -> Doubles:
         """As [bin, each total and then time and count]."""
         return self.bins.means @ self.directions if self.bins else 0 * self.directions
-
-    @property
-    def moved_columns(self) -> tuple[int, int]:
-        """The start and end of the columns of `directions` that are not 0."""
-        columns = np.flatnonzero(self.directions.any(axis=0))
-        return (columns[0], columns[-1] + 1) if columns.size else (0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +123,7 @@ class _Builder:
         self._numbers: dict[Hashable, int] = {}
 
     def graph(self) -> Graph:
-        self._node("start", Node(None, 0 * self._time[None], _OTHER), self._start)
+        self._node("start", Node(None, 0 * self._time[None], OTHER), self._start)
         # Working out a node's edges may add nodes.
         rows = [(k, *edge) for k, edges in enumerate(self._edges) for edge in edges()]
         origins, chances, targets, ends = map(np.array, zip(*rows, strict=True))
@@ -156,9 +148,8 @@ class _Builder:
         else:
             standard, scale = law.standardised()
             scale *= law.share
-        bins = bins_of(pieces_of(standard, is_wait=stream == _ARRIVALS))
-        is_claim = stream >= FIRST_CLAIM_STREAM
-        return self._node(name, Node(bins, scale * direction[None], stream, is_claim), edges)
+        bins = bins_of(pieces_of(standard, is_wait=stream == ARRIVALS))
+        return self._node(name, Node(bins, scale * direction[None], stream), edges)
 
     def _start(self) -> _Edges:
         phases = self._model.sequence.blocks()[0] if self._model.sequence else np.ones(1)
@@ -175,9 +166,9 @@ class _Builder:
         for (origin, law), numbers in self._form.sojourns.items():
             if origin == state:
                 then = functools.partial(self._transitions, numbers, phase)
-                own = self._draw((state, phase, law), law, direction, _ARRIVALS, then)
+                own = self._draw((state, phase, law), law, direction, ARRIVALS, then)
                 edges += _times(self._form.probabilities[numbers].sum(), own)
-        return edges or self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
+        return edges or self._node("end", Node(None, 0 * self._time[None], OTHER), list)
 
     def _transitions(self, numbers: Longs, phase: int) -> _Edges:
         """From the end of a wait, by one of these transitions."""
@@ -225,7 +216,7 @@ class _Builder:
             moves += [(exits[phase, k], leave(k)) for k in np.flatnonzero(exits[phase]).tolist()]
             return [edge for rate, each in moves for edge in _times(rate / total, each)]
 
-        return self._draw((name, phase), _UNIT, rewards[phase] / total, _OTHER, edges)
+        return self._draw((name, phase), _UNIT, rewards[phase] / total, OTHER, edges)
 
     def _claims(self, regime: Regime, units: dict[str, Doubles], then: _Edges) -> _Edges:
         """`units` has what one unit of each line's claim adds to the totals."""
@@ -251,7 +242,7 @@ class _Builder:
         if columns:
             rows = sum(np.outer(law.paid.of(columns[x]), units[x][:-2]) for x, law in laws.items())
             directions = np.eye(self._time.size)[:-2]
-            node = Node(bins_of_rows(np.asarray(rows), weights), directions, _OTHER, is_rows=True)
+            node = Node(bins_of_rows(np.asarray(rows), weights), directions, OTHER, is_rows=True)
             return self._node(name, node, then.copy)
         units = self._shared(claims, regime, units)
         if parts := regime.components():

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
+from ruindist.kernels.paths.tilted import FIRST_CLAIM_STREAM
 from ruindist.model.laws.base import Law
 from ruindist.simulation.importance.bins import bins_of
-from ruindist.simulation.importance.graph import FIRST_CLAIM_STREAM, Graph, Node
+from ruindist.simulation.importance.graph import Graph, Node
 from ruindist.simulation.importance.pieces import DEEPEST, pieces_of
 from ruindist.theory.claim_surplus import ClaimSurplus
 from ruindist.theory.ladder_heights import Height, ladder_streams
@@ -32,7 +33,7 @@ def ladder_graph(loss: ClaimSurplus, capital: float) -> Graph:
                 is_last = place == last
                 edges.append((len(nodes), 0 if is_last else len(nodes) + 1, 1.0, int(is_last)))
                 bins = bins_of(pieces_of(term, _depth(term, capital)))
-                nodes.append(Node(bins, direction, FIRST_CLAIM_STREAM + place, is_claim=True))
+                nodes.append(Node(bins, direction, FIRST_CLAIM_STREAM + place))
     return Graph(nodes, *map(np.array, zip(*sorted(edges), strict=True)))
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.paths import tilted
-from ruindist.simulation.importance.bins import guide_table
+from ruindist.kernels.paths.tilted_draws import BIN, SCANNED
+from ruindist.simulation.importance.bins import UNIT_TABLE, guide_table
 from ruindist.simulation.importance.chernoff import Tilt
 from ruindist.simulation.importance.graph import Graph
 from ruindist.simulation.importance.mixture import Component, Mixture
@@ -48,34 +48,55 @@ class _TiltedPaths:
     def __init__(self, sampler: Sampler, key: int) -> None:
         graph, components = sampler.graph(), sampler.mixture.components
         self._key, self._points = key, len(sampler.capitals)
-        # The kernel is given only the addresses of these objects' arrays.
-        self._graph, self._guides = graph, dict[bytes, Doubles]()
-        self._table_size = 0
         tilts = list(dict.fromkeys(component.tilt for component in components))
         firsts = np.cumsum([0, *(len(tilt.vectors) for tilt in tilts)])
-        stages = [self._stage(tilt, k) for tilt in tilts for k in range(len(tilt.vectors))]
+        bands, edge_bands = _count_tables(graph, components)
+        # The kernel is given only the addresses of these objects' arrays.
+        self._graph, self._guides, self._table_size = graph, dict[bytes, Doubles](), 0
+        cuts, guides = zip(
+            *(self._stage(tilt, k) for tilt in tilts for k in range(len(tilt.vectors))), strict=True
+        )
+        self._cuts = np.concatenate([*cuts, np.ones(SCANNED)])
+        self._edges = _edge_words(graph, edge_bands)
+        self._directions = [
+            np.ascontiguousarray(node.increments if node.is_rows else node.directions)
+            for node in graph.nodes
+        ]
         log_potentials = np.concatenate([tilt.log_potentials for tilt in tilts])
         shares = np.array([component.share for component in components])
         order = np.lexsort(sampler.capitals.T)
-        capitals, streams = sampler.capitals[order], max(node.stream for node in graph.nodes) + 2
+        capitals, lines = sampler.capitals[order], graph.size - 2
         self._arguments = [
-            *_graph_tables(graph),
-            *map(np.array, zip(*stages, strict=True)),
-            np.concatenate([tilt.vectors for tilt in tilts]),
-            np.where(np.isinf(log_potentials), 0, log_potentials),
+            *(lines, len(graph.nodes), self._node_table(np.array(guides))),
+            graph.nodes[0].stream << tilted.STREAM_SHIFT,
             *(shares.size, np.cumsum(shares), np.log(shares)),
             firsts[[tilts.index(component.tilt) for component in components]],
+            np.concatenate([tilt.vectors for tilt in tilts]),
+            np.where(np.isinf(log_potentials), 0, log_potentials),
             np.array([component.levels for component in components]),
-            *_count_tables(graph, components),
-            *(sampler.kind, graph.size - 2, self._points, capitals, order),
+            *bands,
+            *(sampler.kind, self._points, capitals, order),
             (np.diff(capitals, axis=0) >= 0).all(),
             *(sampler.times.size, sampler.times, sampler.counts.size, sampler.counts),
-            *(streams, np.arange(WIDTH + streams), np.zeros(streams, np.int64)),
-            np.zeros(2 * WIDTH * streams),
-            *np.zeros((5, graph.size)),
-            *(np.zeros(shares.size, np.int64), *np.zeros((2, shares.size + WIDTH))),
-            np.zeros(self._points, np.int64),
+            *tilted.workspace(lines, shares.size, self._points),
         ]
+
+    def _node_table(self, guides: Longs) -> Longs:
+        """The kernel's `nodes`, from the guide tables' addresses as [stage, node]."""
+        graph, nodes = self._graph, self._graph.nodes
+        firsts = graph.firsts[:-1] + np.arange(len(nodes))
+        places = np.arange(len(guides))[:, None] * self._edges.size + firsts
+        fields = np.broadcast_arrays(
+            guides,
+            [(node.bins.table if node.bins else UNIT_TABLE).ctypes.data for node in nodes],
+            [0 if node.is_rows else BIN * UNIT_TABLE.itemsize for node in nodes],
+            [own.ctypes.data for own in self._directions],
+            [own.strides[0] * (len(own) > 1) for own in self._directions],
+            self._cuts.ctypes.data + self._cuts.itemsize * places,
+            self._edges.ctypes.data + self._edges.itemsize * firsts,
+            np.diff(graph.firsts),
+        )
+        return np.ascontiguousarray(np.stack(fields, axis=-1))
 
     def _stage(self, tilt: Tilt, stage: int) -> tuple[Doubles, list[int]]:
         """The cumulative probabilities of each node's edges, and the address of its guide table."""
@@ -113,33 +134,22 @@ class _TiltedPaths:
 
     def weigh(self, paths: range) -> tuple[Doubles, Longs]:
         shape = len(paths), self._points
-        weights, slots = np.ones(shape), np.empty(shape, np.int64)
-        tilted.follow_tilted(self._key, paths.start, paths.stop, *self._arguments, weights, slots)
+        weights, slots = np.ones(shape), np.full(shape, -1)
+        tilted.follow_tilted(self._key, paths.start, paths.stop, weights, slots, *self._arguments)
         return weights, slots
 
 
-def _graph_tables(graph: Graph) -> list[object]:
+def _edge_words(graph: Graph, bands: Longs) -> Longs:
     """Each node gets a last edge, by which a path is given up."""
-    edges = np.insert(2 * graph.targets + graph.ends, graph.firsts[1:], -1)
-    firsts = graph.firsts + np.arange(graph.firsts.size)
-    nodes = [
-        (
-            node.bins.table.ctypes.data if node.bins else 0,
-            node.is_rows,
-            node.stream,
-            node.is_claim,
-            *node.moved_columns,
-            *firsts[k : k + 2],
-        )
-        for k, node in enumerate(graph.nodes)
-    ]
-    directions = np.array([node.directions[0] for node in graph.nodes])
-    return [len(nodes), np.array(nodes, np.int64), directions, edges.size, edges]
+    streams = np.array([node.stream for node in graph.nodes])[graph.targets]
+    words = graph.ends * tilted.ENDS_EVENT | graph.targets << tilted.TARGET_SHIFT
+    words |= streams << tilted.STREAM_SHIFT | bands << tilted.BAND_SHIFT
+    return np.insert(words, graph.firsts[1:], tilted.KILLS)
 
 
-def _count_tables(graph: Graph, components: list[Component]) -> list[object]:
-    """The levels of each scale, which cut its sizes into bands; each edge's band; and as
-    [band, component], the logarithm of the factor that a step in the band gets."""
+def _count_tables(graph: Graph, components: list[Component]) -> tuple[list[object], Longs]:
+    """The levels of each scale, which cut its sizes into bands, and as [band, component] the
+    logarithm of the factor that a step in the band gets. Then each edge's band, or 0 for the first."""
     factors = [component.tilt.count_factors for component in components]
     scales = [*range(graph.size - 2), RARITY]
     by_scale = [
@@ -152,5 +162,5 @@ def _count_tables(graph: Graph, components: list[Component]) -> list[object]:
         for own in factors
     ]
     bands = np.searchsorted(by_scale[RARITY], graph.rarities)
-    edge_bands = np.insert(np.where(bands > 0, firsts[-2] + bands, 0), graph.firsts[1:], 0)
-    return [firsts, np.concatenate(by_scale), edge_bands, np.array(table).T.copy()]
+    edge_bands = np.where(bands > 0, firsts[-2] + bands, 0)
+    return [firsts, np.concatenate(by_scale), np.array(table).T.copy()], edge_bands
