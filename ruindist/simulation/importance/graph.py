@@ -16,7 +16,7 @@ import numpy as np
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
-from ruindist.kernels.paths.tilted import ARRIVALS, FIRST_CLAIM_STREAM, OTHER
+from ruindist.kernels.paths.tilted_lanes import ARRIVALS, FIRST_CLAIM_STREAM, OTHER
 from ruindist.model.arrivals.base import markov_form_of
 from ruindist.model.dependence.base import JointLaw
 from ruindist.model.laws.base import Law, cuts

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ruindist.kernels.paths.tilted import FIRST_CLAIM_STREAM
+from ruindist.kernels.paths.tilted_lanes import FIRST_CLAIM_STREAM
 from ruindist.model.laws.base import Law
 from ruindist.simulation.importance.bins import bins_of
 from ruindist.simulation.importance.graph import Graph, Node

@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,22 +27,30 @@ from ruindist.theory.ladder_heights import has_ladder_heights
 
 _KINDS = {"and": AND, "sim": SIM}
 _LONG_PATH = 1e4  # steps, from which ladder heights are tried in place of claims
+# How much higher a finite horizon's weight bound may be, for it to use the paths of the infinite one.
+# The bound rises only with the square of the change in the tilt, so little can be allowed.
+_SHARED_BOUND = 1.02
 
 
 @dataclass(frozen=True)
 class Part:
-    """One kind of ruin at some of the horizons, by their places in rising order. Each part has its
-    own paths. With no `sampler`, nothing need be drawn: the probability is `known`."""
+    """One kind of ruin at some of the horizons, by their places in rising order. With no `sampler`,
+    nothing need be drawn: the probability is `known`.
+
+    If it `shares_paths`, its sampler's paths are those of the next part, cut short at its own horizon.
+    """
 
     kind: str
     horizons: slice
     sampler: Sampler | None = None
     checks: Checks | None = None
     known: float = 0.0
+    shares_paths: bool = False
 
     @property
     def steps(self) -> float:
-        return self.sampler.mixture.steps if self.sampler else 0.0
+        """What it adds to the work of a path."""
+        return self.sampler.mixture.steps if self.sampler and not self.shares_paths else 0.0
 
 
 def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
@@ -56,9 +64,12 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
         for x in (slice(0, first), slice(first, end), slice(end, len(thresholds.times)))
         if x.stop > x.start
     ]
-    for kind, horizons in itertools.product(thresholds.kinds, groups):
+    for kind in thresholds.kinds:
         try:
-            yield _part(model, layout, kind, horizons)
+            parts: list[Part] = []
+            for horizons in reversed(groups):
+                parts.insert(0, _part(model, layout, kind, horizons, parts[0] if parts else None))
+            yield from parts
         except StudyError as error:
             others = ", or leave it out of ruin.kinds" * (len(thresholds.kinds) > 1)
             raise StudyError(
@@ -67,7 +78,8 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
             ) from None
 
 
-def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
+def _part(model: Model, layout: Layout, kind: str, horizons: slice, later: Part | None) -> Part:
+    """`later` is the part for the same kind of ruin with no horizon in time, if there is one."""
     thresholds = layout.thresholds
     times = np.sort(thresholds.times)[horizons]
     is_ultimate = thresholds.is_ultimate and times[0] == np.inf
@@ -95,9 +107,25 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice) -> Part:
         layout.counts.astype(float),
     )
     sampler, premiums = _ultimate(question) if is_ultimate else question.by_claims()
+    shared = _on_paths_of(later.sampler, sampler) if later and later.sampler else None
+    sampler = shared or sampler
     ruinous = ruinous_claims(sampler.graph(), question.thresholds, premiums)
     checks = checks_for(sampler, losses * (question.kind == OR), ruinous)
-    return Part(kind, horizons, sampler, checks)
+    return Part(kind, horizons, sampler, checks, shares_paths=shared is not None)
+
+
+def _on_paths_of(later: Sampler, own: Sampler) -> Sampler | None:
+    """`own` with the mixture of a sampler that has no horizon in time, if that serves it as well.
+
+    It does where the tilted paths tend to be ruined within the horizons anyway. A ruin within a horizon
+    has the same weight as without it, so the same bound holds.
+    """
+    if later.graph() is not own.graph():  # It has ladder heights, or fewer lines.
+        return None
+    bounds = np.tile(later.mixture.weight_bounds, own.times.size)
+    if not (bounds <= _SHARED_BOUND * own.mixture.weight_bounds).all():
+        return None
+    return replace(own, mixture=replace(later.mixture, weight_bounds=bounds))
 
 
 def _has_claims(loss: ClaimSurplus) -> bool:

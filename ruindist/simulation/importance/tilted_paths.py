@@ -10,7 +10,15 @@ from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
 from ruindist.kernels.paths import tilted
-from ruindist.kernels.paths.tilted_draws import BIN, SCANNED
+from ruindist.kernels.paths.tilted_draws import BIN, SCANNED, WORD
+from ruindist.kernels.paths.tilted_lanes import (
+    BAND_SHIFT,
+    ENDS_EVENT,
+    KILLS,
+    STREAM_SHIFT,
+    TARGET_SHIFT,
+    workspace,
+)
 from ruindist.simulation.importance.bins import UNIT_TABLE, guide_table
 from ruindist.simulation.importance.chernoff import Tilt
 from ruindist.simulation.importance.graph import Graph
@@ -56,19 +64,20 @@ class _TiltedPaths:
         cuts, guides = zip(
             *(self._stage(tilt, k) for tilt in tilts for k in range(len(tilt.vectors))), strict=True
         )
-        self._cuts = np.concatenate([*cuts, np.ones(SCANNED)])
+        self._cuts = np.concatenate(cuts)
         self._edges = _edge_words(graph, edge_bands)
         self._directions = [
             np.ascontiguousarray(node.increments if node.is_rows else node.directions)
             for node in graph.nodes
         ]
+        self._nodes = self._node_table(np.array(guides))
         log_potentials = np.concatenate([tilt.log_potentials for tilt in tilts])
         shares = np.array([component.share for component in components])
         order = np.lexsort(sampler.capitals.T)
         capitals, lines = sampler.capitals[order], graph.size - 2
         self._arguments = [
-            *(lines, len(graph.nodes), self._node_table(np.array(guides))),
-            graph.nodes[0].stream << tilted.STREAM_SHIFT,
+            *(lines, len(graph.nodes), self._nodes.ctypes.data),
+            graph.nodes[0].stream << STREAM_SHIFT,
             *(shares.size, np.cumsum(shares), np.log(shares)),
             firsts[[tilts.index(component.tilt) for component in components]],
             np.concatenate([tilt.vectors for tilt in tilts]),
@@ -78,23 +87,23 @@ class _TiltedPaths:
             *(sampler.kind, self._points, capitals, order),
             (np.diff(capitals, axis=0) >= 0).all(),
             *(sampler.times.size, sampler.times, sampler.counts.size, sampler.counts),
-            *tilted.workspace(lines, shares.size, self._points),
+            *workspace(lines, shares.size, self._points),
         ]
 
     def _node_table(self, guides: Longs) -> Longs:
-        """The kernel's `nodes`, from the guide tables' addresses as [stage, node]."""
+        """The fields that `tilted_draws` lists, from the guide tables' addresses as [stage, node]."""
         graph, nodes = self._graph, self._graph.nodes
-        firsts = graph.firsts[:-1] + np.arange(len(nodes))
+        firsts, lasts = graph.firsts[:-1] + np.arange(len(nodes)), np.diff(graph.firsts)
         places = np.arange(len(guides))[:, None] * self._edges.size + firsts
         fields = np.broadcast_arrays(
             guides,
             [(node.bins.table if node.bins else UNIT_TABLE).ctypes.data for node in nodes],
-            [0 if node.is_rows else BIN * UNIT_TABLE.itemsize for node in nodes],
             [own.ctypes.data for own in self._directions],
-            [own.strides[0] * (len(own) > 1) for own in self._directions],
-            self._cuts.ctypes.data + self._cuts.itemsize * places,
-            self._edges.ctypes.data + self._edges.itemsize * firsts,
-            np.diff(graph.firsts),
+            [WORD * (graph.size << 32 if node.is_rows else BIN) for node in nodes],
+            self._edges.ctypes.data + WORD * firsts,
+            *(self._cuts[places + np.minimum(k, lasts)].view(np.int64) for k in range(SCANNED)),
+            self._cuts.ctypes.data + WORD * places,
+            lasts,
         )
         return np.ascontiguousarray(np.stack(fields, axis=-1))
 
@@ -142,9 +151,9 @@ class _TiltedPaths:
 def _edge_words(graph: Graph, bands: Longs) -> Longs:
     """Each node gets a last edge, by which a path is given up."""
     streams = np.array([node.stream for node in graph.nodes])[graph.targets]
-    words = graph.ends * tilted.ENDS_EVENT | graph.targets << tilted.TARGET_SHIFT
-    words |= streams << tilted.STREAM_SHIFT | bands << tilted.BAND_SHIFT
-    return np.insert(words, graph.firsts[1:], tilted.KILLS)
+    words = graph.ends * ENDS_EVENT | graph.targets << TARGET_SHIFT
+    words |= streams << STREAM_SHIFT | bands << BAND_SHIFT
+    return np.insert(words, graph.firsts[1:], KILLS)
 
 
 def _count_tables(graph: Graph, components: list[Component]) -> tuple[list[object], Longs]:
