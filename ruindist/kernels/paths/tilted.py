@@ -273,11 +273,11 @@ def _start(
 
 @Kernel
 def follow_tilted(
-    key: int,
     first_path: int,
     end_path: int,
     weights: Doubles,
     slots: Longs,
+    key: int,
     lines: int,
     node_count: int,
     nodes: int,

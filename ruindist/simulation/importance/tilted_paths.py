@@ -55,7 +55,7 @@ class Sampler:
 class _TiltedPaths:
     def __init__(self, sampler: Sampler, key: int) -> None:
         graph, components = sampler.graph(), sampler.mixture.components
-        self._key, self._points = key, len(sampler.capitals)
+        self._points = len(sampler.capitals)
         tilts = list(dict.fromkeys(component.tilt for component in components))
         firsts = np.cumsum([0, *(len(tilt.vectors) for tilt in tilts)])
         bands, edge_bands = _count_tables(graph, components)
@@ -76,7 +76,8 @@ class _TiltedPaths:
         order = np.lexsort(sampler.capitals.T)
         capitals, lines = sampler.capitals[order], graph.size - 2
         self._arguments = [
-            *(lines, len(graph.nodes), self._nodes.ctypes.data),
+            *(0, 0, np.zeros(0), np.zeros(0, np.int64)),  # `weigh` fills these in
+            *(key, lines, len(graph.nodes), self._nodes.ctypes.data),
             graph.nodes[0].stream << STREAM_SHIFT,
             *(shares.size, np.cumsum(shares), np.log(shares)),
             firsts[[tilts.index(component.tilt) for component in components]],
@@ -89,6 +90,7 @@ class _TiltedPaths:
             *(sampler.times.size, sampler.times, sampler.counts.size, sampler.counts),
             *workspace(lines, shares.size, self._points),
         ]
+        self._call = tilted.follow_tilted.bind(self._arguments)
 
     def _node_table(self, guides: Longs) -> Longs:
         """The fields that `tilted_draws` lists, from the guide tables' addresses as [stage, node]."""
@@ -143,8 +145,9 @@ class _TiltedPaths:
 
     def weigh(self, paths: range) -> tuple[Doubles, Longs]:
         shape = len(paths), self._points
-        weights, slots = np.ones(shape), np.full(shape, -1)
-        tilted.follow_tilted(self._key, paths.start, paths.stop, weights, slots, *self._arguments)
+        weights, slots = np.ones(shape), np.full(shape, -1, np.int64)
+        self._call.words[:4] = paths.start, paths.stop, weights.ctypes.data, slots.ctypes.data
+        self._call.run()
         return weights, slots
 
 
