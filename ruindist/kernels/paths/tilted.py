@@ -6,7 +6,7 @@ or rare step, a level passed, or the end. A lane whose path has ended starts the
 by the path's number, so its result does not depend on its lane or on the other paths.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,9 @@ from ruindist.core.arrays import Doubles, Longs
 from ruindist.kernels.compiler.kernel import Kernel, helper
 from ruindist.kernels.compiler.vector import (
     WIDTH,
-    Vector,
     doubles,
     doubles_at,
     equal,
-    gather_rows,
     lane_bits,
     load,
     load_one,
@@ -27,10 +25,9 @@ from ruindist.kernels.compiler.vector import (
     only_lane,
     shifted,
     store,
-    traced,
     where,
 )
-from ruindist.kernels.paths.tilted_draws import draw_steps, search, uniform_of
+from ruindist.kernels.paths.tilted_draws import column_at, draw_steps, search, uniform_of
 from ruindist.kernels.paths.tilted_lanes import (
     ACTUAL,
     AMOUNT,
@@ -81,11 +78,6 @@ class _Bands(NamedTuple):
     tops: Doubles
 
 
-@traced
-def _column(addresses: Any, column: Any) -> Vector:
-    return gather_rows(addresses, 1, column)[0]
-
-
 @helper
 def _add_steps(
     lines: int,
@@ -105,7 +97,7 @@ def _add_steps(
     flagged = lane_bits((edge & (KILLS | FIELD << BAND_SHIFT)) > 0)
     some, every, at_gate = 0, -1, 0
     for line in range(lines + 1):
-        own, direction = shifted(reals, GROUP * line), _column(shifted(integers, HEADING), line)
+        own, direction = shifted(reals, GROUP * line), column_at(shifted(integers, HEADING), line)
         actual, step = load(own, ACTUAL) + amount * direction, mean * direction
         store(own, ACTUAL, actual)
         store(own, ROUNDED, load(own, ROUNDED) + step)

@@ -30,6 +30,7 @@ from ruindist.kernels.compiler.vector import (
     longs,
     longs_at,
     lowest_bit,
+    minimum,
     reinterpret,
     shifted,
     store,
@@ -48,11 +49,14 @@ from ruindist.kernels.paths.tilted_lanes import (
     FIELD,
     FIRST,
     HEADING,
+    LISTED,
     MEAN,
     NODE,
     OTHER,
     OTHERS,
     PATH,
+    PIECE_ROW,
+    PIECES,
     PLACE,
     SECOND,
     STAGE,
@@ -102,8 +106,13 @@ def _product(first: Vector, second: Any) -> Vector:
 
 
 @traced
+def column_at(addresses: Any, column: Any) -> Vector:
+    return gather_rows(addresses, 1, column)[0]
+
+
+@traced
 def _words_at(addresses: Any) -> Vector:
-    return reinterpret(gather_rows(addresses, 1)[0], I64)
+    return reinterpret(column_at(addresses, 0), I64)
 
 
 @traced
@@ -218,7 +227,7 @@ def _find_bins(count: int, integers: Longs, reals: Doubles) -> None:
 @traced
 def _amount_and_mean(rows: Any, x: Vector) -> tuple[Vector, Vector]:
     a, b, c, d = gather_rows(rows, 4)
-    return fma(x, fma(x, fma(x, d, c), b), a), gather_rows(rows, 1, _BIN_MEAN)[0]
+    return fma(x, fma(x, fma(x, d, c), b), a), column_at(rows, _BIN_MEAN)
 
 
 @helper
@@ -230,19 +239,39 @@ def _find_amounts(count: int, integers: Longs, reals: Doubles) -> None:
         store(reals, AMOUNT + at, amount)
         store(reals, MEAN + at, mean)
         unknown |= lane_bits(is_nan(amount)) << at
+    # With data, most bins have several pieces. Those lanes are listed, and searched as vectors too.
+    listed = 0
     while unknown and lowest_bit(unknown) < count:
         lane, unknown = lowest_bit(unknown), unknown & (unknown - 1)
         row = doubles_at(integers[BIN_ROW + lane])
-        reals[AMOUNT + lane] = _amount_in_pieces(row, reals[PLACE + lane])
+        integers[LISTED + listed], reals[PLACE + listed] = lane, reals[PLACE + lane]
+        integers[PIECE_ROW + listed] = integers[BIN_ROW + lane] + WORD * int(row[_FIRST_PIECE])
+        integers[PIECES + listed] = int(row[_PIECES])
+        listed += 1
+    for at in range(0, listed, WIDTH):
+        own = shifted(integers, at)
+        store(reals, PLACE + at, _amount_in_pieces(own, load(reals, PLACE + at)))
+    for k in range(listed):
+        reals[AMOUNT + integers[LISTED + k]] = reals[PLACE + k]
+
+
+@traced
+def _amount_in_piece(rows: Any, x: Vector) -> Vector:
+    (start, share), (a, b, c, d) = gather_rows(rows, 2), gather_rows(rows, 4, 2)
+    x = minimum((x - start) / share, 1.0)
+    return fma(x, fma(x, fma(x, d, c), b), a)
 
 
 @helper
-def _amount_in_pieces(row: Doubles, x: float) -> float:
-    """Return the amount at the place `x` within a bin of several pieces."""
-    at, count = int(row[_FIRST_PIECE]), int(row[_PIECES])
-    while count > 1:
-        half = count >> 1
-        at += PIECE * half * (row[at + PIECE * half] <= x)
-        count -= half
-    x = min((x - row[at]) / row[at + 1], 1.0)
-    return row[at + 2] + x * (row[at + 3] + x * (row[at + 4] + x * row[at + 5]))
+def _amount_in_pieces(integers: Longs, x: Vector) -> Vector:
+    """Find by bisection the amounts at the places `x` within bins of several pieces."""
+    rows, counts = load(integers, PIECE_ROW), load(integers, PIECES)
+    while lane_bits(counts > 1):
+        middles = rows + _product(counts >> 1, WORD * PIECE)
+        store(integers, PIECE_ROW, middles)
+        rows = where(column_at(shifted(integers, PIECE_ROW), 0) > x, rows, middles)
+        counts -= counts >> 1
+    # What is left here must be harmless in the unused places of a later list.
+    store(integers, PIECE_ROW, rows)
+    store(integers, PIECES, counts)
+    return _amount_in_piece(shifted(integers, PIECE_ROW), x)

@@ -24,7 +24,8 @@ PATH, OWN, STAGE, OPEN, WAITS, OTHERS, EVENTS, EDGE = (k * _ROW for k in range(8
 NODE, CELL, BIN_CUTS, BIN_ROW, HEADING, TAKEN, BIN_NUMBER, STRIDES = (
     k * _ROW for k in range(8, 16)
 )
-_INTEGERS = 16 * _ROW
+# A list of the lanes whose bins have several pieces, with the first piece's address and their number.
+LISTED, PIECE_ROW, PIECES, _INTEGERS = (k * _ROW for k in range(16, 20))
 
 # Rows of reals for the step being taken: its two uniforms, its place in its bin, its amount, and the
 # mean of its bin.
@@ -61,8 +62,10 @@ def _aligned_zeros(size: int) -> Doubles:
 
 def workspace(lines: int, components: int, points: int) -> list[np.ndarray]:
     """Return the arrays of `Lanes`, then room for the reals and the new ruins of a single path."""
+    integers = _aligned_zeros(_INTEGERS).view(np.int64)
+    integers[PIECE_ROW:PIECES] = integers.ctypes.data  # Vectors read through unused places too.
     return [
-        _aligned_zeros(_INTEGERS).view(np.int64),
+        integers,
         _aligned_zeros(ACTUAL + GROUP * (lines + 1)),
         np.zeros((LANES + 1, components), np.int64),
         np.zeros((LANES + 1, components)),
