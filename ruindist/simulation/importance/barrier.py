@@ -26,7 +26,7 @@ def optimum(problem: ChernoffProblem, enough: float) -> tuple[Point, Doubles]:
     stalls it. All that is then known of a path's length is when it is killed.
     """
     point, decrement = problem.feasible_point(), np.inf
-    duals = 1 / problem.margins(point)
+    duals = 1 / point.margins
     weight, last = (gap / np.count_nonzero(duals) for gap in (_FIRST_GAP, _GAP))
     for _ in range(_NEWTON_STEPS):
         try:
@@ -37,10 +37,10 @@ def optimum(problem: ChernoffProblem, enough: float) -> tuple[Point, Doubles]:
             break
         if not (found := _advanced(problem, point, weight, step, own_step, decrement)):
             break
-        before, after = problem.margins(point), problem.margins(point := found[0])
+        before, after = point.margins, (point := found[0]).margins
         # Newton's update for dual * margin = 1, kept near the primal estimate 1 / margin.
-        duals = np.nan_to_num(duals * (2 - found[1] - after / before) + found[1] / before)
-        duals = np.clip(duals, 0.1 / after, 100 / after)
+        duals = duals * (2 - found[1] - after / before) + found[1] / before
+        duals = np.minimum(np.fmax(duals, 0.1 / after), 100 / after)
         if decrement < 1:
             lower = max(weight / _WEIGHT_RATIO, last)
             weight, duals = lower, duals * weight / lower
@@ -58,11 +58,11 @@ def _newton_step(
     A long path makes the slacks tiny. So the constraints' gradients border the system, rather
     than enter it divided by the squared slacks. Each stage's unknowns are eliminated first.
     """
-    nodes, count, inverses = point.slack.shape[1], point.factors.size, 1 / problem.margins(point)
+    nodes, count, inverses = point.slack.shape[1], point.factors.size, 1 / point.margins
     visits = duals[:-count].reshape(3, -1, nodes)[0]
     pull, above, below = inverses[:-count].reshape(3, -1, nodes)
     stiffness, floor, ceiling = (duals * inverses)[:-count].reshape(3, -1, nodes)
-    visits, pull = (problem.with_inner_visits(point, x) for x in (visits, pull))
+    visits, pull = problem.with_inner_visits(point, np.array([visits, pull]))
     rows, own_rows, curve, mixed, own_curve = problem.derivatives(point, visits)
     depths, identity = np.eye(point.ceilings.size)[problem.depths], np.eye(nodes)
     slope = np.append(
@@ -72,12 +72,10 @@ def _newton_step(
     own_slope = above - below - np.einsum("sn,snk->sk", pull, own_rows)
     shared = np.diag(np.append(duals[-count:] * point.factors, ceiling.sum(axis=1) @ depths))
     shared[:count, :count] += curve
-    own = np.block(
-        [
-            [own_curve + identity * (floor + ceiling)[:, None], own_rows.mT],
-            [own_rows, -identity * (~problem.is_inner / np.maximum(stiffness, 1e-30))[:, None]],
-        ]
-    )
+    own = np.empty((len(rows), 2 * nodes, 2 * nodes))
+    own[:, :nodes, :nodes] = own_curve + identity * (floor + ceiling)[:, None]
+    own[:, :nodes, nodes:], own[:, nodes:, :nodes] = own_rows.mT, own_rows
+    own[:, nodes:, nodes:] = -identity * (~problem.is_inner / np.maximum(stiffness, 1e-30))[:, None]
     border = np.zeros((len(own), 2 * nodes, slope.size + 1))
     border[:, :nodes, :count], border[:, nodes:, :count] = mixed, rows
     border[:, :nodes, count:-1] = -ceiling[..., None] * depths[:, None]
@@ -98,7 +96,7 @@ def _advanced(
     decrement: float,
 ) -> tuple[Point, float] | None:
     """Backtrack until exponent / weight + sum(log margins) rises. Also returns the step's length."""
-    count, margins = point.factors.size, problem.margins(point)
+    count, margins = point.factors.size, point.margins
     length = 0.99 / max(-step[:count].min(), step[:count].max() / 8, 0.99)
     while length > 1e-10:
         trial = problem.at(
@@ -106,7 +104,7 @@ def _advanced(
             point.log_potentials + length * own_step,
             point.ceilings + length * step[count:],
         )
-        ratios = (problem.margins(trial) / margins)[margins < np.inf]
+        ratios = (trial.margins / margins)[margins < np.inf]
         rise = (problem.exponent(trial) - problem.exponent(point)) / weight + np.log(ratios).sum()
         is_feasible = ratios.min() > _LEAST_RATIO and not np.isnan(trial.slack).any()
         if is_feasible and rise > length * decrement / 10:

@@ -84,14 +84,14 @@ class Tilt:
         return thresholds[..., used] @ self.slopes[used] + self.intercept
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Steps:
-    """The bins of one node that the scenario allows."""
+    """The bins that the scenario allows, of the nodes that draw one law in one direction."""
 
     log_chances: Doubles
     increments: Doubles  # [bin, each total and then time]
     columns: Longs  # the factors that act on the node
-    statistics: Doubles  # [bin, one of those]
+    statistics: Doubles  # [one of those, bin]
     masks: Doubles  # [variant, one of those]: the distinct ways in which the stages tilt it
     variant_of: Longs  # by stage
 
@@ -105,20 +105,22 @@ class Point:
     ceilings: (
         Doubles  # on the log potential at which a stage starts, by the number of totals ruined
     )
-    bin_chances: list[Doubles]  # for each node, as [variant, bin]
+    bin_chances: dict[_Steps, Doubles]  # [variant, bin]
     edge_chances: Doubles  # [stage, edge], given that the path goes on
+    moves: Doubles  # the same, as [stage, origin, target]
     slack: Doubles  # [stage, node]: log h - log A h; infinite where that is no inequality
+    # Of all the inequalities: the slacks; how far each log potential is above 0, and below its ceiling;
+    # and the factors. A margin is infinite where its inequality does not apply.
+    margins: Doubles
 
 
 def _solved(moves: Doubles, sources: np.ndarray) -> np.ndarray:
     """For each stage, the x with x = moves @ x + sources; NaN if there is none."""
     try:
         matrices = np.eye(moves.shape[-1]) - moves
-        return np.linalg.solve(matrices, np.broadcast_to(sources, moves.shape[:2])[..., None])[
-            ..., 0
-        ]
+        return np.linalg.solve(matrices, sources[..., None])[..., 0]
     except np.linalg.LinAlgError:
-        return np.full(moves.shape[:2], np.nan)
+        return np.full(np.broadcast_shapes(moves.shape[:2], sources.shape), np.nan)
 
 
 class ChernoffProblem:
@@ -128,9 +130,12 @@ class ChernoffProblem:
         self.graph, self.goal, self.scenario, self.threshold = graph, goal, scenario, threshold
         self._counted = [condition for condition in scenario if not condition.is_ban]
         self._set_factors()
-        allowed = [self._allowed_steps(k) for k in range(len(graph.nodes))]
+        distinct = {k: self._allowed_steps(k) for k in set(graph.twins)}
+        allowed = [distinct[k] for k in graph.twins]
         self._set_edges(np.array([steps.log_chances.size > 0 for steps in allowed]))
         self._steps = [allowed[k] for k in self._nodes]
+        self._nodes_of = {x: np.flatnonzero([own is x for own in self._steps]) for x in self._steps}
+        self._bins = sum(len(x.masks) * x.log_chances.size for x in self._steps)
         self.is_possible = bool(self._edges.size)  # whether any event can end in the scenario
         self.work = 0  # in bins tilted, so far
 
@@ -172,7 +177,7 @@ class ChernoffProblem:
             log_chances[is_allowed],
             increments[is_allowed],
             columns,
-            statistics[is_allowed][:, columns],
+            np.ascontiguousarray(statistics[is_allowed][:, columns].T),
             masks,
             variant_of.ravel(),
         )
@@ -198,6 +203,8 @@ class ChernoffProblem:
         self._edge_logs, self._edge_statistics = -graph.rarities[is_kept], statistics[is_kept]
         self._is_end = np.isin(self._nodes, graph.targets[is_kept & (graph.ends > 0)])
         self.is_inner = ~self._is_end & (self._nodes > 0)
+        stages, count = np.arange(len(self._masks))[:, None], self._nodes.size
+        self._pairs = ((stages * count + self._origins) * count + self._destinations).ravel()
         self._is_entry = (self._nodes == 0) | self._is_end & (self.depths[:, None] > 0)
 
     def _by_origin(self, by_edge: Doubles, reduce: np.ufunc = np.add, fill: float = 0) -> Doubles:
@@ -209,8 +216,7 @@ class ChernoffProblem:
     def _by_pair(self, by_edge: Doubles) -> Doubles:
         """From [stage, edge] to [stage, origin, target]."""
         stages, count = len(by_edge), self._nodes.size
-        places = (np.arange(stages)[:, None] * count + self._origins) * count + self._destinations
-        flat = np.bincount(places.ravel(), by_edge.ravel(), stages * count * count)
+        flat = np.bincount(self._pairs, by_edge.ravel(), stages * count * count)
         return np.asarray(flat, float).reshape(stages, count, count)
 
     def at(self, factors: Doubles, log_potentials: Doubles, ceilings: Doubles) -> Point:
@@ -218,15 +224,16 @@ class ChernoffProblem:
 
         The given potentials of the inner nodes are only a first guess.
         """
-        cumulants, bin_chances = np.zeros(log_potentials.shape), []
-        for number, steps in enumerate(self._steps):
-            logs = steps.log_chances + (steps.masks * factors[steps.columns]) @ steps.statistics.T
+        cumulants, bin_chances = np.zeros(log_potentials.shape), {}
+        self.work += self._bins + self._nodes.size * (_NODE_WORK + log_potentials.size * 2)
+        for steps, nodes in self._nodes_of.items():
+            logs = np.dot(steps.masks * factors[steps.columns], steps.statistics)
+            logs += steps.log_chances
             top = logs.max(axis=1, keepdims=True, initial=-1e300)
             chances = np.exp(np.maximum(logs - top, -700))
-            self.work += logs.size + _NODE_WORK + log_potentials.size * 2
             total = np.maximum(chances.sum(axis=1, keepdims=True), 1)
-            bin_chances.append(chances / total)
-            cumulants[:, number] = (top + np.log(total))[steps.variant_of, 0]
+            bin_chances[steps] = chances / total
+            cumulants[:, nodes] = (top + np.log(total))[steps.variant_of]
         edge_logs = self._edge_logs + self._edge_statistics @ factors + cumulants[:, self._origins]
         chances, slack = self._edge_chances(edge_logs, log_potentials)
         # No ruin is found at an inner node, so A h = h is best there. Those equations are linear in h.
@@ -235,7 +242,11 @@ class ChernoffProblem:
         chances, slack = self._edge_chances(edge_logs, log_potentials)
         is_exact = np.abs(slack[:, self.is_inner]).max(initial=0) < 1e-12
         slack[:, self.is_inner] = np.inf if is_exact else np.nan
-        return Point(factors, log_potentials, ceilings, bin_chances, chances, slack)
+        above = np.where(self._is_end, log_potentials, np.inf)
+        below = np.where(self._is_entry, ceilings[self.depths, None] - log_potentials, np.inf)
+        margins = np.concatenate([slack, above, below, factors], axis=None)
+        moves = self._by_pair(chances)
+        return Point(factors, log_potentials, ceilings, bin_chances, chances, moves, slack, margins)
 
     def _edge_chances(self, edge_logs: Doubles, potentials: Doubles) -> tuple[Doubles, Doubles]:
         """With each node's slack. The potentials are logarithms."""
@@ -262,11 +273,9 @@ class ChernoffProblem:
             factors[column] = 0.25 / (steepest or self.threshold[total] or 1)
         flat = np.zeros((len(self._masks), self._nodes.size))
         for _ in range(100):
-            point = self.at(factors, flat, np.zeros(0))
+            point = self.at(factors, flat, np.zeros(self.depths.max() + 1))
             kept = np.where(self.is_inner, 1, np.exp(-point.slack))
-            found = _solved(
-                self._by_pair(point.edge_chances) * kept[..., None], 2.0 * ~self.is_inner
-            )
+            found = _solved(point.moves * kept[..., None], 2.0 * ~self.is_inner)
             if (found > 1).all() and np.isfinite(found).all():
                 logs = point.log_potentials + np.log(found)
                 point = self.at(factors, logs, np.full(self.depths.max() + 1, logs.max() + 1))
@@ -274,14 +283,6 @@ class ChernoffProblem:
                     return point
             factors = factors * rates
         raise StudyError("no tilt was found that leads to ruin")
-
-    def margins(self, point: Point) -> Doubles:
-        """Of all the inequalities: the slacks; how far each log potential is above 0, and below its
-        ceiling; and the factors. A margin is infinite where its inequality does not apply."""
-        logs = point.log_potentials
-        below = np.where(self._is_entry, point.ceilings[self.depths, None] - logs, np.inf)
-        by_node = point.slack, np.where(self._is_end, logs, np.inf), below
-        return np.append(by_node, point.factors)
 
     def exponent(self, point: Point) -> float:
         """The objective: minus the logarithm of the bound."""
@@ -296,16 +297,21 @@ class ChernoffProblem:
         """
         count, chances = point.factors.size, point.edge_chances
         means, by_factors = np.zeros((*duals.shape, count)), np.zeros((count, count))
-        for number, (steps, own) in enumerate(zip(self._steps, point.bin_chances, strict=True)):
-            scaled, masks = steps.statistics * point.factors[steps.columns], steps.masks
-            mean, weights = own @ scaled, np.bincount(steps.variant_of, duals[:, number])
-            means[:, number, steps.columns] = (mean * masks)[steps.variant_of]
-            gaps, shifts = scaled - mean[0], mean - mean[0]
-            products = (gaps[:, :, None] * gaps[:, None]).reshape(len(gaps), masks.shape[1] ** 2)
-            spreads = (own @ products).reshape(*masks.shape, masks.shape[1])
+        for steps, nodes in self._nodes_of.items():
+            columns, masks, own = steps.columns, steps.masks, point.bin_chances[steps]
+            if not columns.size:
+                continue
+            scaled = steps.statistics * point.factors[columns, None]
+            mean = np.dot(own, scaled.T)
+            means[:, nodes[:, None], columns] = (mean * masks)[steps.variant_of, None]
+            gaps, shifts = scaled - mean[0, :, None], mean - mean[0]
+            products = (gaps[:, None] * gaps).reshape(columns.size**2, -1)
+            spreads = np.dot(own, products.T).reshape(*masks.shape, -1)
             spreads -= shifts[:, :, None] * shifts[:, None]
-            spreads *= masks[:, :, None] * masks[:, None]
-            by_factors[np.ix_(steps.columns, steps.columns)] += np.tensordot(weights, spreads, 1)
+            weighted = masks * np.bincount(steps.variant_of, duals[:, nodes].sum(axis=1))[:, None]
+            by_factors[columns[:, None], columns] += np.einsum(
+                "vk,vl,vkl->kl", weighted, masks, spreads
+            )
         scaled, flows = self._edge_statistics * point.factors, duals[:, self._origins] * chances
         edge_means = self._by_origin(chances[..., None] * scaled)
         gaps = scaled - edge_means[:, self._origins]
@@ -314,14 +320,14 @@ class ChernoffProblem:
         np.add.at(
             mixed.swapaxes(0, 1), self._destinations, (flows[..., None] * gaps).swapaxes(0, 1)
         )
-        moves, identity = self._by_pair(chances), np.eye(self._nodes.size)
+        moves, identity = point.moves, np.eye(self._nodes.size)
         weighted = duals[..., None] * moves
         by_potentials = identity * weighted.sum(axis=1)[:, None] - moves.mT @ weighted
         return means + edge_means, moves - identity, by_factors, mixed, by_potentials
 
     def with_inner_visits(self, point: Point, visits: Doubles) -> Doubles:
         """From the visits to the start and the ends of events, those to all nodes."""
-        return _solved(self._by_pair(point.edge_chances).mT * self.is_inner[:, None], visits)
+        return _solved(point.moves.mT * self.is_inner[:, None], visits)
 
     def tilt(self, point: Point, visits: Doubles) -> Tilt:
         """The solution in the form that the sampler uses, without the margins on its targets."""
@@ -347,8 +353,8 @@ class ChernoffProblem:
     def expected_steps(self, point: Point, visits: Doubles) -> tuple[Doubles, Doubles]:
         """What each bin adds to each total, and its expected count under the tilt."""
         counts = [
-            np.bincount(steps.variant_of, own) @ chances
-            for steps, own, chances in zip(self._steps, visits.T, point.bin_chances, strict=True)
+            np.bincount(steps.variant_of, own) @ point.bin_chances[steps]
+            for steps, own in zip(self._steps, visits.T, strict=True)
         ]
         return np.concatenate([steps.increments for steps in self._steps]), np.concatenate(counts)
 

@@ -76,6 +76,15 @@ class Graph:
         """Where each node's edges start, and where the last node's end."""
         return np.searchsorted(self.origins, np.arange(len(self.nodes) + 1))
 
+    @functools.cached_property
+    def twins(self) -> list[int]:
+        """For each node, the first that draws the same law in the same direction."""
+        firsts: dict[Hashable, int] = {}
+        return [
+            firsts.setdefault((node.bins, node.directions.tobytes()), k)
+            for k, node in enumerate(self.nodes)
+        ]
+
     def attainable(self, capitals: Doubles) -> Doubles:
         """Equivalent capitals, as [point, total]. Where a loss moves on a lattice, passing a capital
         means reaching the next point of the lattice, which gives a far better Chernoff bound."""
