@@ -7,6 +7,7 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import within
+from ruindist.kernels.compiler.vector import WIDTH
 from ruindist.kernels.random.streams import stream_key
 from ruindist.simulation.importance.plan import Part
 from ruindist.simulation.job import Job
@@ -28,9 +29,8 @@ class ImportanceSimulator(WeightSimulator):
             with within("run", "method", cell=plan.name):
                 self._samplers.append(list(self._samplers_of(plan.parts)))
         steps = max(part.steps for plan in job.plans for part in plan.parts)
-        self._chunk = max(
-            int(min(_STEPS_AT_ONCE / (steps + 1), _RECORDS_AT_ONCE / self._points)), 1
-        )
+        paths = max(_STEPS_AT_ONCE / (steps + 1), WIDTH)  # Fewer would take no less time.
+        self._chunk = max(int(min(paths, _RECORDS_AT_ONCE / self._points)), 1)
         self._tally(range(0), lambda: None)  # This loads the kernels before timing starts.
 
     def _samplers_of(self, parts: Sequence[Part]) -> Iterator[_Weigh]:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from ruindist.simulation.importance.plan import Part
 
 SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a factor of 3 or so
-SECONDS_PER_IMPORTANCE_STEP = 4e-8
+SECONDS_PER_IMPORTANCE_STEP = 1.2e-8
 SECONDS_PER_TILTED_UNIFORM = 1.5e-9
 _SECONDS_PER_GROUP = 8e-3
 _PATH_OVERHEAD = 8  # in events

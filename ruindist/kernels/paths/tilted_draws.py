@@ -100,7 +100,7 @@ def uniform_of(word: Vector) -> Vector:
 
 
 @traced
-def _product(first: Vector, second: Any) -> Vector:
+def _product(first: Any, second: Any) -> Any:
     """Multiply the low halves of two words, which takes one instruction."""
     return (first & 0xFFFFFFFF) * (second & 0xFFFFFFFF)
 

@@ -27,9 +27,7 @@ from ruindist.theory.ladder_heights import has_ladder_heights
 
 _KINDS = {"and": AND, "sim": SIM}
 _LONG_PATH = 1e4  # steps, from which ladder heights are tried in place of claims
-# How much higher a finite horizon's weight bound may be, for it to use the paths of the infinite one.
-# The bound rises only with the square of the change in the tilt, so little can be allowed.
-_SHARED_BOUND = 1.02
+_SAME_EXPONENT = 0.03  # a difference in the exponent of a bound that is of no account
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,7 @@ def plan_parts(model: Model, layout: Layout) -> Iterator[Part]:
 
 
 def _part(model: Model, layout: Layout, kind: str, horizons: slice, later: Part | None) -> Part:
-    """`later` is the part for the same kind of ruin with no horizon in time, if there is one."""
+    """`later` is the part for the same kind of ruin at the next horizons, if there is one."""
     thresholds = layout.thresholds
     times = np.sort(thresholds.times)[horizons]
     is_ultimate = thresholds.is_ultimate and times[0] == np.inf
@@ -115,15 +113,19 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice, later: Part 
 
 
 def _on_paths_of(later: Sampler, own: Sampler) -> Sampler | None:
-    """`own` with the mixture of a sampler that has no horizon in time, if that serves it as well.
+    """`own` with the mixture of a sampler that has no horizon in time, if the two are much the same.
 
-    It does where the tilted paths tend to be ruined within the horizons anyway. A ruin within a horizon
-    has the same weight as without it, so the same bound holds.
+    They are where the tilted paths tend to be ruined within the horizons anyway, so that the tilts have
+    no factor for time. A ruin has the same weight whatever the horizon, so the same bounds hold.
+    Equal bounds alone would not do: unlike mixtures can have them, and a cell that shared its paths
+    would then be uncoupled from a neighbour that did not.
     """
     if later.graph() is not own.graph():  # It has ladder heights, or fewer lines.
         return None
+    by_time = -own.times[-1] * sum(x.share * x.tilt.slopes[-2] for x in own.mixture.components)
     bounds = np.tile(later.mixture.weight_bounds, own.times.size)
-    if not (bounds <= _SHARED_BOUND * own.mixture.weight_bounds).all():
+    is_as_tight = np.allclose(bounds, own.mixture.weight_bounds, _SAME_EXPONENT, 0)
+    if by_time > _SAME_EXPONENT or not is_as_tight:
         return None
     return replace(own, mixture=replace(later.mixture, weight_bounds=bounds))
 

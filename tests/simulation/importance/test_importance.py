@@ -1,5 +1,6 @@
 """Importance sampling against exact values, down to probabilities that plain simulation cannot see."""
 
+import itertools
 import logging
 
 import numpy as np
@@ -11,6 +12,7 @@ from support import UNIT, assert_refused, classical, command, study_text, two_li
 import ruindist as rd
 from ruindist.kernels.tallies.weights import add_weights
 from ruindist.simulation import exact_sums
+from ruindist.simulation.work import plan_of
 
 INF = np.inf
 PARETO = rd.Pareto(shape=3, scale=2)
@@ -145,6 +147,35 @@ def test_differences_are_coupled():
     assert (abs(cube.difference - truth.difference) <= 4.5 * cube.difference_stderr).all()
     assert (cube.difference_upper < 0).all()
     assert (cube.variance_ratio > 1.5).all()
+
+
+SHARING = {"parameters": {"premium": [1.2, 2]}, "capital": [5, 20], "horizon": [30, 50, INF]}
+
+
+def test_a_long_horizon_uses_the_paths_of_the_infinite_one():
+    """Tilted paths reach a capital of 20 after about 83 units of time in one cell, and 10 in the other."""
+    cells = plan_of(rd.Study(classical, method="importance", **SHARING)).cells
+    assert [cell.parts[0].shares_paths for cell in cells] == [False, True]
+    assert_unbiased(weighted(classical, **SHARING), rd.exact(classical, **SHARING).probability)
+
+
+def test_shared_paths_keep_their_horizons_and_counts_apart():
+    keys = {"capital": 20, "horizon": [12, 20, INF], "events": [25, 60]}
+    study = rd.Study(classical(2), method="importance", **keys)
+    assert plan_of(study).cells[0].parts[0].shares_paths
+    assert_unbiased(weighted(classical(2), **keys), rd.exact(classical(2), **keys).probability)
+
+
+def test_a_path_does_not_depend_on_those_that_are_drawn_with_it():
+    study = rd.Study(
+        two_lines(0.5, 2, ROWS), capital=[[2, 9], [9, 2]], kinds=["and"], method="importance"
+    )
+    weigh = plan_of(study).cells[0].parts[0].sampler.paths(1)
+    together = weigh(range(300))
+    apart = [weigh(range(*ends)) for ends in itertools.pairwise([0, 1, 18, 82, 147, 300])]
+    assert (together[1] >= 0).sum() > 100
+    for whole, parts in zip(together, zip(*apart, strict=True), strict=True):
+        np.testing.assert_array_equal(whole, np.concatenate(parts))
 
 
 def test_a_resumed_run_on_other_workers_has_the_same_bits(tmp_path):
