@@ -8,8 +8,9 @@ end a claim event, and ruin is looked for only there.
 """
 
 import functools
+import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -85,6 +86,13 @@ class Graph:
             for k, node in enumerate(self.nodes)
         ]
 
+    @property
+    def identity(self) -> Hashable:
+        """Graphs for which this is equal are the same."""
+        nodes = ((node.bins, node.directions.tobytes(), node.stream) for node in self.nodes)
+        edges = self.origins, self.targets, self.chances, self.ends
+        return *nodes, *(column.tobytes() for column in edges)
+
     def attainable(self, capitals: Doubles) -> Doubles:
         """Equivalent capitals, as [point, total]. Where a loss moves on a lattice, passing a capital
         means reaching the next point of the lattice, which gives a far better Chernoff bound."""
@@ -111,8 +119,14 @@ class Graph:
 
 
 @functools.lru_cache(maxsize=64)
-def graph_of(model: Model, totals: Totals) -> Graph:
-    return _Builder(model, totals).graph()
+def graph_of(model: Model, totals: Totals, counts_events: bool) -> Graph:
+    """Unless it `counts_events`, events that bring the totals no claim may be left out."""
+    return _Builder(model, totals).graph(counts_events)
+
+
+def _rounded(value: float) -> float:
+    """To 13 digits, so that rates which are equal but for rounding give the same graph."""
+    return float(f"{value:.12e}")
 
 
 def _times(chance: float, edges: _Edges) -> _Edges:
@@ -130,13 +144,37 @@ class _Builder:
         self._nodes: list[Node] = []
         self._edges: list[Callable[[], _Edges]] = []
         self._numbers: dict[Hashable, int] = {}
+        self._exponential_waits: dict[int, Doubles] = {}  # each one's direction for a unit of time
 
-    def graph(self) -> Graph:
+    def graph(self, counts_events: bool) -> Graph:
         self._node("start", Node(None, 0 * self._time[None], OTHER), self._start)
-        # Working out a node's edges may add nodes.
-        rows = [(k, *edge) for k, edges in enumerate(self._edges) for edge in edges()]
+        rows = []
+        for number, find_edges in enumerate(self._edges):  # Finding edges may add nodes.
+            edges = find_edges()
+            if number in self._exponential_waits and not counts_events:
+                edges = self._thinned(number, edges)
+            rows += [(number, *edge) for edge in edges]
         origins, chances, targets, ends = map(np.array, zip(*rows, strict=True))
         return Graph(self._nodes, origins, targets, chances, ends.astype(np.int64))
+
+    def _thinned(self, number: int, edges: _Edges) -> _Edges:
+        """Remove an exponential wait's edges to itself, which bring no claim, and lengthen it to match.
+
+        That is exact, since a geometric sum of exponential waits is exponential. With equal edges
+        merged too, a line's graph is the same whatever shocks it shares with the other lines.
+        """
+        merged: dict[tuple[int, bool], float] = {}
+        for chance, target, ends in edges:
+            if target != number:
+                merged[target, ends] = merged.get((target, ends), 0) + chance
+        if not (kept := math.fsum(merged.values())):
+            return edges
+        node = self._nodes[number]
+        mean = _rounded(node.directions[0, -2] / kept)
+        self._nodes[number] = replace(node, directions=mean * self._exponential_waits[number][None])
+        chances = {edge: _rounded(chance / kept) for edge, chance in merged.items()}
+        total = math.fsum(chances.values())
+        return [(chance / total, *edge) for edge, chance in chances.items()]
 
     def _node(self, name: Hashable, node: Node, edges: Callable[[], _Edges]) -> _Edges:
         if name not in self._numbers:
@@ -176,6 +214,8 @@ class _Builder:
             if origin == state:
                 then = functools.partial(self._transitions, numbers, phase)
                 own = self._draw((state, phase, law), law, direction, ARRIVALS, then)
+                if not law.is_cut and law.standardised()[0] == _UNIT:
+                    self._exponential_waits[own[0][1]] = direction
                 edges += _times(self._form.probabilities[numbers].sum(), own)
         return edges or self._node("end", Node(None, 0 * self._time[None], OTHER), list)
 

@@ -134,7 +134,7 @@ def _has_claims(loss: ClaimSurplus) -> bool:
     """In a state that can be reached."""
     if loss.has_no_claims or not loss.model.arrivals.state_count:
         return not loss.has_no_claims
-    return bool(graph_of(loss.model, (loss.lines,)).typical_steps[0])
+    return bool(graph_of(loss.model, (loss.lines,), False).typical_steps[0])
 
 
 def _capitals(model: Model, losses: list[ClaimSurplus], points: Doubles) -> Doubles:
@@ -184,9 +184,8 @@ class _Question:
         return max(events, 1) if events < np.inf else 0
 
     def by_claims(self) -> tuple[Sampler, Doubles]:
-        graph = functools.partial(
-            graph_of, self.losses[0].model, tuple(x.lines for x in self.losses)
-        )
+        totals, counts_events = tuple(x.lines for x in self.losses), self.counts[0] < np.inf
+        graph = functools.partial(graph_of, self.losses[0].model, totals, bool(counts_events))
         return self._sampler(graph, np.array([loss.premiums.max() for loss in self.losses]))
 
     def by_ladder_heights(self) -> tuple[Sampler, Doubles]:

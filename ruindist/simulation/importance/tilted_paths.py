@@ -1,7 +1,7 @@
 """Turn a mixture of tilts into the tables of `kernels.paths.tilted`, and draw its paths."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +47,15 @@ class Sampler:
     @property
     def shape(self) -> tuple[int, int, int]:
         return self.times.size, self.counts.size, len(self.capitals)
+
+    @property
+    def identity(self) -> Hashable:
+        """Samplers for which this is equal draw the same paths, with the same weights."""
+        arrays = [self.capitals, self.times, self.counts]
+        for component in self.mixture.components:
+            arrays += [component.levels, component.tilt.vectors, component.tilt.log_potentials]
+        rest = ((x.share, x.tilt.count_factors) for x in self.mixture.components)
+        return self.graph().identity, self.kind, *rest, *(x.tobytes() for x in arrays)
 
     def paths(self, key: int) -> Weigh:
         return _TiltedPaths(self, key).weigh

@@ -166,6 +166,21 @@ def test_shared_paths_keep_their_horizons_and_counts_apart():
     assert_unbiased(weighted(classical(2), **keys), rd.exact(classical(2), **keys).probability)
 
 
+def test_a_lines_own_ruin_is_the_same_in_cells_that_differ_only_in_dependence():
+    def model(common):
+        return two_lines(common, 2)
+
+    keys = {"parameters": {"common": [0, 0.3, 1]}, "capital": 20, "horizon": 15, "kinds": ["a"]}
+    cube = weighted(model, **keys)
+    assert_unbiased(cube, rd.exact(model, **keys).probability)
+    assert np.ptp(cube.probability.values) == 0
+
+
+def test_events_that_miss_a_line_still_count_towards_its_horizon():
+    model, keys = two_lines(0.3, 2), {"capital": 8, "events": [5, 12], "kinds": ["a"]}
+    assert_unbiased(weighted(model, **keys), rd.exact(model, **keys).probability)
+
+
 def test_a_path_does_not_depend_on_those_that_are_drawn_with_it():
     study = rd.Study(
         two_lines(0.5, 2, ROWS), capital=[[2, 9], [9, 2]], kinds=["and"], method="importance"
