@@ -7,13 +7,13 @@ from ruindist.kernels.compiler.kernel import Kernel, helper
 from ruindist.kernels.compiler.vector import (
     WIDTH,
     all_bits,
+    bit_count,
     call,
     equal,
     lane_bits,
     load,
     longs,
     longs_at,
-    lowest_bit,
     store,
 )
 from ruindist.kernels.tiles import Batch
@@ -44,21 +44,29 @@ def _reset(batch: Batch, count: int, rows: Longs, initial: Longs, path: Longs) -
 
 
 @helper
-def _drop_finished(batch: Batch, count: int, rows: Longs, wanted: Longs) -> None:
-    """Fill each finished path's lane with the last path that is still running."""
-    live = batch.live
-    for first in range(0, live, WIDTH):
-        finished = lane_bits(equal(load(wanted, first), 0))
-        while finished and first + lowest_bit(finished) < live:
-            lane = first + lowest_bit(finished)
-            finished &= finished - 1
-            live -= 1
-            while live > lane and not wanted[live]:
-                live -= 1
-            for index in range(count):
-                row = longs_at(rows[index])
-                row[lane] = row[live]
+def _drop_finished(batch: Batch, count: int, rows: Longs, wanted: Longs, moves: Longs) -> None:
+    """Fill the lanes of finished paths with the last paths that are still running.
+
+    Which paths finish is unpredictable, so the moves are first listed in `moves` without branching.
+    """
+    before, live, lanes = batch.live, 0, batch.lanes
+    for first in range(0, before, WIDTH):
+        running = lane_bits(~equal(load(wanted, first), 0))
+        live += bit_count(running & ((1 << min(before - first, WIDTH)) - 1))
     batch.live = live
+    if live == before or live == 0:
+        return
+    holes = movers = 0
+    for lane in range(live):
+        moves[holes] = lane
+        holes += wanted[lane] == 0
+    for lane in range(live, before):
+        moves[lanes + movers] = lane
+        movers += wanted[lane] != 0
+    for index in range(count):
+        row = longs_at(rows[index])
+        for move in range(holes):
+            row[moves[move]] = row[moves[lanes + move]]
 
 
 @Kernel
@@ -72,6 +80,7 @@ def drive(
     initial: Longs,
     path: Longs,
     wanted: Longs,
+    moves: Longs,
     schedule: Longs,
     budget: int,
 ) -> None:
@@ -93,7 +102,7 @@ def drive(
             )  # idle lanes at worst add needless calls
             budget -= 1
         batch.done += batch.size // WIDTH
-        _drop_finished(batch, count, rows, wanted)
+        _drop_finished(batch, count, rows, wanted, moves)
         if batch.live == 0:
             run_calls(ends, -1)
             batch.first += batch.paths

@@ -226,7 +226,8 @@ class Program:
         initial = np.array([every_cell if row is self.wanted else x for row, x in self._rows])
         rows = np.array([row.ctypes.data for row, _ in self._rows])
         lists = [_listed(calls) for calls in (self._starts, steps, self._ends)]
-        self._driver_arguments = [*lists, len(rows), rows, initial, self.place, self.wanted]
+        moves = self.allocate(New(np.int64, 2 * self.lanes))
+        self._driver_arguments = [*lists, len(rows), rows, initial, self.place, self.wanted, moves]
         self.size = sum({id(array): array.nbytes for array in self._arrays}.values())
         self._drive(range(0), [], lambda: None)
 
@@ -247,13 +248,16 @@ class Program:
             self._drive(part, schedule, on_pause)
 
     def _drive(self, paths: range, schedule: Sequence[int], on_pause: Callable[[], None]) -> None:
-        steps = np.array([len(schedule), *schedule])
+        def bind() -> Call:
+            steps = self.constant([len(schedule), *schedule], np.int64)
+            return drive.bind([self._batch, *self._driver_arguments, steps, self._budget])
+
         batch = self._batch[0]
         batch["lanes"], batch["live"] = self.lanes, 0
         batch["first"], batch["end"] = paths.start, paths.stop
         while True:
             start = time.perf_counter()
-            drive(self._batch, *self._driver_arguments, steps, self._budget)
+            self.shared((drive, self._budget, *schedule), bind).run()
             if batch["first"] >= paths.stop:
                 return
             if time.perf_counter() - start < _PAUSE_SECONDS:

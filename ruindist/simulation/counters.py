@@ -58,8 +58,9 @@ class Ranks(Outcome):
         return 1, 1, self.index.values.size
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        sizes = self.slots, self.index.values.size
         counts = New(np.int64, (self.index.values.size + 1) * self.slots)
-        return program.at_end(tally.count_ranks, self.values, other.values, self.slots, counts)[0]
+        return program.at_end(tally.count_ranks, self.values, other.values, *sizes, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
         counts = _at_least(readings.reshape(len(readings), -1, self.slots))

@@ -137,6 +137,15 @@ class FirstPassages:
             program.at_end(stopping.copy_slot, start, highest.values, outcome.values)
             self.ladders.append((barrier, ended))
 
+    @property
+    def _flags(self) -> np.ndarray:
+        """Scratch space, which all calls share so that it stays in the cache. So is `_spare`."""
+        request = New(np.int64, passages.FLAG_WORDS)
+        return self._program.shared("flags", lambda: self._program.allocate(request))
+
+    def _spare(self, number: int) -> Doubles:
+        return self._program.shared(("spare tile", number), lambda: self._program.allocate(New()))
+
     def _by_slot(self, words: int = 1) -> New:
         return New(np.int32, (self._layout.slots + 1) * self._program.lanes * words)
 
@@ -161,8 +170,11 @@ class FirstPassages:
             source = program.tile(
                 source, len(self._losses), program.addresses(self._losses), barrier
             )
+        note, scratch = passages.note_passages, self._flags
+        if self._layout.slots == 1:
+            note, scratch = passages.note_peaks, self._spare(0)
         (passed,) = program.each_tile(
-            passages.note_passages, *when, source, capitals, barrier, self._by_slot()
+            note, *when, source, capitals, barrier, scratch, self._by_slot()
         )
         self._keep_by_slot(passed)
         return Ranks(passed, self._layout.slots, index), barrier
@@ -196,7 +208,7 @@ class FirstPassages:
         best, _, ruined = program.each_tile(
             passages.note_points,
             *(*self._when, lines, program.addresses(self._losses), capitals),
-            *(program.addresses(layout.point_tables), corners, layout.words),
+            *(program.addresses(layout.point_tables), corners, layout.words, self._flags),
             *(NewRow(), New(np.int64, lines), self._by_slot(layout.words)),
         )
         self._keep_by_slot(ruined, are_bits=True)
@@ -222,6 +234,7 @@ class FirstPassages:
         barrier, staircase = program.each_tile(
             passages.note_staircase,
             *(*self._when, *self._losses, self._capitals(rows)[0], self._capitals(columns)[0]),
+            *(self._flags, self._spare(0), self._spare(1)),
             *(NewRow(owner=self._owner), self._by_slot(rows.values.size)),
         )
         self._keep_by_slot(staircase)

@@ -129,6 +129,11 @@ def _cpu() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def has_feature(name: str) -> bool:
+    """Return whether the CPU that kernels are compiled for has the feature that LLVM so names."""
+    return f"+{name}" in _cpu()[1].split(",")
+
+
 def target_machine() -> Any:
     name, features = _cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())

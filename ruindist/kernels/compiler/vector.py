@@ -10,6 +10,7 @@ Integers compare as signed, and `>>` shifts in zeros. A scalar operand is broadc
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -19,7 +20,6 @@ from typing import Any, TypeVar
 from llvmlite import ir
 
 WIDTH = 16  # paths that advance together
-QUARTER = WIDTH // 4  # for work that only a lane or two need
 F32, F64 = ir.FloatType(), ir.DoubleType()
 I16, I32, I64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
 
@@ -208,6 +208,58 @@ def gather(array: Any, places: Vector) -> Vector:
     return pack([read(array, place, 0) for place in lanes])
 
 
+def register_lanes(element: Any) -> int:
+    """Return how many of these elements fill the widest vector register, that of AVX-512."""
+    return 512 // _bits(element)
+
+
+def _read_up_to(array: Any, start: Any, count: Any, width: int) -> Vector:
+    """Load `count` consecutive elements, followed by zeros, and touch no other memory."""
+    builder, zeros = _builder.get(), spread(0, array.element, width).ir
+    is_read = Vector(ir.Constant(ir.VectorType(I32, width), list(range(width)))) < count
+    arguments = [array.at(start, zeros.type), I32(1), is_read.ir, zeros]
+    kind = ir.FunctionType(zeros.type, [argument.type for argument in arguments])
+    name = f"llvm.masked.load.v{width}{array.element.intrinsic_name}.p0"
+    return Vector(builder.call(builder.module.declare_intrinsic(name, fnty=kind), arguments))
+
+
+def _permutation(table: Any, places: Any) -> Any:
+    """Return an LLVM function of a vector of each type, which picks the lanes at the places.
+
+    LLVM makes one instruction of it only if the optimiser has not mixed it with other code. So it
+    is kept out of line until `lowering` inlines everything.
+    """
+    module, name = _builder.get().module, f"permute.{table.element.intrinsic_name}"
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(table, [table, places]), name)
+        function.linkage = "linkonce_odr"
+        function.attributes.add("noinline")
+        with emitting_to(builder := ir.IRBuilder(function.append_basic_block())):
+            values, order = function.args
+            lanes = (builder.extract_element(order, I32(k)) for k in range(places.count))
+            builder.ret(pack([Vector(builder.extract_element(values, x)) for x in lanes]).ir)
+    return module.globals[name]
+
+
+@traced
+def permute(array: Any, start: Any, count: Any, places: Vector) -> Vector:
+    """Load array[start + place] for places below `count`, which is at most `register_lanes`."""
+    width, parts = register_lanes(array.element), []
+    table = _read_up_to(array, start, count, width).ir
+    for first in range(0, places.width, width):
+        part = as_wide_as(array, shuffle(places, range(first, first + width))).ir
+        parts.append(
+            Vector(_builder.get().call(_permutation(table.type, part.type), [table, part]))
+        )
+    return functools.reduce(join, parts)
+
+
+@traced
+def as_wide_as(array: Any, places: Vector) -> Vector:
+    """Return the places as integers with as many bits as the array's elements."""
+    return convert(places, ir.IntType(_bits(array.element)), signed=False)
+
+
 @traced
 def store(array: Any, index: Any, value: Vector) -> None:
     if value.element != array.element:
@@ -220,16 +272,6 @@ def store(array: Any, index: Any, value: Vector) -> None:
 def store_as(array: Any, index: Any, value: Vector) -> None:
     """Store in the array's own precision."""
     store(array, index, convert(value, array.element))
-
-
-@traced
-def load_quarter(array: Any, index: Any) -> Vector:
-    return read(array, index, QUARTER)
-
-
-@traced
-def quarter_of(value: Any) -> Vector:
-    return spread(value, F64, QUARTER)
 
 
 def array_at(address: Any, element: Any) -> Any:
@@ -363,3 +405,9 @@ def all_bits(values: Vector) -> Any:
 def lowest_bit(bits: Any) -> Any:
     """Return the position of the lowest set bit."""
     return _intrinsic("cttz", bits, flags=[ir.IntType(1)(1)])
+
+
+@traced
+def bit_count(bits: Any) -> Any:
+    """Return the number of set bits."""
+    return _intrinsic("ctpop", bits)

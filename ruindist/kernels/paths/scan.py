@@ -13,7 +13,6 @@ import numpy as np
 from ruindist.core.arrays import Doubles, Longs, Reals
 from ruindist.kernels.compiler.kernel import Kernel, helper
 from ruindist.kernels.compiler.vector import (
-    QUARTER,
     WIDTH,
     Vector,
     doubles,
@@ -21,7 +20,6 @@ from ruindist.kernels.compiler.vector import (
     fma,
     lane_bits,
     load,
-    load_quarter,
     maximum,
     minimum,
     store,
@@ -72,25 +70,23 @@ def _combine(
 ) -> None:
     """Write the sum (if `is_total`) or the minimum of the lines' claim surpluses.
 
-    Combining the lines' maxima gives an upper bound. Where it does not exceed the barrier, only
+    Combining the lines' maxima gives an upper bound. If it exceeds the barrier in no lane, only
     that bound is written.
     """
-    size = batch.size
+    size, record = batch.size, load(barrier, batch.lane)
     first, second = doubles_at(losses[0]), doubles_at(losses[1])
-    for lane in range(0, WIDTH, QUARTER):
-        peak = load_quarter(first, size + lane)
-        for line in range(1, lines):
-            peak = _merged(is_total, peak, load_quarter(doubles_at(losses[line]), size + lane))
-        record = load_quarter(barrier, batch.lane + lane)
-        if lane_bits(peak > record):
-            peak = record
-            for at in range(lane, size, WIDTH):
-                loss = _merged(is_total, load_quarter(first, at), load_quarter(second, at))
-                for line in range(2, lines):
-                    loss = _merged(is_total, loss, load_quarter(doubles_at(losses[line]), at))
-                peak = maximum(peak, loss)
-                store(out, at, loss)
-        store(out, size + lane, peak)
+    peak = load(first, size)
+    for line in range(1, lines):
+        peak = _merged(is_total, peak, load(doubles_at(losses[line]), size))
+    if lane_bits(peak > record):
+        peak = record
+        for at in range(0, size, WIDTH):
+            loss = _merged(is_total, load(first, at), load(second, at))
+            for line in range(2, lines):
+                loss = _merged(is_total, loss, load(doubles_at(losses[line]), at))
+            peak = maximum(peak, loss)
+            store(out, at, loss)
+    store(out, size, peak)
 
 
 @Kernel

@@ -10,11 +10,14 @@ compared with the fraction. A probability of 1e-12 is thus drawn correctly where
 A table that depends on the claim number n has `versions` copies, one for each n from 1.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ruindist.core.arrays import Doubles, Floats, Ints, Longs, Reals
 from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.tables import FEW, entries
 from ruindist.kernels.compiler.vector import (
     WIDTH,
     Vector,
@@ -32,9 +35,6 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.random.streams import OUT_OF_TURN, fraction, low_half, more_bits, philox
 from ruindist.kernels.tiles import Batch
-
-# Up to this many outcomes, trying each in all lanes is quicker than looking each lane's up.
-FEW = 6
 
 
 def cuts(weights: ArrayLike) -> tuple[Ints, Doubles]:
@@ -76,21 +76,26 @@ def _listed_outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple
 
 
 @helper
-def searched_place(word: Vector, wholes: Ints, place: Vector, count: int) -> Vector:
-    """Return the first of `count` sorted ends from `place` on that is not below the word."""
+def searched_place(
+    value: Vector, ends: Any, start: int, size: int, place: Vector, count: int
+) -> Vector:
+    """Return the first of `count` sorted ends from `place` on that is not below the value.
+
+    Places are counted from `start`, and are below `size`.
+    """
     while count > 1:
         half = count >> 1
-        place = where(word > gather(wholes, place + (half - 1)), place + half, place)
+        place = where(value > entries(ends, start, size, place + (half - 1)), place + half, place)
         count -= half
     return place
 
 
 @helper
 def _searched_outcome(
-    word: Vector, wholes: Ints, start: Vector, count: int
+    word: Vector, wholes: Ints, start: int, size: int, row: Vector, count: int
 ) -> tuple[Vector, Vector]:
-    place = searched_place(word, wholes, start, count)
-    return place - start, ints(equal(word, gather(wholes, place)))
+    place = searched_place(word, wholes, start, size, row, count)
+    return place - row, ints(equal(word, entries(wholes, start, size, place)))
 
 
 @helper
@@ -108,7 +113,7 @@ def _break_ties(
 @helper
 def _outcome(word: Vector, wholes: Ints, start: int, count: int) -> tuple[Vector, Vector]:
     if count > 4 * FEW:
-        return _searched_outcome(word, wholes, ints(start), count)
+        return _searched_outcome(word, wholes, start, count, ints(0), count)
     return _listed_outcome(word, wholes, start, count)
 
 
@@ -202,7 +207,9 @@ def markov_chain(
         elif count <= FEW:
             entered, ties = _next_state(word, wholes, start, count, current)
         else:
-            entered, ties = _searched_outcome(word, wholes, row, count)
+            entered, ties = _searched_outcome(
+                word, wholes, start, count * count, row - start, count
+            )
         if lane_bits(ties < 0):
             more = more_bits(batch, key, path, at)
             entered = _break_ties(word, more, wholes, fractions, row + entered) - row
@@ -233,23 +240,13 @@ def relabel(batch: Batch, outcomes: Ints, count: int, labels: Ints, out: Ints) -
         store(out, at, label)
 
 
-@helper
-def _entry(table: Doubles, count: int, outcome: Vector) -> Vector:
-    if count > FEW:
-        return gather(table, outcome)
-    entry, wide = doubles(table[0]), longs(outcome)
-    for index in range(1, count):
-        entry = where(equal(wide, index), doubles(table[index]), entry)
-    return entry
-
-
 @Kernel
 def scale_by(
     batch: Batch, outcomes: Ints, count: int, factors: Doubles, values: Reals, out: Doubles
 ) -> None:
     """Write each value times the factor of its event's outcome."""
     for at in range(0, batch.size, WIDTH):
-        store(out, at, doubles(load(values, at)) * _entry(factors, count, load(outcomes, at)))
+        store(out, at, doubles(load(values, at)) * entries(factors, 0, count, load(outcomes, at)))
 
 
 @Kernel
@@ -266,8 +263,8 @@ def layer_by(
     """Write min(max(scale * value - deductible, 0), limit), with those of each event's outcome."""
     for at in range(0, batch.size, WIDTH):
         outcome = load(outcomes, at)
-        excess = doubles(load(values, at)) * scale - _entry(deductibles, count, outcome)
-        store(out, at, minimum(maximum(excess, 0), _entry(limits, count, outcome)))
+        excess = doubles(load(values, at)) * scale - entries(deductibles, 0, count, outcome)
+        store(out, at, minimum(maximum(excess, 0), entries(limits, 0, count, outcome)))
 
 
 @Kernel

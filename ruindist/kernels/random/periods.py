@@ -95,7 +95,7 @@ def piecewise_waits(
 
 @Kernel
 def choose_by_entry(
-    batch: Batch, words: Ints, entries: Ints, count: int, wholes: Ints, out: Ints
+    batch: Batch, words: Ints, entries: Ints, count: int, size: int, wholes: Ints, out: Ints
 ) -> None:
     """Draw one of `count` outcomes, as `choices.choose` does, by the probabilities at each entry.
 
@@ -103,7 +103,7 @@ def choose_by_entry(
     """
     for at in range(0, batch.size, WIDTH):
         start = load(entries, at) * count
-        store(out, at, searched_place(load(words, at), wholes, start, count) - start)
+        store(out, at, searched_place(load(words, at), wholes, 0, size, start, count) - start)
 
 
 @Kernel

@@ -8,27 +8,51 @@ Peralta and Simon (2023), the exit also gives the phase in which the next claim 
 The chain is simulated jump by jump. Each jump's probabilities are right to within 2^-32.
 """
 
-from ruindist.core.arrays import Doubles, Ints, Longs
+from typing import Any
+
+from ruindist.core.arrays import Doubles, Floats, Ints, Longs
 from ruindist.kernels.compiler.kernel import Kernel
+from ruindist.kernels.compiler.tables import entries
 from ruindist.kernels.compiler.vector import (
     WIDTH,
+    Vector,
     doubles,
     doubles_at,
     floats_at,
     fma,
-    gather,
     ints,
     ints_at,
+    join,
     lane_bits,
     load,
     longs,
     store,
+    traced,
     where,
 )
 from ruindist.kernels.random.choices import searched_place, version
 from ruindist.kernels.random.inverse import exponential_and_word
-from ruindist.kernels.random.streams import OUT_OF_TURN
+from ruindist.kernels.random.streams import OUT_OF_TURN, low_half, philox, tail
 from ruindist.kernels.tiles import Batch
+
+EXIT = 1 << 30
+
+
+@traced
+def _two_events(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
+    """Return the tails and words of two consecutive events, whose rounds of Philox can overlap."""
+    first, second = philox(key, join(number, number), join(longs(event), longs(event + 1)), use)
+    return tail(low_half(first), first), low_half(second)
+
+
+@Kernel
+def draw_jump(batch: Batch, key: int, path: Longs, layer: int, tails: Floats, words: Ints) -> None:
+    """Write the numbers that `walk_phases` would take from Philox for this jump of each event."""
+    number, done = load(path, batch.lane), batch.done
+    for at in range(0, batch.size, 2 * WIDTH):
+        drawn, word = _two_events(key, number, done + at // WIDTH, OUT_OF_TURN + layer)
+        store(tails, at, drawn)
+        store(words, at, word)
 
 
 @Kernel
@@ -58,11 +82,12 @@ def walk_phases(
     the exponential that is drawn for a stay.
 
     Each phase has `width` targets, one of which is chosen by where a word falls among their
-    `wholes`. A target of `phases` + i is an exit, after which a sequence goes on from phase i.
+    `wholes`. A target of EXIT + i is an exit, after which a sequence goes on from phase i.
     """
     number, current = load(path, batch.lane), ints(load(phase, batch.lane))
     for at in range(0, batch.size, WIDTH):
         first_row = version(batch, at, versions) * phases
+        start, size = first_row * width, phases * width
         if not is_sequence:
             current = load(starts, at)
         for line in range(lines):
@@ -74,13 +99,14 @@ def walk_phases(
             else:
                 event = batch.done + at // WIDTH
                 stay, word = exponential_and_word(key, number, event, OUT_OF_TURN + layer)
-            row, spent = current + first_row, doubles(where(walking, stay, 0))
+            spent = doubles(where(walking, stay, 0))
             for line in range(lines):
                 tile = doubles_at(claims[line])
-                reward = gather(rewards, row + line * versions * phases)
+                reward = entries(rewards, first_row + line * versions * phases, phases, current)
                 store(tile, at, fma(spent, reward, load(tile, at)))
-            target = gather(targets, searched_place(word, wholes, row * width, width))
-            current = where(walking, where(target < phases, target, target - phases), current)
-            walking &= target < phases
+            place = searched_place(word, wholes, start, size, current * width, width)
+            target = entries(targets, start, size, place)
+            current = where(walking, target & (EXIT - 1), current)
+            walking &= target < EXIT
             layer += 1
     store(phase, batch.lane, longs(current))

@@ -150,8 +150,8 @@ def _broadcast_half(value: Any) -> Vector:
 @Kernel
 def seed_paths(batch: Batch, key: int, path: Longs, a: Longs, b: Longs, c: Longs) -> None:
     """Fill the rows a, b and c with each path's first SFC64 state."""
-    for lane in range(0, batch.paths, HALF):
-        number = _load_half(path, lane)
+    for lane in range(0, batch.paths, WIDTH):
+        number = load(path, lane)
         first, second = philox(key, number, 0, SEEDING)
         store(a, lane, first)
         store(b, lane, second)

@@ -14,23 +14,28 @@ from typing import Any
 
 from ruindist.core.arrays import Doubles, Ints, Longs
 from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.tables import entries
 from ruindist.kernels.compiler.vector import (
     WIDTH,
+    Vector,
+    doubles,
     doubles_at,
     gather,
     ints,
     lane_bits,
     load,
     load_one,
+    longs,
     longs_at,
-    lowest_bit,
     maximum,
     minimum,
     only_lane,
     square_root,
     store,
     traced,
+    where,
 )
+from ruindist.kernels.random.choices import searched_place
 from ruindist.kernels.random.inverse import EXPONENTIAL_SCALE, exponential
 from ruindist.kernels.random.streams import low_half, sfc64, tail
 from ruindist.kernels.tallies.threshold_index import open_index, rank
@@ -38,8 +43,8 @@ from ruindist.kernels.tiles import Batch
 
 # The numbers for each piece: Lambda and t at its start, t at its end, and its first rate and slope.
 PIECE = 5
-STATE = 4  # numbers for each state: its rate, mean wait, mean stay and premium
-_RATE, _WAIT, _STAY, _PREMIUM = range(STATE)
+# The rows of a chain's table, which has each state's rate, mean wait, mean stay and premium.
+_RATE, _WAIT, _STAY, _PREMIUM = range(4)
 
 
 @Kernel
@@ -72,12 +77,33 @@ def seasonal_waits(
 
 
 @traced
-def _next_word(a: Any, b: Any, c: Any, counts: Any, lane: Any) -> Any:
-    count = load_one(counts, lane)
-    word, *state = sfc64(load_one(a, lane), load_one(b, lane), load_one(c, lane), count)
-    for row, value in zip((a, b, c, counts), (*state, count + 1), strict=True):
+def _stay_and_jump(a: Vector, b: Vector, c: Vector, count: Vector) -> tuple[Vector, ...]:
+    """Return an `exponential` for a stay, a uniform for the jump into it, and SFC64's next state."""
+    first, a, b, c = sfc64(a, b, c, count)
+    second, a, b, c = sfc64(a, b, c, count + 1)
+    stay = doubles(exponential(tail(low_half(first), first)))
+    return stay, (doubles(second >> 11) + 0.5) * 2.0**-53, a, b, c, count + 2
+
+
+@traced
+def _draw_one(a: Any, b: Any, c: Any, counts: Any, lane: Any) -> tuple[Any, Any]:
+    rows = a, b, c, counts
+    stay, jump, *state = _stay_and_jump(*(load_one(row, lane) for row in rows))
+    for row, value in zip(rows, state, strict=True):
         store(row, lane, value)
-    return word
+    return only_lane(stay), only_lane(jump)
+
+
+@traced
+def _load_rows(lane: Any, *rows: Any) -> tuple[Vector, ...]:
+    return tuple(load(row, lane) for row in rows)
+
+
+@traced
+def _advanced(moving: Vector, *draws: Vector) -> tuple[Vector, ...]:
+    """Replace the moving lanes' values of `_stay_and_jump` with the next."""
+    pairs = zip(_stay_and_jump(*draws[2:]), draws, strict=True)
+    return tuple(where(moving, new, old) for new, old in pairs)
 
 
 @helper
@@ -91,30 +117,18 @@ def _searched(value: float, ends: Doubles, start: int, count: int) -> int:
 
 
 @helper
-def _draw_ahead(
-    a: Longs, b: Longs, c: Longs, counts: Longs, lane: int, stays: Doubles, jumps: Doubles
-) -> None:
-    """Draw the chain's next stay and jump in advance, so that no branch waits for a logarithm."""
-    word = _next_word(a, b, c, counts, lane)
-    stays[lane] = only_lane(exponential(tail(low_half(word), word)))
-    jumps[lane] = (only_lane(_next_word(a, b, c, counts, lane) >> 11) + 0.5) * 2.0**-53
-
-
-@helper
 def jump_chain(count: int, chain: Longs, state: Longs, lane: int) -> float:
     """Take one path's chain to its next state, as `modulated_waits` does, and return its stay there.
 
-    `chain` has the addresses of that kernel's `table` and `jumps`, and of rows like its `a`, `b`, `c`,
-    `counts`, `next_stay` and `next_jump`. The first call leaves the chain in its initial state.
+    `chain` has the addresses of that kernel's `table` and `jumps`, and of rows like its `a`, `b`, `c`
+    and `counts`. The first call leaves the chain in its initial state.
     """
     table, jumps, counts = doubles_at(chain[0]), doubles_at(chain[1]), longs_at(chain[5])
-    stays, choices, now = doubles_at(chain[6]), doubles_at(chain[7]), state[lane]
-    has_started = counts[lane] > 0
-    a, b, c = longs_at(chain[2]), longs_at(chain[3]), longs_at(chain[4])
-    _draw_ahead(a, b, c, counts, lane, stays, choices)
+    has_started, row = counts[lane] > 0, state[lane] * count
+    stay, jump = _draw_one(longs_at(chain[2]), longs_at(chain[3]), longs_at(chain[4]), counts, lane)
     if has_started:
-        state[lane] = _searched(choices[lane], jumps, now * count, count) - now * count
-    return stays[lane] * table[STATE * state[lane] + _STAY]
+        state[lane] = _searched(jump, jumps, row, count) - row
+    return stay * table[_STAY * count + state[lane]]
 
 
 @Kernel
@@ -132,46 +146,49 @@ def modulated_waits(
     stay: Doubles,
     next_stay: Doubles,
     next_jump: Doubles,
-    mean: Doubles,
-    premium: Doubles,
     waits: Doubles,
     incomes: Doubles,
     states: Ints,
 ) -> None:
     """Write each event's wait, the premium earned during it, and the chain's state.
 
-    The chain has its own random numbers, so its path does not depend on the claim rates. All lanes
-    first assume that the state holds until the event; those in which it does not are then followed
-    jump by jump. `stay` is the time left in the state, and is negative until the first is drawn.
+    The chain has its own random numbers, so its path does not depend on the claim rates. `stay` is
+    the time left in the state. The lanes in which it ends before the event jump together, until
+    there is no such lane.
     """
-    lane = batch.lane
+    lane, now, left = batch.lane, ints(load(state, batch.lane)), load(stay, batch.lane)
+    ahead, jump, x, y, z, n = _load_rows(lane, next_stay, next_jump, a, b, c, counts)
+    if batch.done == 0:
+        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
+        left = ahead * entries(table, _STAY * count, count, now)
+        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
+    mean = entries(table, _WAIT * count, count, now)
+    premium = entries(table, _PREMIUM * count, count, now)
     for at in range(0, batch.size, WIDTH):
-        wait = load(exponentials, at) * EXPONENTIAL_SCALE * load(mean, lane)
-        left = load(stay, lane)
-        moving = lane_bits(wait > left)
-        store(waits, batch.size, left)
-        store(stay, lane, left - wait)
-        store(waits, at, wait)
-        store(incomes, at, wait * load(premium, lane))
-        while moving:
-            own = lowest_bit(moving)
-            moving &= moving - 1
-            mass, span = exponentials[at + own] * EXPONENTIAL_SCALE, waits[batch.size + own]
-            now, waited, earned = state[lane + own], 0.0, 0.0
-            if span < 0:
-                _draw_ahead(a, b, c, counts, lane + own, next_stay, next_jump)
-            while True:
-                if span >= 0:
-                    waited, earned = waited + span, earned + span * table[STATE * now + _PREMIUM]
-                    mass = max(mass - span * table[STATE * now + _RATE], 1e-20)
-                    now = _searched(next_jump[lane + own], jumps, now * count, count) - now * count
-                span = next_stay[lane + own] * table[STATE * now + _STAY]
-                rest = mass * table[STATE * now + _WAIT]
-                _draw_ahead(a, b, c, counts, lane + own, next_stay, next_jump)
-                if rest <= span:
-                    break
-            state[lane + own], stay[lane + own] = now, span - rest
-            new_mean, new_premium = table[STATE * now + _WAIT], table[STATE * now + _PREMIUM]
-            mean[lane + own], premium[lane + own] = new_mean, new_premium
-            waits[at + own], incomes[at + own] = waited + rest, earned + rest * premium[lane + own]
-        store(states, at, ints(load(state, lane)))
+        mass, waited, earned = load(exponentials, at) * EXPONENTIAL_SCALE, doubles(0), doubles(0)
+        rest = mass * mean
+        while lane_bits(rest > left):
+            moving, drawn, level = rest > left, ahead, jump
+            ahead, jump, x, y, z, n = _advanced(moving, ahead, jump, x, y, z, n)
+            spent, row = where(moving, left, 0), now * count
+            waited, earned = waited + spent, earned + spent * premium
+            used = left * entries(table, _RATE * count, count, now)
+            mass = where(moving, maximum(mass - used, 1e-20), mass)
+            place = searched_place(level, jumps, 0, count * count, row, count)
+            now = where(moving, place - row, now)
+            fresh = drawn * entries(table, _STAY * count, count, now)
+            mean = entries(table, _WAIT * count, count, now)
+            premium = entries(table, _PREMIUM * count, count, now)
+            left, rest = where(moving, fresh, left), mass * mean
+        left -= rest
+        store(waits, at, waited + rest)
+        store(incomes, at, earned + rest * premium)
+        store(states, at, now)
+    store(state, lane, longs(now))
+    store(stay, lane, left)
+    store(next_stay, lane, ahead)
+    store(next_jump, lane, jump)
+    store(a, lane, x)
+    store(b, lane, y)
+    store(c, lane, z)
+    store(counts, lane, n)

@@ -1,7 +1,7 @@
 """Record when a path first passes each capital.
 
-Passages are rare, so vector code only flags them, a quarter of the lanes at a time. Scalar code
-then records each under its *slot*: the first (horizon, event count) pair that the event falls
+Passages are rare, so vector code only flags them, with a bit for each place in the tile. Scalar
+code then records each under its *slot*: the first (horizon, event count) pair that the event falls
 within. An event that passes no threshold costs the same however many thresholds there are.
 `numbers` has each event's number within its tile, from 1.
 """
@@ -18,18 +18,16 @@ from ruindist.kernels.compiler.kernel import Kernel, helper
 from ruindist.kernels.compiler.vector import (
     F64,
     I64,
-    QUARTER,
     WIDTH,
     Vector,
+    doubles,
     doubles_at,
     ints,
     ints_at,
     lane_bits,
     load,
-    load_quarter,
     lowest_bit,
     maximum,
-    quarter_of,
     read,
     reinterpret,
     store,
@@ -43,9 +41,11 @@ from ruindist.kernels.tallies.threshold_index import (
     threshold,
     threshold_count,
 )
-from ruindist.kernels.tiles import STEP_MULTIPLE, Batch
+from ruindist.kernels.tiles import STEP_MULTIPLE, TILE, Batch
 
-_STRIDE = STEP_MULTIPLE * WIDTH
+_WORD = STEP_MULTIPLE * WIDTH  # places in a tile whose flags fill one 64-bit word
+_EVERY_STEP = sum(1 << bit for bit in range(0, _WORD, WIDTH))  # repeats the lanes' bits in a word
+FLAG_WORDS = TILE // _WORD
 
 
 @helper
@@ -54,29 +54,19 @@ def live_lanes(batch: Batch) -> int:
 
 
 @helper
-def _next_quarter(flagged: int) -> tuple[int, int, int]:
-    """Take the next quarter of the lanes that has a flag set.
-
-    Returns its first lane, its flags repeated for four steps, and the remaining flags.
-    """
-    quarter = lowest_bit(flagged) & -QUARTER
-    wanted = ((flagged >> quarter) & 0xF) * 0x1111
-    return quarter, wanted, flagged & (-1 << (quarter + QUARTER))
+def _keep_flags(flags: Longs, at: int, word: int, lanes: int) -> int:
+    """Store these lanes' flags for the places from `at` on. Return the word's bit, if any is set."""
+    flags[at // _WORD] = word = word & lanes * _EVERY_STEP
+    return int(word != 0) << at // _WORD
 
 
 @helper
-def _with_flags(early: int, late: int, flags: int, at: int) -> tuple[int, int]:
-    """Insert the flags that start at `at` into the two words that hold a quarter's flags."""
-    shift = (at >> 4) * QUARTER
-    return (early | flags << shift, late) if shift < 64 else (early, late | flags << (shift - 64))
-
-
-@helper
-def _next_hit(early: int, late: int, quarter: int) -> tuple[int, int, int]:
-    """Return the tile position of the first flag and the remaining flags, without branching."""
-    is_late = int(early == 0)
-    bit = lowest_bit(early | (late & -is_late)) + 64 * is_late
-    return quarter + (bit >> 2) * WIDTH + (bit & 3), early & (early - 1), late & (late - is_late)
+def _next_hit(flags: Longs, pending: int) -> tuple[int, int]:
+    """Clear the first flag without branching. Return its place, and the words that have more."""
+    index = lowest_bit(pending)
+    word = flags[index]
+    flags[index] = rest = word & (word - 1)
+    return index * _WORD + lowest_bit(word), pending & (pending - int(rest == 0))
 
 
 @helper
@@ -92,12 +82,45 @@ def slot_of(
     return row * columns + column if (row < rows) & (column < columns) else rows * columns
 
 
+@traced
+def _is_within(times: Any, numbers: Any, at: Any, end: Any, most: Any) -> Vector:
+    return (load(times, at) <= end) & (load(numbers, at) <= most)
+
+
+@helper
+def _cut_off(
+    batch: Batch,
+    times: Doubles,
+    numbers: Doubles,
+    horizons: Index,
+    counts: Index,
+    lanes: int,
+    losses: Doubles,
+    spare: Doubles,
+) -> Doubles:
+    """Return the losses and their maxima, but with 0 for these lanes' events beyond every horizon.
+
+    If there are such events, the result is written to the `spare` tile.
+    """
+    size, end = batch.size, threshold(horizons, threshold_count(horizons) - 1)
+    most = threshold(counts, threshold_count(counts) - 1) - batch.done
+    if not lanes & ~lane_bits(_is_within(times, numbers, size - WIDTH, end, most)):
+        return losses
+    peak = doubles(0)
+    for at in range(0, size, WIDTH):
+        loss = where(_is_within(times, numbers, at, end, most), load(losses, at), 0)
+        peak = maximum(peak, loss)
+        store(spare, at, loss)
+    store(spare, size, peak)
+    return spare
+
+
 def _steps(losses: Any, at: Any) -> list[Vector]:
-    return [read(losses, at, QUARTER, step * WIDTH) for step in range(STEP_MULTIPLE)]
+    return [read(losses, at, WIDTH, step * WIDTH) for step in range(STEP_MULTIPLE)]
 
 
 def _flags(conditions: Iterable[Vector]) -> Any:
-    shifted = (lane_bits(holds) << (step * QUARTER) for step, holds in enumerate(conditions))
+    shifted = (lane_bits(holds) << (step * WIDTH) for step, holds in enumerate(conditions))
     return functools.reduce(operator.or_, shifted)
 
 
@@ -121,6 +144,7 @@ def note_passages(
     losses: Doubles,
     packed_capitals: Doubles,
     barrier: Doubles,
+    flags: Longs,
     passed: Ints,
 ) -> None:
     """Keep in `passed[slot, path]` how many capitals are passed, and in `barrier` the next."""
@@ -130,20 +154,44 @@ def note_passages(
         return
     horizons, counts = open_index(packed_horizons), open_index(packed_counts)
     capitals = open_index(packed_capitals)
+    record, pending = load(barrier, lane), 0
+    for at in range(0, size, _WORD):
+        word, record = _new_records(losses, at, record)
+        pending |= _keep_flags(flags, at, word, flagged)
+    while pending:
+        at, pending = _next_hit(flags, pending)
+        own, count = lane + (at & (WIDTH - 1)), rank(capitals, losses[at])
+        slot = slot_of(horizons, counts, times, numbers, done, at)
+        passed[slot * lanes + path[own] - base], barrier[own] = count, threshold(capitals, count)
+
+
+@Kernel
+def note_peaks(
+    batch: Batch,
+    path: Longs,
+    times: Doubles,
+    numbers: Doubles,
+    packed_horizons: Doubles,
+    packed_counts: Doubles,
+    losses: Doubles,
+    packed_capitals: Doubles,
+    barrier: Doubles,
+    spare: Doubles,
+    passed: Ints,
+) -> None:
+    """Do as `note_passages` where there is one slot, so that only a tile's highest loss matters."""
+    size, lane, base = batch.size, batch.lane, batch.first
+    flagged = lane_bits(load(losses, size) > load(barrier, lane)) & live_lanes(batch)
+    if not flagged:
+        return
+    horizons, counts = open_index(packed_horizons), open_index(packed_counts)
+    capitals = open_index(packed_capitals)
+    losses = _cut_off(batch, times, numbers, horizons, counts, flagged, losses, spare)
+    flagged &= lane_bits(load(losses, size) > load(barrier, lane))
     while flagged:
-        quarter, wanted, flagged = _next_quarter(flagged)
-        record = load_quarter(barrier, lane + quarter)
-        early = late = 0
-        for at in range(quarter, size, _STRIDE):
-            flags, record = _new_records(losses, at, record)
-            early, late = _with_flags(early, late, flags & wanted, at)
-        while early | late:
-            at, early, late = _next_hit(early, late, quarter)
-            own, count = lane + (at & (WIDTH - 1)), rank(capitals, losses[at])
-            passed[
-                slot_of(horizons, counts, times, numbers, done, at) * lanes + path[own] - base
-            ] = count
-            barrier[own] = threshold(capitals, count)
+        offset, flagged = lowest_bit(flagged), flagged & (flagged - 1)
+        own, count = lane + offset, rank(capitals, losses[size + offset])
+        passed[path[own] - base], barrier[own] = count, threshold(capitals, count)
 
 
 @traced
@@ -163,18 +211,16 @@ def _just_below(positive: Vector) -> Vector:
 
 
 @helper
-def _dominated_levels(
-    ones: Doubles, others: Doubles, quarter: int, size: int
-) -> tuple[Vector, Vector]:
+def _dominated_levels(ones: Doubles, others: Doubles, size: int) -> tuple[Vector, Vector]:
     """Return, for each of two lines, a level just below its loss at the other's maximum.
 
     The levels are not negative. An event at or below a level is dominated by the event at that
     maximum, so it can ruin no further pair of capitals.
     """
-    peak, other_peak = load_quarter(ones, size + quarter), load_quarter(others, size + quarter)
-    floor = other_floor = quarter_of(1e-300)
-    for at in range(quarter, size, WIDTH):
-        one, other = load_quarter(ones, at), load_quarter(others, at)
+    peak, other_peak = load(ones, size), load(others, size)
+    floor = other_floor = doubles(1e-300)
+    for at in range(0, size, WIDTH):
+        one, other = load(ones, at), load(others, at)
         floor = maximum(floor, where(other >= other_peak, one, 0))
         other_floor = maximum(other_floor, where(one >= peak, other, 0))
     return _just_below(floor), _just_below(other_floor)
@@ -192,6 +238,9 @@ def note_staircase(
     others: Doubles,
     packed_rows: Doubles,
     packed_columns: Doubles,
+    flags: Longs,
+    spare: Doubles,
+    other_spare: Doubles,
     barrier: Doubles,
     staircase: Ints,
 ) -> None:
@@ -204,34 +253,29 @@ def note_staircase(
     rows, columns = open_index(packed_rows), open_index(packed_columns)
     horizons, counts = open_index(packed_horizons), open_index(packed_counts)
     floor, other_floor = threshold(rows, 0), threshold(columns, 0)
-    first_end, first_count = threshold(horizons, 0), threshold(counts, 0) - done
     open_ = (load(ones, size) > floor) & (load(others, size) > other_floor)
     flagged = lane_bits(open_ & (load(barrier, lane) < np.inf)) & live_lanes(batch)
-    while flagged:
-        quarter, wanted, flagged = _next_quarter(flagged)
+    if not flagged:
+        return
+    ones = _cut_off(batch, times, numbers, horizons, counts, flagged, ones, spare)
+    others = _cut_off(batch, times, numbers, horizons, counts, flagged, others, other_spare)
+    one, other = _dominated_levels(ones, others, size)
+    if threshold_count(horizons) * threshold_count(counts) > 1:
         # A later event can stand in for an earlier one only where both are in the first slot.
-        is_first = load_quarter(times, size - WIDTH + quarter) <= first_end
-        is_first &= load_quarter(numbers, size - WIDTH + quarter) <= first_count
-        one, other = _dominated_levels(ones, others, quarter, size)
-        one = maximum(where(is_first, one, 0), floor)
-        other = maximum(where(is_first, other, 0), other_floor)
-        early = late = 0
-        for at in range(quarter, size, _STRIDE):
-            flags = _both_above(ones, others, at, one, other)
-            early, late = _with_flags(early, late, flags & wanted, at)
-        while early | late:
-            at, early, late = _next_hit(early, late, quarter)
-            own = lane + (at & (WIDTH - 1))
-            row, column = rank(rows, ones[at]), rank(columns, others[at])
-            stair = (
-                slot_of(horizons, counts, times, numbers, done, at) * threshold_count(rows)
-                + row
-                - 1
-            )
-            place = stair * lanes + path[own] - base
-            staircase[place] = max(staircase[place], column)
-            if row + column == threshold_count(rows) + threshold_count(columns):
-                barrier[own] = np.inf
+        end, most = threshold(horizons, 0), threshold(counts, 0) - done
+        is_first = _is_within(times, numbers, size - WIDTH, end, most)
+        one, other = where(is_first, one, 0), where(is_first, other, 0)
+    one, other, pending = maximum(one, floor), maximum(other, other_floor), 0
+    for at in range(0, size, _WORD):
+        pending |= _keep_flags(flags, at, _both_above(ones, others, at, one, other), flagged)
+    while pending:
+        at, pending = _next_hit(flags, pending)
+        own, slot = lane + (at & (WIDTH - 1)), slot_of(horizons, counts, times, numbers, done, at)
+        row, column = rank(rows, ones[at]), rank(columns, others[at])
+        place = (slot * threshold_count(rows) + row - 1) * lanes + path[own] - base
+        staircase[place] = max(staircase[place], column)
+        if row + column == threshold_count(rows) + threshold_count(columns):
+            barrier[own] = np.inf
 
 
 @Kernel
@@ -248,6 +292,7 @@ def note_points(
     tables: Longs,
     corners: Longs,
     words: int,
+    flags: Longs,
     best: Doubles,
     ranks: Longs,
     ruined: Ints,
@@ -265,25 +310,25 @@ def note_points(
         flagged &= lane_bits(peak > threshold(_index_at(capitals, line), 0))
         beyond |= lane_bits(peak > load(doubles_at(corners[line]), lane))
     flagged &= beyond
-    while flagged:
-        quarter, wanted, flagged = _next_quarter(flagged)
-        early = late = 0
-        for at in range(quarter, size, _STRIDE):
-            flags = _candidates(lines, losses, capitals, corners, lane + quarter, at)
-            early, late = _with_flags(early, late, flags & wanted, at)
-        while early | late:
-            at, early, late = _next_hit(early, late, quarter)
-            own = lane + (at & (WIDTH - 1))
+    if not flagged:
+        return
+    pending = 0
+    for at in range(0, size, _WORD):
+        candidates = _candidates(lines, losses, capitals, corners, lane, at)
+        pending |= _keep_flags(flags, at, candidates, flagged)
+    while pending:
+        at, pending = _next_hit(flags, pending)
+        own = lane + (at & (WIDTH - 1))
+        for line in range(lines):
+            ranks[line] = rank(_index_at(capitals, line), doubles_at(losses[line])[at])
+        _keep_if_best(lines, capitals, ranks, own, corners, best)
+        slot = slot_of(horizons, counts, times, numbers, batch.done, at)
+        start = (slot * batch.lanes + path[own] - batch.first) * words
+        for word in range(0, words, WIDTH):
+            points = ints(-1)
             for line in range(lines):
-                ranks[line] = rank(_index_at(capitals, line), doubles_at(losses[line])[at])
-            _keep_if_best(lines, capitals, ranks, own, corners, best)
-            slot = slot_of(horizons, counts, times, numbers, batch.done, at)
-            start = (slot * batch.lanes + path[own] - batch.first) * words
-            for word in range(0, words, WIDTH):
-                points = ints(-1)
-                for line in range(lines):
-                    points &= load(ints_at(tables[line]), ranks[line] * words + word)
-                store(ruined, start + word, load(ruined, start + word) | points)
+                points &= load(ints_at(tables[line]), ranks[line] * words + word)
+            store(ruined, start + word, load(ruined, start + word) | points)
 
 
 @helper
@@ -299,7 +344,7 @@ def _candidates(
     for line in range(lines):
         tile = doubles_at(losses[line])
         all_above &= _above(tile, at, threshold(_index_at(capitals, line), 0))
-        some_beyond |= _above(tile, at, load_quarter(doubles_at(corners[line]), lane))
+        some_beyond |= _above(tile, at, load(doubles_at(corners[line]), lane))
     return all_above & some_beyond
 
 

@@ -13,6 +13,7 @@ from ruindist.kernels.compiler.kernel import Kernel
 from ruindist.kernels.compiler.vector import (
     WIDTH,
     Vector,
+    bit_count,
     equal,
     ints,
     ints_at,
@@ -26,6 +27,7 @@ from ruindist.kernels.compiler.vector import (
 from ruindist.kernels.tiles import Batch
 
 PLANES = 32  # binary digits of a point's count, and so at most 2 ** 32 - 1 paths a block
+_FEW_RANKS = 12  # up to which comparing all lanes with each rank beats counting path by path
 
 
 @Kernel
@@ -64,9 +66,19 @@ def extreme_ranks(
 
 
 @Kernel
-def count_ranks(batch: Batch, first: Ints, second: Ints, slots: int, counts: Longs) -> None:
-    """Add each path to `counts[rank, slot]`."""
+def count_ranks(
+    batch: Batch, first: Ints, second: Ints, slots: int, highest: int, counts: Longs
+) -> None:
+    """Add each path to `counts[rank, slot]`. Those of rank 0 may be left out."""
     lanes = batch.lanes
+    if highest <= _FEW_RANKS:
+        for path in range(0, batch.paths, WIDTH):
+            used = (1 << min(batch.paths - path, WIDTH)) - 1
+            for slot in range(slots):
+                ranks = minimum(load(first, slot * lanes + path), load(second, slot * lanes + path))
+                for rank in range(1, highest + 1):
+                    counts[rank * slots + slot] += bit_count(lane_bits(equal(ranks, rank)) & used)
+        return
     for path in range(batch.paths):
         for slot in range(slots):  # neighbours in this order never wait on the same counter
             at = slot * lanes + path

@@ -131,8 +131,8 @@ class MarkovModulated(ArrivalsWithStates):
         def make() -> tuple[int, Longs, Longs]:
             count, *tables = self._tables(program, self.moves.sum(axis=1), self.rates)
             *generator, state = self._start(program, (self, owner))
-            rows = map(program.allocate, (NewRow(0, np.int64), NewRow(), NewRow()))
-            return count, program.addresses([*tables, *generator, *rows]), state
+            counts = program.allocate(NewRow(0, np.int64))
+            return count, program.addresses([*tables, *generator, counts]), state
 
         return program.shared((self, owner), make)
 
@@ -148,7 +148,7 @@ class MarkovModulated(ArrivalsWithStates):
         sums = (self.moves + np.diag(leaving == 0)).cumsum(axis=1)
         return (
             self.state_count,
-            program.constant(np.column_stack(table)),
+            program.constant(table),
             program.constant(sums / sums[:, -1:]),
         )
 
@@ -167,11 +167,7 @@ class MarkovModulated(ArrivalsWithStates):
         rows = (
             *self._start(program, (self, premiums.tobytes())),
             NewRow(0, np.int64),
-            NewRow(-1),
-            NewRow(),
-            NewRow(),
-            NewRow(),
-            NewRow(),
+            *[NewRow()] * 3,
         )
         units = exponential_waits(program, (1,)).tile
         return program.each_tile(

@@ -18,7 +18,8 @@ from ruindist.model.draws import (
 )
 
 _MOST_JUMPS = 64
-_RARE = 0.005  # the share of claims that may need jumps beyond the tiles
+_RARE = 0.005  # the share of claims that may need jumps beyond those with a stream each
+_COMMON = 0.1  # the share of claims at which most steps have a lane that needs a jump
 
 
 def draw_chain(
@@ -35,13 +36,24 @@ def draw_chain(
     targets = np.broadcast_to(targets, (len(flows), count, width))
     wholes, _ = cuts(program, np.take_along_axis(flows, targets, axis=2))
     earnings = np.array([c.rewards for c in by_number]) / totals * inverse.EXPONENTIAL_SCALE
-    jumps = len(flows), count, width, wholes, program.constant(targets, np.int32)
+    coded = np.where(targets < count, targets, targets - count + phases.EXIT)
+    jumps = len(flows), count, width, wholes, program.constant(coded, np.int32)
     tables = *jumps, len(lines), program.constant(np.moveaxis(earnings, 2, 0))
-    steps = range(_usual_jumps(first.initial, (flows / totals)[0, :, :count]))
-    stays = [exponentials(program, program.tails(f"{stream} stay {k}")).tile for k in steps]
-    words = [program.words(f"{stream} jump {k}") for k in steps]
+    moves, exits = np.hsplit((flows / totals)[0], [count])
     source = program.key(f"{stream} walk"), program.path
-    draws = *source, len(steps), program.addresses(stays), program.addresses(words)
+    steps = range(_jumps_needed(first.initial, moves, _RARE))
+    tails = [program.tails(f"{stream} stay {k}") for k in steps]
+    words = [program.words(f"{stream} jump {k}") for k in steps]
+    # Later claims of a sequence may take more jumps than the first. Those that most steps of a tile
+    # need are quicker to draw in advance, and are then shared between cells.
+    later = _later_start(first.initial, moves, exits) if is_sequence else first.initial
+    for layer in range(len(steps), _jumps_needed(later, moves, _COMMON)):
+        tail, word = program.each_tile(
+            phases.draw_jump, *source, layer, New(np.float32), New(np.int32)
+        )
+        tails, words = [*tails, tail], [*words, word]
+    stays = [exponentials(program, tail).tile for tail in tails]
+    draws = *source, len(stays), program.addresses(stays), program.addresses(words)
 
     arrays = (id(x) for x in tables if isinstance(x, np.ndarray))
     owner = stream, is_sequence, first.initial.tobytes(), *arrays
@@ -57,9 +69,17 @@ def draw_chain(
     return [Amounts(tile) for tile in claims]
 
 
-def _usual_jumps(initial: Doubles, moves: Doubles) -> int:
-    """How many jumps of each claim get their random numbers from tiles, which are quicker."""
+def _jumps_needed(initial: Doubles, moves: Doubles, share: float) -> int:
+    """The number of jumps that is enough for all but this share of claims."""
     count, law = 1, initial @ moves
-    while law.sum() > _RARE and count < _MOST_JUMPS:
+    while law.sum() > share and count < _MOST_JUMPS:
         count, law = count + 1, law @ moves
     return count
+
+
+def _later_start(initial: Doubles, moves: Doubles, exits: Doubles) -> Doubles:
+    """The law of the phase in which a typical later claim of a sequence starts."""
+    # Pausing at half the jumps keeps a periodic chain from cycling.
+    lazy = (np.eye(len(moves)) + moves + exits) / 2
+    starts = initial @ np.linalg.matrix_power(lazy, 2 * _MOST_JUMPS) @ exits
+    return starts / starts.sum() if starts.any() else initial

@@ -191,7 +191,7 @@ class RandomTiles:
 
         entries = self._entries(scan.times_of(program, waits.tile, waits.scale)[1])
         table = self._table(("streams", rates), cuts, count, np.int32)
-        arguments = program.words(purpose), entries, count, table
+        arguments = program.words(purpose), entries, count, table.size, table
         return Outcomes(program.tile(periods.choose_by_entry, *arguments, dtype=np.int32), count)
 
     def paid(self, tails: Floats, law: Law) -> Amounts:
