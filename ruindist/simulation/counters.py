@@ -101,7 +101,9 @@ class Pairs(Outcome):
         )
         columns = self.columns.values.size + 1
         counts = New(np.int64, (self.rows.values.size + 1) * columns * self.slots)
-        return program.at_end(tally.count_pairs, ranks, self.either, self.slots, columns, counts)[0]
+        # Without a second outcome, `or` and `and` have the same counts, and so share one call.
+        either = self.either and other is not self
+        return program.at_end(tally.count_pairs, ranks, either, self.slots, columns, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
         by_ranks = readings.reshape(len(readings), self.rows.values.size + 1, -1, self.slots)

@@ -81,5 +81,8 @@ def _steps_by_round(events: float, most: float, longest: int) -> list[int]:
         return [longest] * full + [rest or longest] if full < 100 else [longest]
     if events > 1000:
         return [longest]
-    short = min(STEP_MULTIPLE * (1 if events < 2 else 2 if events < 60 else 4), longest // 2)
+    # Where most paths fit in one tile, it is made just long enough for those.
+    if (enough := events + math.sqrt(events) / 2) <= longest:
+        return [STEP_MULTIPLE * max(math.ceil(enough / STEP_MULTIPLE), 1), STEP_MULTIPLE]
+    short = min(STEP_MULTIPLE * (2 if events < 60 else 4), longest // 2)
     return [longest] * int((events - math.sqrt(events)) // longest) + [short]

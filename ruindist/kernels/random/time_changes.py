@@ -89,14 +89,20 @@ def _stay_and_jump(a: Vector, b: Vector, c: Vector, count: Vector) -> tuple[Vect
 def _draw_one(a: Any, b: Any, c: Any, counts: Any, lane: Any) -> tuple[Any, Any]:
     rows = a, b, c, counts
     stay, jump, *state = _stay_and_jump(*(load_one(row, lane) for row in rows))
-    for row, value in zip(rows, state, strict=True):
-        store(row, lane, value)
+    _store_rows(lane, *rows, *state)
     return only_lane(stay), only_lane(jump)
 
 
 @traced
 def _load_rows(lane: Any, *rows: Any) -> tuple[Vector, ...]:
     return tuple(load(row, lane) for row in rows)
+
+
+@traced
+def _store_rows(lane: Any, *rows_then_values: Any) -> None:
+    half = len(rows_then_values) // 2
+    for row, value in zip(rows_then_values[:half], rows_then_values[half:], strict=True):
+        store(row, lane, value)
 
 
 @traced
@@ -154,7 +160,8 @@ def modulated_waits(
 
     The chain has its own random numbers, so its path does not depend on the claim rates. `stay` is
     the time left in the state. The lanes in which it ends before the event jump together, until
-    there is no such lane.
+    there is no such lane. Each stay and jump is drawn in advance, so that no branch waits for a
+    logarithm.
     """
     lane, now, left = batch.lane, ints(load(state, batch.lane)), load(stay, batch.lane)
     ahead, jump, x, y, z, n = _load_rows(lane, next_stay, next_jump, a, b, c, counts)
@@ -184,11 +191,5 @@ def modulated_waits(
         store(waits, at, waited + rest)
         store(incomes, at, earned + rest * premium)
         store(states, at, now)
-    store(state, lane, longs(now))
-    store(stay, lane, left)
-    store(next_stay, lane, ahead)
-    store(next_jump, lane, jump)
-    store(a, lane, x)
-    store(b, lane, y)
-    store(c, lane, z)
-    store(counts, lane, n)
+    _store_rows(lane, state, stay, longs(now), left)
+    _store_rows(lane, next_stay, next_jump, a, b, c, counts, ahead, jump, x, y, z, n)

@@ -218,12 +218,12 @@ def _dominated_levels(ones: Doubles, others: Doubles, size: int) -> tuple[Vector
     maximum, so it can ruin no further pair of capitals.
     """
     peak, other_peak = load(ones, size), load(others, size)
-    floor = other_floor = doubles(1e-300)
+    floor = other_floor = doubles(0)
     for at in range(0, size, WIDTH):
         one, other = load(ones, at), load(others, at)
-        floor = maximum(floor, where(other >= other_peak, one, 0))
-        other_floor = maximum(other_floor, where(one >= peak, other, 0))
-    return _just_below(floor), _just_below(other_floor)
+        floor = where(other >= other_peak, one, floor)
+        other_floor = where(one >= peak, other, other_floor)
+    return _just_below(maximum(floor, 1e-300)), _just_below(maximum(other_floor, 1e-300))
 
 
 @Kernel
