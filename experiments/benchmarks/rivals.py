@@ -66,7 +66,7 @@ def floor():
     tiles = [program.tails("wait"), program.tails("claim")]
     clock = program.allocate(NewRow())
     program.each_tile(
-        scan.retire, 1, clock, 1.0, 500, 1, program.addresses([clock]), program.wanted
+        scan.retire, 1, clock, 1.0, 500, 0, 1, program.addresses([clock]), program.wanted
     )
     (bare, whole), (_, cube) = best_times(
         lambda: program.run(range(400_000), [32] * 15 + [20]),
