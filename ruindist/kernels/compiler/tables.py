@@ -39,7 +39,7 @@ def _everywhere(table: Any, index: Any) -> Vector:
 @helper
 def entries(table: Any, start: int, count: int, places: Vector) -> Vector:
     """Return table[start + place] for each lane's place, which is below `count`."""
-    if count <= _most_permuted(table):
+    if 0 < count <= _most_permuted(table):
         return permute(table, start, count, places)
     if count > FEW:
         return gather(table, places + start)

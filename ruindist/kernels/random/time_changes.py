@@ -130,7 +130,7 @@ def jump_chain(count: int, chain: Longs, state: Longs, lane: int) -> float:
     and `counts`. The first call leaves the chain in its initial state.
     """
     table, jumps, counts = doubles_at(chain[0]), doubles_at(chain[1]), longs_at(chain[5])
-    has_started, row = counts[lane] > 0, state[lane] * count
+    has_started, row = counts[lane] > 0, state[lane] * (count - 1)
     stay, jump = _draw_one(longs_at(chain[2]), longs_at(chain[3]), longs_at(chain[4]), counts, lane)
     if has_started:
         state[lane] = _searched(jump, jumps, row, count) - row
@@ -161,7 +161,7 @@ def modulated_waits(
     The chain has its own random numbers, so its path does not depend on the claim rates. `stay` is
     the time left in the state. The lanes in which it ends before the event jump together, until
     there is no such lane. Each stay and jump is drawn in advance, so that no branch waits for a
-    logarithm.
+    logarithm. `jumps` has each state's cumulative probabilities of the next, without the final 1.
     """
     lane, now, left = batch.lane, ints(load(state, batch.lane)), load(stay, batch.lane)
     ahead, jump, x, y, z, n = _load_rows(lane, next_stay, next_jump, a, b, c, counts)
@@ -177,11 +177,11 @@ def modulated_waits(
         while lane_bits(rest > left):
             moving, drawn, level = rest > left, ahead, jump
             ahead, jump, x, y, z, n = _advanced(moving, ahead, jump, x, y, z, n)
-            spent, row = where(moving, left, 0), now * count
+            spent, row = where(moving, left, 0), now * (count - 1)
             waited, earned = waited + spent, earned + spent * premium
             used = left * entries(table, _RATE * count, count, now)
             mass = where(moving, maximum(mass - used, 1e-20), mass)
-            place = searched_place(level, jumps, 0, count * count, row, count)
+            place = searched_place(level, jumps, 0, count * (count - 1), row, count)
             now = where(moving, place - row, now)
             fresh = drawn * entries(table, _STAY * count, count, now)
             mean = entries(table, _WAIT * count, count, now)

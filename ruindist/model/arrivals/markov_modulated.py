@@ -149,7 +149,7 @@ class MarkovModulated(ArrivalsWithStates):
         return (
             self.state_count,
             program.constant(table),
-            program.constant(sums / sums[:, -1:]),
+            program.constant(sums[:, :-1] / sums[:, -1:]),
         )
 
     def _start(self, program: Program, owner: Hashable) -> list[Longs]:

@@ -7,6 +7,7 @@ from support import UNIT, assert_near, write
 from tiles import cashflows
 
 import ruindist as rd
+from ruindist.model.dependence import phase_walks
 
 PATHS, EVENTS = 12_500, 32
 DRAWS = PATHS * EVENTS
@@ -274,3 +275,12 @@ def test_a_data_file_is_found_beside_the_study_and_is_part_of_its_identity(tmp_p
     write(tmp_path / "claims.csv", "x\n0.5\n1.75\n")
     with pytest.raises(rd.StoreError, match=r"model\.claims\.values\.digest"):
         rd.simulate(rd.load_study(study), paths=20, store=tmp_path / "out")
+
+
+def test_drawing_jumps_in_advance_changes_no_claim(monkeypatch):
+    laws = [UNIT, rd.Gamma(shape=4, rate=1)]
+    model = model_of(rd.IndependentSequence(laws=laws), 1)
+    in_advance = cashflows(model, 40, 70)[2]
+    monkeypatch.setattr(phase_walks, "_COMMON", 2.0)
+    np.testing.assert_array_equal(cashflows(model, 40, 70)[2], in_advance)
+    assert abs(in_advance[:, 1:].mean() - 4) < 4.5 * 2 / np.sqrt(40 * 69)
