@@ -82,7 +82,31 @@ class FirstPassages:
             program.addresses([x for _, x in gaps]),
         )
         rows = (program.addresses(losses), program.addresses(barriers), sizes, scales)
-        return program.after_each_tile(stopping.within_reach, len(tests), *rows, NewRow())[0]
+        (flags,) = program.after_each_tile(stopping.within_reach, len(tests), *rows, NewRow())
+        if name == "sim" and not self._layout.is_common and any(forces):
+            return self._near_a_capital(flags, distances)
+        return flags
+
+    def _near_a_capital(self, flags: Doubles, distances: list[tuple[float, Doubles]]) -> Doubles:
+        """Discounted losses converge, and may all stay above their lowest capitals for ever.
+
+        A point that is not yet ruined has a line below its capital, so the path may also stop once every
+        line is safe from each capital above its loss.
+        """
+        program, losses = self._program, self._surplus.last_losses
+        capitals = [x.values + TIE * (x.values + self._tie_scale) for x in self._layout.by_line]
+        firsts = program.constant(np.cumsum([0, *map(len, capitals)]), np.int64)
+        sizes, scales = zip(*distances, strict=True)
+        return program.after_each_tile(
+            stopping.near_a_capital,
+            *(
+                len(losses),
+                program.addresses(losses),
+                firsts,
+                program.constant(np.concatenate(capitals)),
+            ),
+            *(program.constant(sizes), program.addresses(scales), flags, NewRow()),
+        )[0]
 
     def _row_of(self, value: float) -> Doubles:
         return self._program.constant(np.full(self._program.lanes, value))

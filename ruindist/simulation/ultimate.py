@@ -183,6 +183,20 @@ def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
     return Stop("certain", events=max(stop.events for stop in by_line))
 
 
+def check_simultaneous(model: Model, stops: dict[str, Stop], has_common_capitals: bool) -> None:
+    """With interest, the rule for `sim` takes a point to be ruined as soon as all its capitals are passed."""
+    if (
+        model.observed_every
+        and "sim" in stops
+        and any(stops["sim"].forces)
+        and not has_common_capitals
+    ):
+        raise StudyError(
+            "no stopping rule is known for `sim` on dates, with interest and capitals that differ by line; "
+            f"leave it out of ruin.kinds, or {_FINITE}"
+        )
+
+
 def find_stops(
     model: Model, kinds: Sequence[str], truncation: float, capital: float
 ) -> dict[str, Stop]:

@@ -194,6 +194,7 @@ def _plan(study: Study) -> Plan:
     for cell in cells:  # What has no exact scheme needs no stopping rule.
         with within(cell=cell.name):
             check_exactness(priced(cell.model), thresholds, cell.penalties, study.measures, 0.0)
+    is_common = Layout(thresholds).is_common
     kinds, capital, models, stops = thresholds.kinds, thresholds.capitals.points.max(), [], []
     for cell in cells:
         with within(cell=cell.name):
@@ -201,6 +202,7 @@ def _plan(study: Study) -> Plan:
         with within("ruin", "horizon", cell=cell.name):
             every_kind = [*kinds, *(str(penalty.ruin) for penalty in cell.penalties.values())]
             stops.append(ultimate.find_stops(models[-1], every_kind, truncation, capital))
+            ultimate.check_simultaneous(models[-1], stops[-1], is_common)
     # One method serves the whole grid, since only cells of the same method are coupled.
     pairs = list(zip(models, stops, strict=True))
     by_ladder = any(ultimate.needs_ladder_heights(model, kinds, own) for model, own in pairs)

@@ -424,3 +424,14 @@ def test_inflation_above_interest_makes_ruin_certain_and_leaves_discounted_means
     cube = rd.simulate(model, capital=2, measures=measures, paths=2000)
     assert cube.probability.item() == 1
     assert abs(cube.measure_value.item() - 1 / 0.04) < 4.5 * cube.measure_stderr.item()
+
+
+def test_simultaneous_ruin_with_interest_and_unequal_capitals_is_settled():
+    """After 400 years the discount is e^-20, so that horizon stands for none."""
+    keys = {"lines": ["a", "b"], "arrivals": rd.Poisson(rate=1), "claims": UNIT, "premium": 1.1}
+    model, question = rd.Model(**keys, interest=0.05), {"capital": {"a": [0, 2, 5], "b": [0, 3]}}
+    question |= {"kinds": ["sim"], "paths": 20_000}
+    ultimate, long = rd.simulate(model, **question), rd.simulate(model, horizon=400, **question)
+    assert np.array_equal(ultimate.ruined.squeeze(), long.ruined.squeeze())
+    with pytest.raises(rd.StudyError, match="`sim` on dates"):
+        rd.simulate(model, observed_every=1, **question)

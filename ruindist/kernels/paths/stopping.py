@@ -58,6 +58,31 @@ def within_reach(
 
 
 @Kernel
+def near_a_capital(
+    batch: Batch,
+    count: int,
+    losses: Longs,
+    firsts: Longs,
+    capitals: Doubles,
+    distances: Doubles,
+    factors: Longs,
+    flags: Doubles,
+    out: Doubles,
+) -> None:
+    """Copy `flags`, but write infinity where no loss is below one of its capitals and within its distance.
+
+    Each line's capitals start at its place in `firsts`. The other arguments are those of `within_reach`.
+    """
+    far = doubles(np.inf)
+    for index in range(count):
+        loss = load(doubles_at(losses[index]), batch.lane)
+        reach = loss + distances[index] * load(doubles_at(factors[index]), batch.lane)
+        for place in range(firsts[index], firsts[index + 1]):
+            far = where((loss <= capitals[place]) & (reach > capitals[place]), doubles(0), far)
+    store(out, batch.lane, load(flags, batch.lane) + far)
+
+
+@Kernel
 def retire_ultimate(
     batch: Batch,
     cell: int,
