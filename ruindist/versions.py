@@ -11,7 +11,7 @@ FORMAT_VERSION = 1
 
 # Each is raised whenever the same study and seed would give other paths by that method.
 STREAM_VERSION = 1  # of plain simulation
-IMPORTANCE_STREAM_VERSION = 2  # of both weighted estimators
+IMPORTANCE_STREAM_VERSION = 3  # of both weighted estimators
 
 
 def stream_version(estimator: str) -> int:

@@ -34,7 +34,7 @@ def normal_quantile(confidence: float) -> float:
     return -NormalDist().inv_cdf((1 - confidence) / 2)
 
 
-def wilson(count: Longs, paths: Longs, confidence: float) -> tuple[Doubles, Doubles]:
+def wilson(count: Longs | Doubles, paths: Longs, confidence: float) -> tuple[Doubles, Doubles]:
     """Return the lower and upper limits for a probability, from `count` hits in `paths`."""
     z, n = normal_quantile(confidence), paths.astype(float)
     radius = z * z / 2 + z * np.sqrt(count * (n - count) / n + z * z / 4)

@@ -13,6 +13,7 @@ from ruindist.core.arrays import Doubles
 from ruindist.numerics.confidence_intervals import clopper_pearson, wilson
 from ruindist.results.selection import require_result
 from ruindist.simulation.importance.estimates import weighted_limits
+from ruindist.study.estimator import Estimator
 from ruindist.study.settings import Settings
 
 if TYPE_CHECKING:
@@ -83,7 +84,11 @@ def limits_of(
         if "trusted" in cube:
             is_known = get("lower") == get("upper")
             estimates = get("probability"), get("stderr"), get("paths")
-            return widened(*weighted_limits(*estimates, is_known, confidence))
+            return widened(
+                *weighted_limits(
+                    *estimates, is_known, confidence, Estimator.read(cube.attrs, True).tilt
+                )
+            )
         lower, upper = (clopper_pearson if is_strict else wilson)(
             get("ruined"), get("paths"), confidence
         )

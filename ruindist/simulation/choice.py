@@ -111,10 +111,16 @@ def with_best_estimator(study: Study) -> Study:
 
 def with_fitted_tilt(study: Study) -> Study:
     """For `method = "importance"`, with a model that the sampler for very rare ruin does not take."""
-    if not (trial := _last_trial(_survey(study)[0], math.inf)):
+    job = _survey(study)[0]
+    # Any tilt is unbiased for every kind of ruin, so it is fitted to the first few if there are many.
+    kinds = job.thresholds.kinds[: _PILOT_COUNTS // (len(pilot.channels_of(job)) or 1)]
+    if not (
+        trial := _last_trial(
+            replace(job, thresholds=replace(job.thresholds, kinds=kinds)), math.inf
+        )
+    ):
         raise StudyError(
-            "importance sampling cannot take so many lines, shocks and kinds of ruin in such a model. "
-            'Ask for fewer ruin.kinds, or use method = "crude"',
+            'importance sampling cannot tilt a model with so many lines and shocks; use method = "crude"',
             "run",
             "method",
         )

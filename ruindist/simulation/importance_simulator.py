@@ -23,7 +23,7 @@ class _Source(NamedTuple):
     """Where a part's weights come from. Parts that have the same paths have the same `weigh`."""
 
     weigh: Weigh
-    slots: Longs  # the part's slot for each slot of the paths, and last for -1
+    slots: Longs  # the part's slot for each slot of the paths; the last entry is for paths with no ruin
 
 
 class ImportanceSimulator(WeightSimulator):

@@ -184,16 +184,16 @@ def _stop_for_sim(model: Model, by_line: Sequence[Stop]) -> Stop:
 
 
 def check_simultaneous(model: Model, stops: dict[str, Stop], has_common_capitals: bool) -> None:
-    """With interest, the rule for `sim` takes a point to be ruined as soon as all its capitals are passed."""
-    if (
-        model.observed_every
-        and "sim" in stops
-        and any(stops["sim"].forces)
-        and not has_common_capitals
-    ):
+    """Refuse the cases that the stopping rule for `sim` under interest and unequal capitals cannot settle.
+
+    That rule takes a point to be ruined once every line is past its capital, which is not so between dates
+    of observation. It also needs each line to end up far from its capitals, which a barrier prevents.
+    """
+    is_refused = model.observed_every or model.dynamics.has_barrier
+    if is_refused and "sim" in stops and any(stops["sim"].forces) and not has_common_capitals:
         raise StudyError(
-            "no stopping rule is known for `sim` on dates, with interest and capitals that differ by line; "
-            f"leave it out of ruin.kinds, or {_FINITE}"
+            "no stopping rule is known for `sim` on dates or under a barrier, with interest and capitals "
+            f"that differ by line; leave it out of ruin.kinds, or {_FINITE}"
         )
 
 

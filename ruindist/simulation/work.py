@@ -20,7 +20,6 @@ from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.exactness import check_exactness
 from ruindist.simulation.groups import POOL, group_count
 from ruindist.simulation.heavy_penalties import check_moments
-from ruindist.simulation.importance.scope import may_apply
 from ruindist.simulation.layout import Layout
 from ruindist.simulation.measuring import MeasurePlan
 from ruindist.simulation.pricing import price_warnings, priced
@@ -181,11 +180,11 @@ def _plan(study: Study) -> Plan:
     if study.estimator.name == "importance":
         try:
             return _weighted_plan(study)
-        except StudyError:
-            if tilt_refusal(study) or all(
-                may_apply(x.model, study.thresholds) for x in study.grid.cells
-            ):
-                raise
+        except StudyError as error:  # A tilt of the plain paths may serve instead.
+            if cause := tilt_refusal(study):
+                also = f". Nor can it tilt the plain paths of a study with {cause}"
+                also *= not (study.penalties or study.measures)
+                raise StudyError(error.cause + also, *error.place, cell=error.cell) from None
     if study.estimator.tilt and (cause := tilt_refusal(study)):
         raise StudyError(f"a tilt cannot serve a study with {cause}", "run", "method")
     cells, thresholds, truncation = study.grid.cells, study.thresholds, study.settings.truncation

@@ -210,3 +210,23 @@ def test_a_tilt_serves_a_shock_that_is_too_rare_for_a_plain_pilot_run(always_til
     exact = rd.exact(shocks(1e-4), **keys).probability
     assert abs(cube.probability - exact) < 4.5 * cube.stderr
     assert cube.stderr < np.sqrt(exact / 300_000) / 3
+
+
+@pytest.mark.filterwarnings("ignore:The weights")
+def test_a_tilt_bounds_ruin_that_is_too_rare_for_it():
+    model = rd.Model(arrivals=rd.Poisson(rate=2), claims=UNIT, premium=2.6, observed_every=1)
+    keys = {"capital": np.arange(10, 46), "horizon": 5}
+    cube, exact = rd.simulate(model, method="importance", **keys), rd.exact(model, **keys)
+    assert (exact.probability <= cube.upper)[..., 20:26].all()
+    assert (cube.upper[..., 20:] < 4.2 * 3 / 100_000).all()
+    assert rd.capital(cube, 1e-3).upper < 20
+
+
+@pytest.mark.filterwarnings("ignore:The weights")
+def test_importance_sampling_takes_many_kinds_of_ruin_with_dynamics():
+    lines, keys = ["a", "b", "c"], {"capital": 4, "horizon": 2, "paths": 30_000}
+    arrivals = rd.Poisson(rate=dict.fromkeys(lines, 2))
+    model = rd.Model(lines=lines, arrivals=arrivals, claims=UNIT, premium=2.4, interest=0.03)
+    cube, plain = (rd.simulate(model, method=x, **keys) for x in ("importance", "crude"))
+    errors = np.hypot(cube.stderr, plain.stderr)
+    assert (abs(cube.probability - plain.probability) < 4.5 * errors).all()

@@ -72,7 +72,8 @@ class _Thresholds(NamedTuple):
 
 
 class _Bands(NamedTuple):
-    """The sizes of a line's steps are cut into bands. No component counts a line's first band."""
+    """The sizes of a line's steps are cut into bands. Steps in the lowest band are ordinary, and get
+    no factor."""
 
     firsts: Longs
     tops: Doubles

@@ -17,8 +17,8 @@ _CACHE_LINE = 8  # in words
 _ROW = LANES + _CACHE_LINE  # the place after the lanes holds a path that has not started
 
 # Rows of integers that last from step to step. OWN is the path's component, and STAGE the place of its
-# stage's first node. OPEN is the rank of its first point that is not ruined. The next three count its
-# draws from the streams, and EDGE is the edge that it took last.
+# stage's first node. OPEN is the rank of its first point that is not ruined. WAITS, OTHERS and EVENTS
+# count the uniforms that it has used from each stream, and EDGE is the edge that it took last.
 PATH, OWN, STAGE, OPEN, WAITS, OTHERS, EVENTS, EDGE = (k * _ROW for k in range(8))
 # Rows of integers for the step being taken. All but the last two hold addresses.
 NODE, CELL, BIN_CUTS, BIN_ROW, HEADING, TAKEN, BIN_NUMBER, STRIDES = (
@@ -46,7 +46,8 @@ FIELD = 2**20 - 1
 
 
 class Lanes(NamedTuple):
-    """Arrays that start at one lane. `tilted_weights` describes the last two."""
+    """The state of some paths, as views that begin at the first of their lanes. `tilted_weights` describes
+    the last two."""
 
     integers: Longs
     reals: Doubles

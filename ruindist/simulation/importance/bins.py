@@ -28,7 +28,7 @@ class Bins:
 
 
 def bins_of_rows(rows: Doubles, weights: Doubles | None = None) -> Bins:
-    """Each distinct row of data is a bin. It serves as the direction of a step whose amount is 1."""
+    """Each distinct row of data is a bin, and a step adds that row's amounts to the lines as they are."""
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
     totals = np.bincount(places.ravel(), weights)
     return Bins(np.log(totals / totals.sum()), distinct, UNIT_TABLE)

@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ruindist.core.arrays import Doubles, Longs
-from ruindist.numerics.confidence_intervals import normal_quantile, proportional_score
+from ruindist.numerics.confidence_intervals import normal_quantile, proportional_score, wilson
 from ruindist.simulation import exact_sums
+from ruindist.study.estimator import Tilt
 
 FEWEST_EFFECTIVE = 100
 UNSEEN_PATHS = 2
@@ -47,16 +48,17 @@ def weighted_estimates(
     baseline_checks: Checks,
     is_baseline: np.ndarray,
     confidence: float,
-    unseen_paths: float,
+    tilt: Tilt | None,
 ) -> dict[str, np.ndarray]:
     """`sums` is [cell, *thresholds.shape, one of `kernels.tallies.weights.MOMENTS`, exact sum]."""
     mean, square, _, *other = np.moveaxis(exact_sums.as_floats(sums), -1, 0) / paths
     mean[mean < _UNDERFLOW] = 0
+    unseen_paths = 1 if tilt else UNSEEN_PATHS
     is_known = (checks.weight_bound == 0) & (paths > 0)
     unseen = _unseen(checks, paths, unseen_paths)
     stderr = np.hypot(np.sqrt(np.maximum(square - mean**2, 0) / paths), unseen)
     stderr = np.where(mean > _SMALLEST, stderr, np.where(is_known, 0, np.nan))
-    lower, upper = weighted_limits(np.minimum(mean, 1), stderr, paths, is_known, confidence)
+    lower, upper = weighted_limits(np.minimum(mean, 1), stderr, paths, is_known, confidence, tilt)
     first, second, fourth, *_ = np.moveaxis(exact_sums.as_logarithms(sums), -1, 0)
     effective = np.exp(2 * first - second)
     is_steady = (effective >= FEWEST_EFFECTIVE) & (np.exp(fourth - 2 * second) <= _MOST_DOUBT)
@@ -83,11 +85,23 @@ def _unseen(checks: Checks, paths: Longs, unseen_paths: float) -> Doubles:
 
 
 def weighted_limits(
-    mean: Doubles, stderr: Doubles, paths: Longs, is_known: np.ndarray, confidence: float
+    mean: Doubles,
+    stderr: Doubles,
+    paths: Longs,
+    is_known: np.ndarray,
+    confidence: float,
+    tilt: Tilt | None,
 ) -> tuple[Doubles, Doubles]:
-    """Where no path was ruined, nothing shows the scale of the weights, and the upper limit is NaN."""
+    """Where no path was ruined, nothing shows the scale of the weights, and the upper limit is NaN.
+
+    A tilt's weights are known to be at most W. They vary most if each is 0 or W, so Wilson's limit for
+    that case is an upper limit too, and is the lower one where the estimate is below about W / n.
+    """
     z = normal_quantile(confidence)
     lower, upper = proportional_score(mean, stderr, z)
+    if tilt:
+        most = tilt.weight_bound
+        upper = np.fmin(upper, most * wilson(mean / most * paths, paths, confidence)[1])
     # Weights that were all alike say nothing of the paths, as yet unseen, that are not ruined.
     lower = np.minimum(np.nan_to_num(lower), mean / (1 + z * z / paths))
     return np.where(is_known, mean, lower), np.where(is_known, mean, np.minimum(upper, 1))

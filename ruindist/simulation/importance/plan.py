@@ -113,12 +113,12 @@ def _part(model: Model, layout: Layout, kind: str, horizons: slice, later: Part 
 
 
 def _on_paths_of(later: Sampler, own: Sampler) -> Sampler | None:
-    """`own` with the mixture of a sampler that has no horizon in time, if the two are much the same.
+    """Return `own` with the mixture of `later`, which has no horizon in time, if the two are much the same.
 
-    They are where the tilted paths tend to be ruined within the horizons anyway, so that the tilts have
-    no factor for time. A ruin has the same weight whatever the horizon, so the same bounds hold.
-    Equal bounds alone would not do: unlike mixtures can have them, and a cell that shared its paths
-    would then be uncoupled from a neighbour that did not.
+    That is so if the tilted paths tend to be ruined within the horizons anyway, so that the tilts do not
+    depend on time. A ruin has the same weight whatever the horizon, so the same bounds hold. Equal
+    bounds on the weights would not be enough, since different mixtures can have equal bounds, and cells
+    that chose differently would lose their coupling.
     """
     if later.graph() is not own.graph():  # It has ladder heights, or fewer lines.
         return None

@@ -169,8 +169,11 @@ def _edge_words(graph: Graph, bands: Longs) -> Longs:
 
 
 def _count_tables(graph: Graph, components: list[Component]) -> tuple[list[object], Longs]:
-    """The levels of each scale, which cut its sizes into bands, and as [band, component] the
-    logarithm of the factor that a step in the band gets. Then each edge's band, or 0 for the first."""
+    """Return the tables for large or rare steps, and the band of rarity of each edge.
+
+    The levels of each scale cut its sizes into bands. The tables have those levels and, as [band,
+    component], the logarithm of the factor on a step in the band. An edge that is not rare has band 0.
+    """
     factors = [component.tilt.count_factors for component in components]
     scales = [*range(graph.size - 2), RARITY]
     by_scale = [

@@ -10,7 +10,7 @@ import numpy as np
 from ruindist.core.arrays import Longs
 from ruindist.kernels.tallies.weights import MOMENTS
 from ruindist.simulation import exact_sums
-from ruindist.simulation.importance.estimates import UNSEEN_PATHS, Checks, weighted_estimates
+from ruindist.simulation.importance.estimates import Checks, weighted_estimates
 from ruindist.simulation.tallies.base import Tally
 from ruindist.simulation.tallies.ruin import COUNTS, RuinCounts, with_stopping
 from ruindist.simulation.tallies.sums import Arrays, Totals
@@ -55,7 +55,7 @@ class Weights(Tally):
             *checks,
             totals.is_baseline,
             study.settings.confidence,
-            1 if study.estimator.tilt else UNSEEN_PATHS,
+            study.estimator.tilt,
         )
         values["paths"] = np.broadcast_to(paths, values["trusted"].shape)
         return with_stopping(totals, values, is_reliable=values["trusted"])

@@ -1,9 +1,16 @@
 """Which studies a tilt of the uniforms can serve. A plain run asks too, so this loads no sampler."""
 
 from ruindist.core import limits
-from ruindist.model.claim_number import depends_on_n
+from ruindist.model.dynamics import DYNAMICS
+from ruindist.model.features import Scope
 from ruindist.simulation.groups import group_count
 from ruindist.study.study import Study
+
+_SCOPE = Scope(
+    "a tilt",
+    *("non_poisson", "non_markov", "by_state", "sequence", "reinsurance", "random"),
+    *("expenses", "observed_every", *DYNAMICS),
+)
 
 
 def tilt_refusal(study: Study) -> str:
@@ -14,12 +21,12 @@ def tilt_refusal(study: Study) -> str:
     if len(models) * thresholds.size > limits.WEIGHTED_ENTRIES:
         return f"over {limits.WEIGHTED_ENTRIES:,} estimates"
     if thresholds.is_ultimate or not max(thresholds.times):
-        return "no finite, positive horizon"
+        return "an infinite horizon, or none above 0"
     if any(map(group_count, models)):  # Even a short pilot run would take long.
         return "pooled draws of a random parameter"
     models = [model.typical for model in models]
-    if any(map(depends_on_n, models)):
-        return "a key that depends on the claim number"
+    if refusal := _SCOPE.refusal(*models):
+        return refusal.partition(" does not handle ")[2]
     # A chain's jumps are not tilted, so a pilot run would misjudge a rare state.
     if any(model.arrivals.state_count > 1 for model in models):
         return "states of a Markov chain"

@@ -265,7 +265,7 @@ def test_a_plain_run_with_too_few_ruins_suggests_it(tmp_path, caplog):
         rd.simulate(classical(2), capital=30, horizon=9, paths=999)
     assert 'method = "importance"' in caplog.text
     tied = two_lines(1, 2, rd.Copula(family="comonotone", marginals=UNIT))
-    assert "does not cover" in rd.simulate(tied, capital=30, horizon=9, paths=999).attrs["advice"]
+    assert '"auto"' in rd.simulate(tied, capital=30, horizon=9, paths=999).attrs["advice"]
     study = write(tmp_path / "study.toml", study_text("[1.1, 9]"))
     assert "--method importance" in command("run", study, "--paths", 999).stdout
     done = command("run", study, "--paths", 9999, "--method", "importance", "-o", tmp_path / "out")
