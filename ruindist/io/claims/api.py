@@ -24,6 +24,8 @@ def read_claims(
     date_order: str | None = None,
     encoding: str | None = None,
     bad_rows: str | None = None,
+    limits: str | float | None = None,
+    deductibles: str | float | None = None,
 ) -> Claims:
     """Read claims from delimited text, a workbook or a data frame. Obvious columns need no options.
 
@@ -50,6 +52,8 @@ def read_claims(
     bad_rows : {"skip", "zero"}, optional
         A row with a missing, negative or text value is an error, unless this says to leave it out
         or to read such amounts as 0.
+    limits, deductibles : str or float, optional
+        The column of each row's policy limit, or of its deductible; or one amount for all rows.
 
     Returns
     -------

@@ -30,6 +30,9 @@ class Claims:
         The options of `read_claims` that give the same reading with no guess.
     source : pathlib.Path or None
         The file that they were read from, if any.
+    limits, deductibles : numpy.ndarray or None
+        The policy's terms for each amount, as [event, line], if they were asked for. An amount with
+        no limit has an infinite one.
 
     Examples
     --------
@@ -49,6 +52,8 @@ class Claims:
     date_precision: str = "day"
     options: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = None
+    limits: np.ndarray | None = None
+    deductibles: np.ndarray | None = None
 
     def summary(self) -> dict[str, Any]:
         first, last = (None, None) if self.dates is None else map(str, self.dates[[0, -1]])

@@ -38,7 +38,10 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
     is_wide = is_wide and not _are_labels(table, columns, lines)
     if is_wide:
         amounts = [table.find(name) for name in lines]
-    free = [column for column in columns if column.place not in (*amounts, line)]
+    terms = [
+        x for name in (options.limits, options.deductibles) if name for x in table.matches(name)
+    ]
+    free = [column for column in columns if column.place not in (*amounts, line, *terms)]
     date = _date(table, free, options, needs_dates, notes)
     free = [column for column in free if column.place not in (*date, event)]
     if not amounts:

@@ -28,6 +28,8 @@ class Options:
     date_order: str | None = None
     encoding: str | None = None
     bad_rows: str | None = None
+    limits: str | None = None
+    deductibles: str | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
@@ -45,6 +47,8 @@ def _checked(key: str, value: Any) -> Any:
     if key == "lines":
         is_many = isinstance(value, Iterable) and not isinstance(value, str)
         return tuple(_text(key, x) for x in (value if is_many else [value])) or None
+    if key in ("limits", "deductibles") and isinstance(value, float):
+        return repr(float(value))
     text = _text(key, value)
     if key in CHOICES and (text := _SYNONYMS.get(text.lower(), text.lower())) not in CHOICES[key]:
         raise StudyError(unknown("value", value, map(str, CHOICES[key])), key)

@@ -17,6 +17,7 @@ from ruindist.io.claims.delimited import read_delimited
 from ruindist.io.claims.layout import Layout, find_layout
 from ruindist.io.claims.notes import Notes
 from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.policy_terms import read_terms, terms_by_amount
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.sheets import WORKBOOK_MARKS, read_frame, read_workbook
 from ruindist.io.claims.survey import survey
@@ -73,14 +74,21 @@ def _claims(
     if dates is not None:
         _validate_dates(rows, options, needs_dates)
     rows.validate_amounts(options)
+    by_row = {key: read_terms(rows, options, key) for key in ("limits", "deductibles")}
     codes = events.event_codes(rows, dates, options)
     if not len(codes):
         raise table.error("it has no claims under its header")
     amounts = events.joined(rows, codes, lines, len(names))
+    terms = {
+        key: terms_by_amount(rows, key, x, codes, lines, len(names))
+        for key, x in by_row.items()
+        if x is not None
+    }
     if dates is not None and needs_dates:
         dates = events.first_dates(codes, dates[rows.kept])
         order = np.argsort(dates, kind="stable")
         dates, amounts = dates[order], amounts[order]
+        terms = {key: x[order] for key, x in terms.items()}
     else:
         dates = None
     if nil := int((~amounts.any(axis=1)).sum()):
@@ -89,7 +97,7 @@ def _claims(
     resolved = _resolved_options(table, layout, options, names)
     path = None if isinstance(source, pd.DataFrame) else input_path(source).absolute()
     claims = Claims(
-        names, dates, amounts, remarks, tuple(notes.cautions), precision, resolved, path
+        names, dates, amounts, remarks, tuple(notes.cautions), precision, resolved, path, **terms
     )
     return claims, rows.kept
 
