@@ -17,6 +17,13 @@ HISTOGRAMS = 4_000  # cells x horizons x distinct amounts that are measured
 MEASURE_PATHS = 10**11
 PENALTY_PATHS = 8 * 10**12
 
+FILE_BYTES = 1000 * 2**20  # also once it is decompressed
+WORKBOOK_BYTES = 4 * FILE_BYTES  # of a workbook's XML, once it is decompressed
+ARCHIVE_DEPTH = 3  # layers of compression or archiving around a table
+TABLE_COLUMNS = 16_384  # as many as Excel has
+TABLE_CELLS = 200_000_000
+CELL_CHARACTERS = 131_072  # in one cell of a text file; it is the limit of Python's csv module
+
 CELLS = 100_000
 PARAMETER_AXES = 12
 CAPITAL_AXES = 16

@@ -7,12 +7,16 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from ruindist.core import limits
 from ruindist.core.locations import Location, local_name
 from ruindist.errors import StudyError
 
 FALLBACK_ENCODING = "cp1252"
-_LARGEST_FILE = 1000 * 2**20
 _SAMPLED_BYTES = 2**20
+# As in browsers, the five bytes that this code page leaves undefined stand for control characters.
+_WINDOWS_1252 = "".join(
+    bytes([x]).decode(FALLBACK_ENCODING, "ignore") or chr(x) for x in range(256)
+)
 _FILE_KEY = re.compile(r'(\bfile\s*=\s*")((?:[^"\\\n]|\\.)*)"')
 _ESCAPE = re.compile(r'\\(?:[\\"]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})|(\\)')
 _NO_URLS = "only a stored result can be read from a URL; give the path of a copy on this machine"
@@ -59,13 +63,13 @@ def _hint(text: str, error: Exception) -> str:
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(_LARGEST_FILE + 1)
+            raw = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         if url := _URL_IN_PATH.search(path.as_posix()):
             raise StudyError(f"cannot read {url[1]}://{url[2]}: {_NO_URLS}") from None
         raise StudyError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(raw) > _LARGEST_FILE:
-        raise StudyError(f"{path} is larger than {_LARGEST_FILE >> 20} MB")
+    if len(raw) > limits.FILE_BYTES:
+        raise StudyError(f"{path} is larger than {limits.FILE_BYTES >> 20:,} MB")
     return raw
 
 
@@ -100,6 +104,8 @@ def _decoded(raw: bytes, encoding: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:
+        if encoding == FALLBACK_ENCODING:
+            return codecs.charmap_decode(raw, "strict", _WINDOWS_1252)[0]
         text = raw[:_SAMPLED_BYTES].decode("utf-8", "replace")
         foreign = len(text) - len(text.encode("ascii", "ignore"))
         if encoding != "utf-8" or foreign < max(1, 3 * text.count("\ufffd")):

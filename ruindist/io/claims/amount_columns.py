@@ -1,101 +1,79 @@
-"""Tell lines from the other columns of numbers: counts, totals, and versions of one amount."""
+"""Make lines of the columns of amounts: tell lines from totals, and from parts or versions of one amount."""
 
 import itertools
+import re
+from typing import NamedTuple
 
 import numpy as np
 
 from ruindist.io.claims import vocabulary
-from ruindist.io.claims.notes import Notes, quoted
+from ruindist.io.claims.notes import Notes
 from ruindist.io.claims.options import option
-from ruindist.io.claims.survey import Column
+from ruindist.io.claims.other_numbers import possible_amounts, stem, year_in
+from ruindist.io.claims.survey import Column, names_of
 from ruindist.io.claims.table import Table
 
-_GENERIC = vocabulary.AMOUNT.union(
-    vocabulary.VERSION_RANKS,
-    vocabulary.CURRENCIES,
-    vocabulary.SCALES,
-    vocabulary.FILLERS,
-    vocabulary.TOTAL,
-)
 _MONETARY = (vocabulary.AMOUNT - {"damage", "damages"}) | vocabulary.CURRENCIES
-_TIMES = vocabulary.YEAR | vocabulary.MONTH | {"date"}
+_STAGES = frozenset(["paid", "reserve", "recovered"])
+_PAID = frozenset(["paid", "payment", "payments", "payout", "settlement"])
 _MOST_COMPARED = 40  # columns, for the checks whose work grows faster than their number
 _CHOOSE = f"name the lines with {option('lines')}, or one amount with {option('amount')}"
 
 
-def _names(columns: list[Column]) -> str:
-    return quoted(column.name for column in columns)
+class Amount(NamedTuple):
+    """One line's amount. It is a column, or a sum of several, such as `Paid + Reserve - Recovered`."""
+
+    name: str
+    signs: dict[int, int]  # by column
+
+
+def named_amount(table: Table, name: str) -> Amount:
+    if not table.matches(name):
+        _, *pieces = re.split(r"\s([-+])\s|(\+)", f" + {name}")
+        terms = [
+            (a or b, x) for a, b, x in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=True)
+        ]
+        if len(terms) > 1 and any(table.matches(x) for _, x in terms):
+            signs = {table.find(x.strip()): 1 if sign == "+" else -1 for sign, x in terms}
+            if len(signs) == len(terms):
+                return Amount(name, signs)
+    return Amount(name, {table.find(name): 1})
 
 
 def choose_amounts(
-    table: Table, free: list[Column], order: np.ndarray, notes: Notes
-) -> list[Column]:
-    """Choose the columns of amounts among `free`. `order` sorts the sampled rows by date."""
-    numeric = [column for column in free if column.kind == "number"]
-    found = [column for column in numeric if not _is_other_number(table, column)]
+    table: Table, free: list[Column], order: np.ndarray | None, notes: Notes
+) -> list[Amount]:
+    """Choose the amounts among `free`. `order` sorts the sampled rows by date, if they have one."""
+    found = possible_amounts(table, [column for column in free if column.kind == "number"], notes)
     if not found:
         seen = table.labels(range(len(table.names)))
         raise table.error(f"no column is plainly one of amounts, among {seen}; {_CHOOSE}")
-    found = [column for column in found if not _is_numbering(column)] or found
-    if parts := _parts_of_total(found, notes):
-        return parts
-    found = _one_version_each(table, found, notes)
-    if len(found) > 1:
-        found = _without_unrelated(table, found, notes)
-    if len(found) > 1:
-        _refuse_doubtful_lines(table, found, order)
-    return found
-
-
-def _is_other_number(table: Table, column: Column) -> bool:
-    """Return whether a numeric column holds something other than amounts, such as years."""
-    if signs := column.words & vocabulary.NOT_AMOUNT:
-        is_phrase = bool(column.words - vocabulary.KNOWN)  # `Excess liability`, `Day care`
-        is_money = bool((column.known % 1).any() and column.words & _GENERIC - vocabulary.FILLERS)
-        may_be_line = is_phrase and signs <= vocabulary.ALSO_IN_LINES
-        if not may_be_line and not (is_money and signs <= _TIMES):
-            return not {"to", "date"} <= column.words
-    if column.words & vocabulary.AMOUNT or len(table.names) == 1:
-        return False
-    is_year = len(column.known) > 5 and column.is_whole_within(1950, 2050)
-    is_counter = len(column.known) > 5 and np.mean(np.diff(column.known) == 1) > 0.9
-    return bool(is_counter or is_year or not table.names[column.place])
-
-
-def _is_numbering(column: Column) -> bool:
-    """Return whether a column holds identifiers or counts of claims.
-
-    Identifiers are whole numbers in a narrow range. A column that is named just `Claim` may also
-    hold serial numbers or small counts.
-    """
-    known, is_bare = column.known, bool(column.words) and column.words <= vocabulary.CLAIM
-    if not column.is_whole_within(0, np.inf) or (column.words & _GENERIC and not is_bare):
-        return False
-    if is_bare and (known.max() < 100 or (np.diff(known) >= 0).all()):
-        return True
-    return bool(len(known) > 10 and known.min() > 60_000 and known.max() < 1.1 * known.min())
-
-
-def _stem(column: Column) -> frozenset[str]:
-    """Return the words of a column's name, without years and general words for amounts."""
-    if column.words <= vocabulary.SCALES | vocabulary.FILLERS:
-        return frozenset([column.name])
-    return frozenset(x for x in column.words - _GENERIC if not _year_in(frozenset([x])))
-
-
-def _year_in(words: frozenset[str]) -> int:
-    years = [int(x) for x in words if x.isdecimal() and len(x) == 4]
-    return max((year for year in years if 1900 <= year <= 2100), default=0)
+    sums: dict[Column, Amount] = {}
+    if parts := _parts_of_total(found, order, notes):
+        found = parts
+    else:
+        found = _one_version_each(table, found, sums, notes)
+        if len(found) > 1:
+            found = _without_unrelated(table, found, notes)
+        if len(found) > 1:
+            _refuse_doubtful_lines(table, found, order)
+    if len(found) > 1 and not sums and (doubt := _doubt_about_lines(found, order)):
+        notes.cautions.append(
+            f"Read {names_of(found)} as lines, but {doubt}. To settle it, {_CHOOSE}; that may be a sum,"
+            f" such as '{found[0].name} + {found[1].name}'."
+        )
+    return [sums.get(column, Amount(column.name, {column.place: 1})) for column in found]
 
 
 def _summands(total: Column, others: list[Column]) -> list[Column]:
-    """Return the columns among `others` that add up to `total`, if any do."""
+    """Return the columns among `others` that add up to `total`, if any do. Recoveries are subtracted."""
     rows = np.isfinite(total.numbers) & (total.numbers != 0)
     is_named = bool(total.words & vocabulary.TOTAL)
     if len(others) < 2 or rows.sum() < (1 if is_named else 4):
         return []
     parts = np.nan_to_num([x.numbers[rows] for x in others], posinf=0, neginf=0).T
     parts, target = parts.clip(-1e100, 1e100), total.numbers[rows].clip(-1e100, 1e100)
+    parts *= [-1 if "recovered" in x.words - total.words and x.positive.size else 1 for x in others]
     subsets = [np.ones(len(others), bool)]
     if rows.sum() > 2 * len(others):
         subsets.append(np.linalg.lstsq(parts, target)[0].round() == 1)
@@ -108,37 +86,68 @@ def _summands(total: Column, others: list[Column]) -> list[Column]:
     return []
 
 
-def _parts_of_total(found: list[Column], notes: Notes) -> list[Column]:
-    """Return the lines that add up to a total column. Subtotals are removed from `found`."""
+def _are_lines(total: Column, parts: list[Column], order: np.ndarray | None) -> bool:
+    """Whether the parts of a total are lines. What is paid and what is reserved add up as well."""
+    stems, stages = set(map(stem, parts)), {x.words & _STAGES for x in parts}
+    if len(stems) < len(parts) or not all(stems) or len(stages) > 1:
+        return False
+    if any(x.words & vocabulary.LINES for x in parts) or len(parts) > 3:
+        return True
+    is_incurred = "incurred" in total.words and not any("incurred" in x.words for x in parts)
+    return not is_incurred and not any(_is_recent(x, order) for x in parts)
+
+
+def _is_recent(column: Column, order: np.ndarray | None) -> bool:
+    """Whether it is above 0 mostly in the latest rows, as a reserve is, by 3.5 standard errors of the
+    ranks."""
+    if order is None or column.words & vocabulary.LINES:
+        return False
+    ranks, size = np.flatnonzero(column.numbers[order] > 0), len(order)
+    if not 0 < (count := len(ranks)) < size:
+        return False
+    excess = ranks.mean() - (size - 1) / 2
+    return bool(excess > max(3.5 * np.sqrt((size + 1) * (size - count) / (12 * count)), size / 10))
+
+
+def _parts_of_total(found: list[Column], order: np.ndarray | None, notes: Notes) -> list[Column]:
+    """Return the lines that add up to a total. Subtotals, and the parts of one claim, leave `found`."""
     named = [column for column in found if column.words & vocabulary.TOTAL]
     for total in named + [x for x in found if x not in named and len(found) <= _MOST_COMPARED]:
-        parts = _summands(total, [column for column in found if column is not total])
-        # Paid and reserved add up as well, but are not lines.
-        stems = set(map(_stem, parts))
-        if parts and len(stems) == len(parts) and all(stems):
-            rest = [column for column in found if column is not total and column not in parts]
-            if _stem(total) and not total.words & vocabulary.TOTAL and not rest:
-                notes.cautions.append(
-                    f"Column {total.name!r} is the sum of the others, so it is not a line;"
-                    f" {option('lines')} overrules this."
-                )
-            else:
-                notes.facts.append(
-                    f"Column {total.name!r} is the total of {_names(parts)}, not a line."
-                )
-            if rest and _stem(total):  # a subtotal, beside further lines
-                found.remove(total)
-                return _parts_of_total(found, notes)
-            if rest:
-                notes.cautions.append(
-                    f"Passed over {_names(rest)}, outside that total; {option('lines')} names the lines."
-                )
-            return parts
+        if not (parts := _summands(total, [column for column in found if column is not total])):
+            continue
+        if not _are_lines(total, parts, order):
+            if any(x.words & vocabulary.LINES for x in parts) and len(set(map(stem, parts))) > 1:
+                continue  # the paid and reserved amounts of several lines
+            is_clear = all(x.words & _STAGES for x in parts)
+            (notes.facts if is_clear else notes.cautions).append(
+                f"{names_of(parts)} add up to {total.name!r}, and are taken for parts of one claim. If they"
+                f" are lines, name them with {option('lines')}."
+            )
+            found[:] = [column for column in found if column not in parts]
+            return _parts_of_total(found, order, notes)
+        rest = [column for column in found if column is not total and column not in parts]
+        if stem(total) and not total.words & vocabulary.TOTAL and not rest:
+            notes.cautions.append(
+                f"Column {total.name!r} is the sum of the others, so it is not a line;"
+                f" {option('lines')} overrules this."
+            )
+        else:
+            notes.facts.append(
+                f"Column {total.name!r} is the total of {names_of(parts)}, not a line."
+            )
+        if rest and stem(total):  # a subtotal, beside further lines
+            found.remove(total)
+            return _parts_of_total(found, order, notes)
+        if rest:
+            notes.cautions.append(
+                f"Passed over {names_of(rest)}, outside that total; {option('lines')} names the lines."
+            )
+        return parts
     bare = [x for x in named if x.words <= vocabulary.TOTAL | {"grand"}]
-    if len(bare) == 1 and sum(bool(_stem(column)) for column in found) == len(found) - 1 > 1:
+    if len(bare) == 1 and sum(bool(stem(column)) for column in found) == len(found) - 1 > 1:
         found.remove(bare[0])
         notes.cautions.append(
-            f"Passed over {bare[0].name!r} as a total, though {_names(found)} do not add up to it;"
+            f"Passed over {bare[0].name!r} as a total, though {names_of(found)} do not add up to it;"
             f" {option('amount')} reads it instead."
         )
     return []
@@ -146,15 +155,20 @@ def _parts_of_total(found: list[Column], notes: Notes) -> list[Column]:
 
 def _rank(column: Column) -> tuple[int, int, int]:
     ranks = {vocabulary.VERSION_RANKS.get(word, 0) for word in column.words}
-    year = _year_in(column.words)
+    year = year_in(column.words)
     return sum(ranks | {8} if year else ranks), len(column.known), year
 
 
-def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[Column]:
-    """Keep one column of each group that gives the same amount, such as paid and incurred."""
+def _one_version_each(
+    table: Table, found: list[Column], sums: dict[Column, Amount], notes: Notes
+) -> list[Column]:
+    """Keep one column of each group that gives the same amount, such as paid and incurred.
+
+    Where the amount is a sum of the group's columns, `sums` gets it under the column that is kept.
+    """
     groups: dict[frozenset[str], list[Column]] = {}
     for column in found:
-        groups.setdefault(_stem(column), []).append(column)
+        groups.setdefault(stem(column), []).append(column)
     kept = []
     for group in groups.values():
         # Names that differ only in signs or in the word for an amount say nothing of versions.
@@ -163,54 +177,69 @@ def _one_version_each(table: Table, found: list[Column], notes: Notes) -> list[C
             kept += group
             continue
         kept.append(best := max(group, key=_rank))
-        has_reserve = any(x.words & {"reserve", "reserves", "outstanding"} for x in group)
-        if _rank(best)[0] < 0 and has_reserve:
-            raise table.error(
-                f"{_names(group)} each hold a part of a claim; add a column of their sum, or choose"
-                f" one with {option('amount')}"
-            )
+        if best.words & _PAID and any("reserve" in x.words for x in group):
+            sums[best] = _incurred(table, group, notes)
+            continue
         notes.cautions.append(
-            f"Columns {_names(group)} are taken for versions of one amount, not for lines. Read"
+            f"Columns {names_of(group)} are taken for versions of one amount, not for lines. Read"
             f" {best.name!r}, by the rule: indexed before nominal, incurred before paid, then the most"
             f" complete, the latest index year, the first. Choose another with {option('amount')}."
         )
     return sorted(kept, key=lambda column: column.place)
 
 
+def _incurred(table: Table, group: list[Column], notes: Notes) -> Amount:
+    """Return paid plus reserved. An outstanding reserve is 0 for closed claims, unlike a first estimate."""
+    paid, reserved = ([x for x in group if x.words & words] for words in (_PAID, {"reserve"}))
+    name = f"{paid[0].name} + {reserved[0].name}"
+    if len(paid) != 1 or len(reserved) != 1 or paid == reserved or (reserved[0].numbers > 0).all():
+        raise table.error(
+            f"{names_of(group)} each hold a part of a claim; choose one, or a sum such as {name!r}, with"
+            f" {option('amount')}"
+        )
+    rest = [column for column in group if column not in paid + reserved]
+    notes.cautions.append(
+        f"Read the incurred amount, {name!r}{f', and passed over {names_of(rest)}' * bool(rest)};"
+        f" {option('amount')} chooses another column or sum."
+    )
+    return Amount(name, {paid[0].place: 1, reserved[0].place: 1})
+
+
 def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[Column]:
     """Drop columns such as `Wind` that stand beside a general amount such as `Cost`."""
-    generic = [column for column in found if not _stem(column)]
+    generic = [column for column in found if not stem(column)]
     # `Loss of profits` is a line like any other.
     monetary = [x for x in found if (x.words & _MONETARY and "of" not in x.words) or x in generic]
     if len(generic) == 1 and monetary == generic:
-        others = _names([column for column in found if column not in generic])
+        others = names_of([column for column in found if column not in generic])
         notes.cautions.append(
             f"Read {generic[0].name!r} as the amount and passed over {others};"
             f" if those are lines, name them with {option('lines')}."
         )
         return generic
     if generic or 0 < len(monetary) < len(found):
-        raise table.error(f"it is unclear which of {_names(found)} are lines; {_CHOOSE}")
+        raise table.error(f"it is unclear which of {names_of(found)} are lines; {_CHOOSE}")
     return found
 
 
-def _refuse_doubtful_lines(table: Table, found: list[Column], order: np.ndarray) -> None:
+def _refuse_doubtful_lines(table: Table, found: list[Column], order: np.ndarray | None) -> None:
     if len({x.words & vocabulary.CURRENCIES for x in found} - {frozenset()}) > 1:
-        raise table.error(f"{_names(found)} seem to be in several currencies; {_CHOOSE}")
+        raise table.error(f"{names_of(found)} seem to be in several currencies; {_CHOOSE}")
     sizes = [np.median(x.known[x.known > 0]) if (x.known > 0).any() else 0 for x in found]
     for column, size in zip(found, sizes, strict=True):
         if len(column.known) <= 5:  # too few to show a pattern
             continue
         if column.is_whole_within(0, 200) and 0 < 100 * size < max(sizes):
             raise table.error(
-                f"{column.name!r} may be a count or a code, among {_names(found)}; {_CHOOSE}"
+                f"{column.name!r} may be a count or a code, among {names_of(found)}; {_CHOOSE}"
             )
         if column.is_whole_within(25_569, 55_000):
             raise table.error(
                 f"{column.name!r} may hold Excel dates; give {option('date')}, or {_CHOOSE}"
             )
+    rows = slice(None) if order is None else order
     for one, other in itertools.combinations(found[:_MOST_COMPARED], 2):
-        if _move_together(one.numbers[order], other.numbers[order]):
+        if _move_together(one.numbers[rows], other.numbers[rows]):
             raise table.error(
                 f"{one.name!r} and {other.name!r} keep the same ratio, like one amount in two"
                 f" currencies or price levels; {_CHOOSE}"
@@ -223,3 +252,33 @@ def _move_together(one: np.ndarray, other: np.ndarray) -> bool:
         return False
     steps, other_steps = np.diff(np.log(one[both])), np.diff(np.log(other[both]))
     return bool(np.median(abs(steps - other_steps)) < 0.03 * np.median(abs(steps)))
+
+
+def _doubt_about_lines(found: list[Column], order: np.ndarray | None) -> str:
+    """Return a sign in the values that these columns are parts or versions of one claim, if there is one."""
+    for one, other in itertools.permutations(found[:_MOST_COMPARED], 2):
+        if one.words & vocabulary.LINES and other.words & vocabulary.LINES:
+            continue
+        upper, lower = np.nan_to_num(one.numbers), np.nan_to_num(other.numbers)
+        if np.count_nonzero(lower > 0) >= 12 and np.mean((upper >= lower)[lower > 0]) >= 0.99:
+            return (
+                f"{other.name!r} is never above {one.name!r}, as with a part of a claim and the whole, a"
+                " claim and its sum insured, or different units"
+            )
+    for column in found[:_MOST_COMPARED]:
+        if _is_recent(column, order):
+            return f"{column.name!r} is above 0 mostly for recent claims, like a reserve"
+    if (
+        len(found) == 2
+        and not any(x.words & vocabulary.LINES for x in found)
+        and len(found[0].cells) >= 20
+    ):
+        often, seldom = sorted(found, key=lambda x: -x.positive.size)
+        is_worded = all(len(x.name) > 3 and not any(map(str.isdigit, x.name)) for x in found)
+        if (
+            is_worded
+            and often.positive.size >= 0.95 * len(often.cells)
+            and seldom.positive.size <= 0.7 * len(often.cells)
+        ):
+            return f"{seldom.name!r} hardly occurs without {often.name!r}, like a reserve beside payments"
+    return ""

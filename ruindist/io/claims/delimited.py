@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from ruindist.core import limits
 from ruindist.core.text_files import FALLBACK_ENCODING, decode
 from ruindist.errors import StudyError
 from ruindist.io.claims.header import SEARCHED_ROWS, Row, filled, is_wording
@@ -21,30 +22,21 @@ _SNIFFED_CHARACTERS = 2**18
 
 def read_delimited(path: Path, raw: bytes, options: Options, notes: Notes) -> Table:
     text, encoding = decode(raw, path, options.encoding, f"or give {option('encoding')}")
-    if "\0" in text:
+    if (zeros := text.count("\0")) > 2 + len(text) // 1000 or "\0" in text[:4]:
         raise StudyError(f"{path} is not a table; save it as CSV or xlsx")
+    text = text.replace("\0", "\ufffd") if zeros else text  # A few are stray bytes.
     if re.match(r"\s*(<[?!a-zA-Z][^,;\t\n]*>\s*[<\n]|[\[{]\s*[\[{\"])", text):
         raise StudyError(f"{path} holds HTML, XML or JSON; save it as CSV or xlsx")
-    if encoding == FALLBACK_ENCODING and not options.encoding:
-        _check_encoding(path, text, notes)
     declared = re.match(r'(?i)"?sep=(.)"?[,;\t]*\n', text)
     delimiter = declared[1] if declared and declared[1] != '"' else _delimiter(text)
     text = text[declared.end() - 1 :] if declared else text
-    return build_table(str(path), _rows(path, text, delimiter), delimiter, options, notes)
-
-
-def _check_encoding(path: Path, text: str, notes: Notes) -> None:
-    """Refuse text that seems misread as Windows-1252, and otherwise note the encoding.
-
-    Western words have few accented letters in a row, whereas other scripts decode to long runs of
-    them.
-    """
-    if garbled := re.search(r"[^\x00-\x7f\xa0]{4,}", text[:_SNIFFED_CHARACTERS]):
-        raise StudyError(
-            f"{path} is not in UTF-8, and Windows-1252 gives {garbled[0][:20]!r}; name its"
-            f" code page, such as {option('encoding', 'cp1251')}, or save it as UTF-8"
-        )
-    notes.facts.append(f"Read as Windows-1252; if names look wrong, give {option('encoding')}.")
+    rows = _rows(path, text, delimiter)
+    table = build_table(str(path), rows, delimiter, options, notes, text.count("\n"))
+    if encoding == FALLBACK_ENCODING and not options.encoding:
+        table.is_guessed_encoding = True
+        table.require_legible(table.names)
+        notes.facts.append(f"Read as Windows-1252; if names look wrong, give {option('encoding')}.")
+    return table
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
@@ -58,6 +50,11 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
             yield start, row
             start = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise StudyError(
+                f"{path}, line {start}: a cell has over {limits.CELL_CHARACTERS:,} characters, which is "
+                "the limit; is a quotation mark out of place?"
+            ) from None
         raise StudyError(
             f"{path}, line {start}: a quotation mark is out of place ({error})"
         ) from None

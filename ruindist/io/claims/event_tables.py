@@ -10,14 +10,16 @@ import numpy as np
 
 from ruindist.core import limits
 from ruindist.io.claims import vocabulary
-from ruindist.io.claims.cells import distinct, shown
-from ruindist.io.claims.layout import Layout, label_key
-from ruindist.io.claims.notes import Notes, quoted
+from ruindist.io.claims.cells import distinct
+from ruindist.io.claims.filters import chosen_rows
+from ruindist.io.claims.layout import Layout
+from ruindist.io.claims.notes import Notes
 from ruindist.io.claims.options import Options
 from ruindist.io.claims.reader import read_table
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.survey import survey
 from ruindist.io.claims.table import Table
+from ruindist.io.claims.totals import drop_totals
 from ruindist.io.claims.values import read_amounts
 
 Named = Mapping[str, tuple[str, ...] | Literal[False]]  # by key: its columns, or False for none
@@ -64,13 +66,14 @@ def read_events(
     found = _find_columns(table, named, notes)
     ids = found.pop("event")
     places = [place for own in found.values() for place in own]
-    layout = Layout(survey(table), places, [], None, None)
-    rows = Rows(table, layout, read_amounts(table, layout, options, notes), None, notes)
+    layout = Layout(survey(table), places)
+    rows = Rows(
+        table, layout, read_amounts(table, layout.columns, places, options, notes), None, notes
+    )
     rows.drop_non_data()
-    rows.drop_totals()
+    drop_totals(rows)
     rows.refuse_ragged()
-    for name, text in where.items():
-        _choose_rows(rows, table.find(name), text)
+    rows.kept &= chosen_rows(table, Options.checked(where=where))
     for place, values in zip(places, rows.amounts.T, strict=True):
         is_bad = ~((values >= 0) & (values <= limits.MAGNITUDE))
         rows.refuse(is_bad, place, "a number of at least 0", options)
@@ -173,16 +176,6 @@ def _deviations(
             "the means alone"
         )
     return []
-
-
-def _choose_rows(rows: Rows, place: int, text: str) -> None:
-    codes, texts = distinct(rows.table.columns[place].texts())
-    is_chosen = np.array([label_key(shown(x)) == label_key(text) for x in texts])[codes]
-    if not (rows.kept & is_chosen).any():
-        raise rows.table.error(
-            f"no row has {text!r}, which `where` asks for, among {quoted(texts)}", None, place
-        )
-    rows.kept &= is_chosen
 
 
 def _refuse_repeats(rows: Rows, place: int, numeric: list[int]) -> None:

@@ -1,6 +1,8 @@
 """Find the header among the first rows of a table."""
 
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from ruindist.io.claims import vocabulary
@@ -73,9 +75,33 @@ def _widest(rows: Sequence[Row], run: list[int]) -> int:
 
 
 def _names(rows: Sequence[Row], index: int) -> list[str]:
-    """Return the column names. A cell merged over two rows has its text in the upper one."""
+    """Return the column names, which may take words from the rows above."""
     names = [tidied(shown(cell)) for cell in rows[index]]
-    if index and filled(above := rows[index - 1]) > 1 and is_wording(above):
-        for place, cell in enumerate(above[: len(names)]):
-            names[place] = names[place] or tidied(cell)
+    for above in rows[max(index - 2, 0) : index][::-1]:
+        if filled(above) < 2 or not (is_wording(above) or _has_repeats(names)):
+            break
+        upper = [tidied(shown(cell)) for cell in [*above, *[""] * len(names)][: len(names)]]
+        if _has_repeats(names):
+            names = _under_headings(names, upper)
+        # A cell that is merged over two rows has its text in the upper one.
+        names = [own or other for own, other in zip(names, upper, strict=True)]
+        if not _has_repeats(names):
+            break
     return names
+
+
+def _has_repeats(names: list[str]) -> bool:
+    return len(set(filter(None, names))) < filled(names)
+
+
+def _under_headings(names: list[str], upper: list[str]) -> list[str]:
+    """Put before each repeated name its heading, which spans the columns up to the next heading."""
+    headings, counts = list(itertools.accumulate(upper, _or_earlier)), Counter(names)
+    return [
+        f"{heading} {name}".strip() if name and (counts[name] > 1 or own) else name
+        for heading, own, name in zip(headings, upper, names, strict=True)
+    ]
+
+
+def _or_earlier(earlier: str, heading: str) -> str:
+    return heading or earlier

@@ -1,58 +1,73 @@
 """Decide which columns hold the date, the line, the event and the amounts."""
 
 import re
-import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ruindist.core import limits
 from ruindist.io.claims import vocabulary
-from ruindist.io.claims.amount_columns import choose_amounts
+from ruindist.io.claims.amount_columns import Amount, choose_amounts, named_amount
+from ruindist.io.claims.date_columns import choose_date
 from ruindist.io.claims.notes import Notes, quoted
 from ruindist.io.claims.options import Options, option
-from ruindist.io.claims.survey import Column, survey
+from ruindist.io.claims.summaries import check_single_claims
+from ruindist.io.claims.survey import Column, label_key, names_of, survey
 from ruindist.io.claims.table import Table
 
 _MOST_GUESSED_LINES = 30
+_TRANSACTIONS = frozenset(["paid", "payment", "reserve", "recovered"])
 
 
 @dataclass(frozen=True)
 class Layout:
     columns: list[Column]
-    amounts: list[int]
-    date: list[int]  # none, one, or a year's with its month's and perhaps its day's
-    line: int | None
-    event: int | None
+    amounts: list[int]  # every column that holds an amount or a part of one
+    date: list[int] = field(
+        default_factory=list
+    )  # none, one, or a year's, its month's and its day's
+    line: int | None = None
+    event: int | None = None
+    sums: list[Amount] = field(default_factory=list)  # what the columns of amounts make
+
+    @property
+    def others(self) -> list[Column]:
+        """The columns that hold something, but no date of the claim, line or amount."""
+        used = {*self.amounts, *self.date, self.line}
+        return [x for x in self.columns if x.place not in used and x.kind != "empty"]
 
 
-def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes) -> Layout:
-    columns = survey(table)
-    line, amount, event = (
-        None if name is None else table.find(name)
-        for name in (options.line, options.amount, options.event)
-    )
-    amounts = [] if amount is None else [amount]
-    lines = options.lines or ()
-    is_wide = bool(lines) and line is None and amount is None
-    is_wide = is_wide and not _are_labels(table, columns, lines)
-    if is_wide:
-        amounts = [table.find(name) for name in lines]
-    terms = [
-        x for name in (options.limits, options.deductibles) if name for x in table.matches(name)
+def find_layout(
+    table: Table, is_chosen: np.ndarray, options: Options, needs_dates: bool, notes: Notes
+) -> Layout:
+    """The columns are judged on the rows that are chosen."""
+    columns = survey(table, is_chosen)
+    line, event = (None if x is None else table.find(x) for x in (options.line, options.event))
+    names = options.lines or ()
+    is_wide = bool(names) and line is None and options.amount is None
+    is_wide = is_wide and not _are_labels(table, columns, names)
+    sums = [
+        named_amount(table, x) for x in (names if is_wide else [options.amount]) if x is not None
     ]
-    free = [column for column in columns if column.place not in (*amounts, line, *terms)]
-    date = _date(table, free, options, needs_dates, notes)
+    taken = [line, *(place for own in sums for place in own.signs)]
+    for name in filter(None, (options.limits, options.deductibles, options.valuation)):
+        taken += table.matches(name)
+    free = [column for column in columns if column.place not in taken]
+    date = choose_date(table, free, options, needs_dates, notes)
+    check_single_claims(table, columns, date, options, needs_dates, notes)
     free = [column for column in free if column.place not in (*date, event)]
-    if not amounts:
-        order = np.arange(len(columns[0].cells))
-        if date:
-            order = np.argsort(columns[date[0]].dates, kind="stable")
-        amounts = [column.place for column in choose_amounts(table, free, order, notes)]
-        _refuse_currencies(table, free, [columns[place] for place in amounts])
+    if not sums:
+        order = np.argsort(columns[date[0]].dates, kind="stable") if date else None
+        sums = choose_amounts(table, free, order, notes)
+    if len(sums) > limits.LINES:
+        raise table.error(
+            f"it has {len(sums):,} columns of amounts, and the limit is {limits.LINES:,} lines;"
+            f" choose some with {option('lines')}"
+        )
+    amounts = [place for own in sums for place in own.signs]
     if line is None and not is_wide:
-        line = _line(table, [x for x in free if x.place not in amounts], len(amounts), notes)
-    if line is not None and len(amounts) > 1:
+        line = _line(table, [x for x in free if x.place not in amounts], len(sums), notes)
+    if line is not None and len(sums) > 1:
         raise table.error(
             f"{table.label(line)!r} names the line, but {table.labels(amounts)} all hold amounts;"
             f" choose one with {option('amount')}, or make them the lines with {option('lines')}"
@@ -63,89 +78,34 @@ def find_layout(table: Table, options: Options, needs_dates: bool, notes: Notes)
     if len(set(used)) < len(used):
         raise table.error(f"a column is named twice among {table.labels(used)}")
     present = [x.place for x in columns if x.kind != "empty" or table.names[x.place]]
-    if unused := [place for place in present if place not in (*used, event)]:
+    if unused := [place for place in present if place not in (*used, event, *taken)]:
         notes.facts.append(
             f"Columns not read, as no date, line or amount to use: {table.labels(unused)}."
         )
-    return Layout(columns, amounts, date, line, event)
-
-
-def label_key(label: str) -> str:
-    key = "".join(unicodedata.normalize("NFKC", label).casefold().split())
-    return key.rstrip(".") or key
-
-
-def _labels(column: Column) -> set[str]:
-    return set(map(label_key, column.cells)) - {"", label_key(column.name)}
+    return Layout(columns, amounts, date, line, event, sums)
 
 
 def _are_labels(table: Table, columns: list[Column], lines: tuple[str, ...]) -> bool:
     return not any(map(table.matches, lines)) and any(
-        column.kind == "text" and _labels(column) & set(map(label_key, lines)) for column in columns
+        column.kind == "text" and column.labels & set(map(label_key, lines)) for column in columns
     )
 
 
-def _date(
-    table: Table, free: list[Column], options: Options, needed: bool, notes: Notes
-) -> list[int]:
-    if options.date is not None:
-        return _with_parts(table.find(options.date), free)
-    dated = [column for column in free if column.kind == "date"]
-    if not dated:
-        for column in free:
-            is_named = column.words & {"date", "datum", "fecha"} and "to" not in column.words
-            if needed and is_named and column.kind != "empty":
-                return [column.place]  # so that the cells that cannot be read are named
-        return []
-    best = max(map(_date_rank, dated))
-    tied = [column for column in dated if _date_rank(column) == best]
-    first = [x for x in tied if not any((other.dates < x.dates).any() for other in tied)]
-    if not first and needed:
-        raise table.error(
-            f"{quoted(x.name for x in tied)} all hold dates; choose one with {option('date')}"
-        )
-    chosen = (first or tied)[0]
-    if len(dated) > 1 or best[0] < 0:
-        (notes.cautions if needed and (len(tied) > 1 or best[0] < 0) else notes.facts).append(
-            f"Of {quoted(x.name for x in dated)}, {chosen.name!r} is taken for when the event began;"
-            f" {option('date')} chooses another."
-        )
-    return _with_parts(chosen.place, free)
-
-
-def _date_rank(column: Column) -> tuple[int, bool, bool]:
-    is_late = bool(column.words & vocabulary.NOT_START)
-    return -is_late, not column.is_whole_within(1000, 3000), bool(column.words & vocabulary.START)
-
-
-def _with_parts(place: int, free: list[Column]) -> list[int]:
-    """Return the date column and, if it holds years, the matching month and day columns."""
-    places = [place]
-    for year in (x for x in free if x.place == place and x.is_whole_within(1000, 3000)):
-        for names, most in ((vocabulary.MONTH, 12), (vocabulary.DAY, 31)):
-            stem = year.words - vocabulary.YEAR
-            named = [x for x in free if x.words & names and x.words - names == stem]
-            found = [x.place for x in named if x.is_whole_within(1, most)]
-            if not found:
-                break
-            places.append(found[0])
-    return places
-
-
 def _line(table: Table, free: list[Column], amounts: int, notes: Notes) -> int | None:
+    free = [column for column in free if not _is_flag_or_unit(column)]
     for tier, names in enumerate(vocabulary.LINE_TIERS[: 3 if amounts == 1 else 1]):
         named = [x for x in free if x.words & names and not x.words & vocabulary.NOT_LINE]
         found = [column for column in named if _may_be_line(column, tier, amounts)]
         found = [x for x in found if x.words <= names | {"of"}] or found
         if len(found) > 1:
             raise table.error(
-                f"{quoted(x.name for x in found)} may each name the line; choose one with"
+                f"{names_of(found)} may each name the line; choose one with"
                 f" {option('line')}, or read one line by naming the amounts in {option('lines')}"
             )
         if found:
             return found[0].place
     texts = [column for column in free if column.kind == "text"]
-    grouping = [x.name for x in texts if len(_labels(x)) > 1 and _has_few_labels(x)]
+    grouping = [x.name for x in texts if len(x.labels) > 1 and _has_few_labels(x)]
     if grouping and amounts == 1:
         notes.cautions.append(
             f"All rows are read as one line; to split them by {quoted(grouping)}, give {option('line')}."
@@ -154,11 +114,11 @@ def _line(table: Table, free: list[Column], amounts: int, notes: Notes) -> int |
 
 
 def _has_few_labels(column: Column) -> bool:
-    return len(_labels(column)) <= min(_MOST_GUESSED_LINES, max(3, len(column.cells) // 2))
+    return len(column.labels) <= min(_MOST_GUESSED_LINES, max(3, len(column.cells) // 2))
 
 
 def _may_be_line(column: Column, tier: int, amounts: int) -> bool:
-    labels = _labels(column)
+    labels = column.labels
     if column.kind == "number":  # codes, unless they just count the lines of the file
         has_repeats = 2 * len(labels) <= len(column.cells)
         return tier == 0 and amounts == 1 and has_repeats and _has_few_labels(column)
@@ -166,18 +126,19 @@ def _may_be_line(column: Column, tier: int, amounts: int) -> bool:
         return False
     if tier == 0:
         return len(labels) <= limits.LINES
+    if all(vocabulary.words(label) & _TRANSACTIONS for label in labels):
+        return False
     # "Flood, Storm" beside "Flood" describes an event; it does not assign it to a line.
     splits = (set(re.split("[,;+&/]", label)) for label in labels)
     overlaps = any(len(parts) > 1 and parts <= labels for parts in splits)
     return len(labels) > 1 and _has_few_labels(column) and not (tier == 2 and overlaps)
 
 
-def _refuse_currencies(table: Table, free: list[Column], amounts: list[Column]) -> None:
-    if all(column.words & vocabulary.CURRENCIES for column in amounts):
-        return
-    for column in free:
-        if column.kind == "text" and len(_labels(column) & vocabulary.CURRENCIES) > 1:
-            raise table.error(
-                f"{column.name!r} shows several currencies; convert the amounts to one, or, if they"
-                f" are in one, name them with {option('amount')} or {option('lines')}"
-            )
+def _is_flag_or_unit(column: Column) -> bool:
+    """A line that is named just `Line` may have the codes 0 and 1, or F and T."""
+    labels = set(map(vocabulary.plain, column.labels)) - vocabulary.MISSING
+    is_flag = labels <= vocabulary.YES_OR_NO and (
+        len(column.words) > 1 or max(map(len, labels), default=0) > 1
+    )
+    is_line = column.words <= vocabulary.LINE_TIERS[0] | {"of", "code"}
+    return not is_line and ((is_flag and len(labels) <= 2) or labels <= vocabulary.CURRENCIES)

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ruindist.io.claims.layout import Layout
 from ruindist.io.claims.notes import Notes
 from ruindist.io.claims.options import Options
 from ruindist.io.claims.reader import read_table
@@ -19,7 +18,7 @@ def read_numbers(path: Path, columns: Sequence[str] | None) -> tuple[list[str], 
     table = read_table(path, options, notes)
     names = list(columns or filter(None, table.names))
     places = [table.find(name) for name in names]
-    values = read_amounts(table, Layout(survey(table), places, [], None, None), options, notes)
+    values = read_amounts(table, survey(table), places, options, notes)
     for row in np.flatnonzero(table.overflows)[:1].tolist():
         raise table.error("it has more fields than the header", row)
     for row, column in np.argwhere(values == 0).tolist():

@@ -2,7 +2,8 @@
 
 import dataclasses
 import numbers
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,9 @@ CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
     "bad_rows": ("skip", "zero"),
+    "repeats": ("sum", "latest", "separate"),
+    "duplicates": ("drop", "keep"),
+    "units": ("convert", "keep"),
 }
 _SYNONYMS = {"point": ".", "comma": ",", "day-first": "dmy", "month-first": "mdy"}
 
@@ -28,12 +32,24 @@ class Options:
     date_order: str | None = None
     encoding: str | None = None
     bad_rows: str | None = None
+    where: tuple[str, ...] | None = None
+    repeats: str | None = None
+    valuation: str | None = None
+    duplicates: str | None = None
+    units: str | None = None
     limits: str | None = None
     deductibles: str | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
-        return cls(**{key: _checked(key, x) for key, x in given.items() if x is not None})
+        options = cls(**{key: _checked(key, x) for key, x in given.items() if x is not None})
+        if options.valuation and options.repeats not in (None, "latest"):
+            raise StudyError(
+                f'it keeps the latest row, so `repeats` cannot be "{options.repeats}"', "valuation"
+            )
+        if options.event and options.repeats == "separate":
+            raise StudyError('it joins rows, so `repeats` cannot be "separate"', "event")
+        return options
 
     def given(self) -> dict[str, Any]:
         given = {key: x for key, x in dataclasses.asdict(self).items() if x is not None}
@@ -44,15 +60,20 @@ NAMES = tuple(field.name for field in dataclasses.fields(Options))
 
 
 def _checked(key: str, value: Any) -> Any:
-    if key == "lines":
-        is_many = isinstance(value, Iterable) and not isinstance(value, str)
-        return tuple(_text(key, x) for x in (value if is_many else [value])) or None
+    if key == "where" and isinstance(value, Mapping):
+        return tuple(f"{name}={x}" for name, own in value.items() for x in _listed(own)) or None
+    if key in ("lines", "where"):
+        return tuple(_text(key, x) for x in _listed(value)) or None
     if key in ("limits", "deductibles") and isinstance(value, float):
         return repr(float(value))
     text = _text(key, value)
     if key in CHOICES and (text := _SYNONYMS.get(text.lower(), text.lower())) not in CHOICES[key]:
         raise StudyError(unknown("value", value, map(str, CHOICES[key])), key)
     return text
+
+
+def _listed(value: Any) -> Iterable[Any]:
+    return value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
 def _text(key: str, value: Any) -> str:
@@ -64,4 +85,8 @@ def _text(key: str, value: Any) -> str:
 def option(name: str, value: str | None = None) -> str:
     """Name an option in a message, both as a keyword and as a command-line flag."""
     flag = "--" + name.replace("_", "-")
-    return f'{name} = "{value}" ({flag} {value})' if value else f"the option {name} ({flag})"
+    return (
+        f'{name} = "{value}" ({flag} {shlex.quote(value)})'
+        if value
+        else f"the option {name} ({flag})"
+    )

@@ -5,7 +5,6 @@ import contextlib
 import numpy as np
 
 from ruindist.core import limits
-from ruindist.io.claims.layout import Layout
 from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.values import read_amounts
@@ -24,8 +23,7 @@ def read_terms(rows: Rows, options: Options, key: str) -> np.ndarray | None:
                 raise table.error(f"{option(key)} must be a column, or an amount of at least 0")
             return np.full(len(table), number)
     place = table.find(name)
-    layout = Layout(rows.layout.columns, [place], [], None, None)
-    values = read_amounts(table, layout, options, rows.notes)[:, 0]
+    values = read_amounts(table, rows.layout.columns, [place], options, rows.notes)[:, 0]
     values[rows.is_blank[:, place]] = _ABSENT[key]
     rows.refuse(~(values >= 0), place, "an amount of at least 0", options)
     if key == "limits":  # Systems write 0 for a policy with no limit.

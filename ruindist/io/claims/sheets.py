@@ -1,61 +1,28 @@
-"""Tables in workbooks and data frames, whose cells have types."""
+"""Tables in workbooks: which sheets hold the claims, and their cells as text."""
 
-import datetime
 import io
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ruindist.errors import StudyError, unknown
-from ruindist.io.claims.cells import TRUE_POINT, Cells, packed
+from ruindist.io.claims.cells import Cells, packed
+from ruindist.io.claims.frames import as_texts
 from ruindist.io.claims.header import Row
 from ruindist.io.claims.notes import Notes, quoted
 from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.sparse_sheets import StrayCellError, compacted, require_compact_workbook
 from ruindist.io.claims.survey import survey
-from ruindist.io.claims.table import Table, build_table
-from ruindist.io.claims.vocabulary import folded, tidied
+from ruindist.io.claims.table import Table, build_table, require_size
+from ruindist.io.claims.vocabulary import folded
 
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+EVERY_SHEET = "*"  # which no sheet can be called
 _CHUNK_ROWS = 100
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else str(value).removesuffix(".0").replace(".", TRUE_POINT)
-    if isinstance(value, str):
-        return value.replace("\0", "")
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
-    return _text(str(value)).replace(".", TRUE_POINT)
-
-
-def _texts(values: Sequence[Any]) -> Iterable[str]:
-    """Apply `_text` to each value, with a faster path for a column of only dates or floats."""
-    kinds = set(map(type, values))
-    if kinds == {datetime.date}:
-        return map(datetime.date.isoformat, values)
-    if kinds != {float} or "n" in (joined := " ".join(map(repr, values)) + " "):
-        return map(_text, values)
-    return joined.replace(".0 ", " ").replace(".", TRUE_POINT).split()
-
-
-def read_frame(frame: pd.DataFrame) -> Table:
-    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-        frame = frame.rename_axis([x or "date" for x in frame.index.names])
-        frame = frame.reset_index(allow_duplicates=True)
-    if frame.empty:
-        raise StudyError("the data frame is empty")
-    names, size = [tidied(str(name)) for name in frame.columns], len(frame)
-    columns = [Cells(packed(map(_text, column.tolist()))) for _, column in frame.items()]
-    fields, overflows = np.full(size, len(names)), np.zeros(size, bool)
-    return Table("the data frame", names, columns, np.arange(size), fields, overflows, None)
 
 
 def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Table:
@@ -67,24 +34,26 @@ def read_workbook(path: Path, raw: bytes, options: Options, notes: Notes) -> Tab
     def read_sheet(name: str, own_notes: Notes) -> Table:
         source = f"{path}, sheet {name!r}"
         copy, numbers = compacted(source, raw, name) or (None, {})
-        rows = _rows((opened(copy) if copy else book).get_sheet_by_name(name))
+        rows = _rows(sheet := (opened(copy) if copy else book).get_sheet_by_name(name))
         if numbers:
             rows = ((numbers[number], row) for number, row in rows)
-        return build_table(source, rows, None, options, own_notes)
+        table = build_table(source, rows, None, options, own_notes, sheet.height)
+        table.merged = _merged_rows(sheet, table.numbers)
+        return table
 
     require_compact_workbook(str(path), raw)
     try:
         book = opened(raw)
-        if options.sheet is None:
-            return _only_table(path, book.sheet_names, read_sheet, notes)
-        return read_sheet(_sheet_name(path, book.sheet_names, options.sheet), notes)
+        if options.sheet in (None, EVERY_SHEET):
+            return _table_of_claims(path, book.sheet_names, read_sheet, bool(options.sheet), notes)
+        return read_sheet(sheet_name(path, book.sheet_names, options.sheet), notes)
     except python_calamine.CalamineError as error:
         raise StudyError(
             f"{path} is damaged, has a password or is not a workbook ({error}); save it as xlsx or CSV"
         ) from None
 
 
-def _sheet_name(path: Path, names: list[str], wanted: str) -> str:
+def sheet_name(path: Path, names: list[str], wanted: str) -> str:
     if found := [name for name in names if folded(name) == folded(wanted)]:
         return wanted if wanted in found else found[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
@@ -99,18 +68,66 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Row]]:
         while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
             is_empty = all(row.count("") == len(row) for row in chunk)
             if not (is_empty and was_empty):
-                columns = map(_texts, zip(*chunk, strict=True))
+                columns = map(as_texts, zip(*chunk, strict=True))
                 yield from enumerate(zip(*columns, strict=True), count + 1)
             count, was_empty = count + len(chunk), is_empty
 
 
-def _only_table(
-    path: Path, names: list[str], read_sheet: Callable[[str, Notes], Table], notes: Notes
+def _merged_rows(sheet: Any, numbers: np.ndarray) -> dict[int, np.ndarray]:
+    """Return, by column, the rows that continue a merged cell. `numbers` are those of the table's rows."""
+    found: dict[int, list[np.ndarray]] = {}
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        first, end = np.searchsorted(numbers, [top + 1, bottom + 2])
+        if top + 1 >= numbers[0] and end > first + 1:
+            found.setdefault(left - sheet.start[1], []).append(np.arange(first + 1, end))
+    return {column: np.concatenate(rows) for column, rows in found.items()}
+
+
+class _Sheet(NamedTuple):
+    table: Table
+    notes: Notes
+    dates: list[np.ndarray]  # the valid ones of each column of dates
+
+
+def _table_of_claims(
+    path: Path,
+    names: list[str],
+    read_sheet: Callable[[str, Notes], Table],
+    takes_all: bool,
+    notes: Notes,
 ) -> Table:
-    """Read the only sheet that has amounts, or else the longest if it alone has dates too."""
+    """Read the longest sheet, with those that continue it. Any other must lack amounts or dates."""
     if len(names) == 1:
         return read_sheet(names[0], notes)
-    found: dict[str, tuple[Table, Notes, bool]] = {}
+    found = _sheets_with_amounts(names, read_sheet)
+    longest = max(found, key=lambda name: len(found[name].table), default="")
+    alike = {k: x for k, x in found.items() if _header(x.table) == _header(found[longest].table)}
+    rest = [x for name, x in found.items() if name not in alike]
+    is_whole = len(alike) == 1 or takes_all or _follow_each_other(alike)
+    is_clear = not rest or (
+        (any(x.dates for x in alike.values()) or len(alike) > 1) and not any(x.dates for x in rest)
+    )
+    if not (found and is_whole and (is_clear or (takes_all and len(alike) > 1))):
+        problem = "several sheets may hold" if found else "no sheet seems to hold"
+        together = f", or read {quoted(alike)} together with {option('sheet', EVERY_SHEET)}"
+        raise StudyError(
+            f"{path}: {problem} claims; choose among {quoted(found or names)} with {option('sheet')}"
+            + together * (len(alike) > 1)
+        )
+    others = quoted(name for name in names if name not in alike)
+    note = (
+        f"Read sheet{'s' * (len(alike) > 1)} {quoted(alike)}"
+        + f" and passed over {others}" * bool(others)
+    )
+    (notes.cautions if rest else notes.facts).append(f"{note}; {option('sheet')} chooses another.")
+    notes.facts += dict.fromkeys(fact for sheet in alike.values() for fact in sheet.notes.facts)
+    return _stacked(str(path), alike) if len(alike) > 1 else found[longest].table
+
+
+def _sheets_with_amounts(
+    names: list[str], read_sheet: Callable[[str, Notes], Table]
+) -> dict[str, _Sheet]:
+    found = {}
     for name in names:
         try:
             table = read_sheet(name, own := Notes())
@@ -120,17 +137,56 @@ def _only_table(
             continue
         columns = survey(table)
         if any(column.kind == "number" for column in columns):
-            found[name] = table, own, any(column.kind == "date" for column in columns)
-    dated = [name for name in found if found[name][2]]
-    longest = max(found, key=lambda name: len(found[name][0]), default="")
-    if len(found) != 1 and dated != [longest]:
-        problem = "several sheets may hold" if found else "no sheet seems to hold"
-        raise StudyError(
-            f"{path}: {problem} claims; choose among {quoted(found or names)} with {option('sheet')}"
+            dates = [x.dates[~np.isnat(x.dates)] for x in columns if x.kind == "date"]
+            found[name] = _Sheet(table, own, dates)
+    return found
+
+
+def _header(table: Table) -> list[str]:
+    return sorted(filter(None, map(folded, table.names)))
+
+
+def _year_in(name: str) -> str:
+    return "".join(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name)[:1])
+
+
+def _follow_each_other(sheets: dict[str, _Sheet]) -> bool:
+    """Whether the sheets cover different periods, unlike copies, lines or later valuations."""
+    if not any(sheet.dates for sheet in sheets.values()):
+        return len(set(map(_year_in, sheets)) - {""}) == len(sheets)
+    for by_sheet in zip(*(sheet.dates for sheet in sheets.values()), strict=False):
+        spans = sorted((x.min(), x.max()) for x in by_sheet if x.size)
+        is_varied = any(first < last for first, last in spans)  # unlike the date of an export
+        if is_varied and all(x[1] < y[0] for x, y in itertools.pairwise(spans)):
+            return True
+    return False
+
+
+def _stacked(source: str, sheets: dict[str, _Sheet]) -> Table:
+    """Join tables with the same named columns. A further column has each row's sheet, or its year."""
+    tables = [sheet.table for sheet in sheets.values()]
+    names = list(filter(None, tables[0].names))
+    starts = np.cumsum([0, *map(len, tables)]).tolist()
+    require_size(source, starts[-1], len(names))
+    columns, merged = [], dict[int, np.ndarray]()
+    for place, name in enumerate(names):
+        own = [(table, table.find(name)) for table in tables]
+        columns.append(Cells(b"".join(table.columns[k].content for table, k in own)))
+        rows = [
+            table.merged[k] + x
+            for (table, k), x in zip(own, starts, strict=False)
+            if k in table.merged
+        ]
+        merged |= {place: np.concatenate(rows)} if rows else {}
+    is_by_year = all(map(_year_in, sheets))
+    if not (is_by_year and any(sheet.dates for sheet in sheets.values())):
+        labels = map(_year_in if is_by_year else str, sheets)
+        columns.append(
+            Cells(b"".join(packed([x]) * len(y) for x, y in zip(labels, tables, strict=True)))
         )
-    table, own, _ = found[longest]
-    others = quoted(name for name in names if name != longest)
-    note = f"Read sheet {longest!r} and passed over {others}; {option('sheet')} chooses another."
-    (notes.cautions if len(found) > 1 else notes.facts).append(note)
-    notes.facts += own.facts
-    return table
+        names.append("Year of sheet" if is_by_year else "Sheet")
+    numbers = np.concatenate([table.numbers for table in tables])
+    overflows = np.concatenate([table.overflows for table in tables])
+    ranges = dict(zip(sheets, map(range, starts, starts[1:]), strict=True))
+    fields = np.full(len(numbers), len(names))
+    return Table(source, names, columns, numbers, fields, overflows, None, merged, ranges)

@@ -18,6 +18,7 @@ from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from ruindist.core import limits
 from ruindist.errors import StudyError
 
 Cell = tuple[int, int]  # row and column, from 1
@@ -153,8 +154,12 @@ def _may_be_sparse(xml: IO[bytes]) -> bool:
 
 
 def require_compact_workbook(source: str, raw: bytes) -> None:
-    """Check every sheet of an ods or xlsb workbook, before calamine opens it."""
+    """Check a workbook's size, and every sheet of an ods or xlsb one, before calamine opens it."""
     with _opened(raw) as archive:
+        if sum(x.file_size for x in archive.infolist()) > limits.WORKBOOK_BYTES:
+            raise StrayCellError(
+                f"{source} holds over {limits.WORKBOOK_BYTES >> 20:,} MB, which is the limit"
+            )
         for name in archive.namelist():
             if name == "content.xml":
                 _OdsScanner(source).scan(archive.open(name))

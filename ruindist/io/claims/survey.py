@@ -1,5 +1,7 @@
 """What each column holds, judged by its header and a sample of its rows."""
 
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +10,7 @@ from ruindist.io.claims import vocabulary
 from ruindist.io.claims.amounts import Amounts
 from ruindist.io.claims.cells import Cells, packed
 from ruindist.io.claims.dates import Dates
+from ruindist.io.claims.notes import quoted
 from ruindist.io.claims.table import Table
 
 _SAMPLED_ROWS = 3000
@@ -23,6 +26,7 @@ class Column:
     numbers: np.ndarray
     dates: np.ndarray
     decimal: str | None
+    precision: str  # of its dates
 
     @property
     def known(self) -> np.ndarray:
@@ -34,9 +38,27 @@ class Column:
         fits = (known >= low) & (known <= high) & (known % 1 == 0)
         return len(known) > 0 and fits.mean() >= 0.9
 
+    @property
+    def positive(self) -> np.ndarray:
+        return self.known[self.known > 0]
 
-def survey(table: Table) -> list[Column]:
-    rows = np.arange(len(table))
+    @property
+    def labels(self) -> set[str]:
+        return set(map(label_key, self.cells)) - {"", label_key(self.name)}
+
+
+def label_key(label: str) -> str:
+    key = "".join(unicodedata.normalize("NFKC", label).casefold().split())
+    return key.rstrip(".") or key
+
+
+def names_of(columns: Iterable[Column]) -> str:
+    return quoted(column.name for column in columns)
+
+
+def survey(table: Table, is_chosen: np.ndarray | None = None) -> list[Column]:
+    """Describe each column, on all rows or on those that are chosen."""
+    rows = np.arange(len(table)) if is_chosen is None else np.flatnonzero(is_chosen)
     if len(rows) > _SAMPLED_ROWS:  # not evenly spaced, which a periodic file would defeat
         rows = np.sort(np.random.default_rng(0).choice(len(rows), _SAMPLED_ROWS, replace=False))
     return [_column(table, place, rows) for place in range(len(table.names))]
@@ -45,7 +67,9 @@ def survey(table: Table) -> list[Column]:
 def _column(table: Table, place: int, rows: np.ndarray) -> Column:
     cells, words = table.columns[place].texts(rows), vocabulary.words(table.names[place])
     sample = Cells(packed(cells))
-    amounts, dates = Amounts(sample), Dates(sample)
+    is_year = bool(words & vocabulary.YEAR) and words <= vocabulary.YEAR | vocabulary.START
+    has_short_years = is_year and all(len(x) == 2 for x in cells if x.isdigit())
+    amounts, dates = Amounts(sample), Dates(sample, has_short_years)
     numbers = amounts.values(amounts.own_decimal() or ".")
     days = next(iter(dates.readings().values()))
     name = table.names[place].lower()
@@ -62,7 +86,15 @@ def _column(table: Table, place: int, rows: np.ndarray) -> Column:
     elif is_spelled or is_coded:
         kind = "date"
     return Column(
-        place, table.label(place), words, kind, cells, numbers, days, amounts.own_decimal()
+        place,
+        table.label(place),
+        words,
+        kind,
+        cells,
+        numbers,
+        days,
+        amounts.own_decimal(),
+        dates.precision,
     )
 
 
@@ -73,7 +105,7 @@ def _are_numbers_dates(words: frozenset[str], dates: Dates) -> bool:
     says so.
     """
     timing = vocabulary.DATE | vocabulary.YEAR | vocabulary.MONTH
-    if words & timing - {"reported", "occurrence"} and not {"to", "date"} <= words:
+    if words & timing - {"reported", "occurrence"}:
         return not words & {"amount", "cost", "id", "no", "number"}
     if dates.precision == "day" and not dates.has_serials:
         return not words & (vocabulary.AMOUNT | vocabulary.NOT_AMOUNT)

@@ -1,8 +1,9 @@
 """A table of text under its header, whatever it was read from."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from ruindist.io.claims.cells import Cells, packed, shown
 from ruindist.io.claims.header import SEARCHED_ROWS, Row, filled, find_header
 from ruindist.io.claims.notes import Notes, quoted, spell_places
 from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.triangles import TRIANGLE, is_triangle
 from ruindist.io.claims.vocabulary import folded, tidied
 
 _CHUNK_ROWS = 200  # too few new objects at a time to start the garbage collector
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4,}|\S*[\x80-\x9f]\S*")
 _SPACED = "; columns must be parted by commas, semicolons, tabs or bars"
-_MOST_COLUMNS = 16 * limits.LINES
 
 
 @dataclass
@@ -29,12 +31,24 @@ class Table:
     fields: np.ndarray  # how many each row has
     overflows: np.ndarray  # whether it has text beyond the header
     delimiter: str | None  # None unless it is a text file
+    # By column: the rows whose cell is merged with the one above.
+    merged: dict[int, np.ndarray] = field(default_factory=dict)
+    sheets: dict[str, range] = field(default_factory=dict)  # the rows of each, if it has several
+    is_guessed_encoding: bool = False
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def places(self, rows: np.ndarray | list[int]) -> str:
-        return spell_places("line" if self.delimiter else "row", self.numbers[rows])
+        word, rows = "line" if self.delimiter else "row", np.asarray(rows)
+        if not self.sheets:
+            return spell_places(word, self.numbers[rows])
+        own = {name: rows[(rows >= x.start) & (rows < x.stop)] for name, x in self.sheets.items()}
+        return "; ".join(
+            f"{spell_places(word, self.numbers[x])} of {name!r}"
+            for name, x in own.items()
+            if len(x)
+        )
 
     def cell(self, row: int, column: int) -> str:
         return shown(self.columns[column][row])
@@ -50,6 +64,18 @@ class Table:
         place += "" if column is None else f", column {self.label(column)!r}"
         return StudyError(f"{self.source}{place}: {cause}")
 
+    def require_legible(self, texts: Iterable[str]) -> None:
+        """Refuse names that seem misread as Windows-1252.
+
+        Western words have few accented letters in a row, whereas other scripts decode to long runs of
+        them, or to control characters.
+        """
+        if self.is_guessed_encoding and (garbled := _GARBLED.search(" ".join(texts))):
+            raise StudyError(
+                f"{self.source} is not in UTF-8, and Windows-1252 gives {garbled[0][:20]!r}; name its"
+                f" code page, such as {option('encoding', 'cp1251')}, or save it as UTF-8"
+            )
+
     def matches(self, name: str) -> list[int]:
         labels = list(map(self.label, range(len(self.names))))
         exact = [place for place, own in enumerate(labels) if own == tidied(name)]
@@ -64,12 +90,23 @@ class Table:
         return found[0]
 
 
+def require_size(source: str, rows: int, columns: int) -> None:
+    if columns > limits.TABLE_COLUMNS:
+        raise StudyError(f"{source} has {columns:,} columns; the limit is {limits.TABLE_COLUMNS:,}")
+    if rows * columns > limits.TABLE_CELLS:
+        raise StudyError(
+            f"{source} has {rows:,} rows of {columns:,} columns; the limit is "
+            f"{limits.TABLE_CELLS:,} cells. Export fewer columns"
+        )
+
+
 def build_table(
     source: str,
     rows: Iterator[tuple[int, Row]],
     delimiter: str | None,
     options: Options,
     notes: Notes,
+    rows_expected: int,
 ) -> Table:
     """Find the header among the numbered rows, and build a table of the rows below it."""
     from_first_text = itertools.dropwhile(lambda x: not filled(x[1]), rows)
@@ -79,10 +116,11 @@ def build_table(
     named = [options.date, options.line, options.amount, options.event]
     named += () if options.line else options.lines or ()
     if not (header := find_header([row for _, row in top], [x for x in named if x])):
+        if is_triangle([row for _, row in top]):
+            raise StudyError(f"{source}: {TRIANGLE}")
         raise StudyError(f"{source} has no header; put a row that names the columns above the data")
     index, names = header
-    if len(names) > _MOST_COLUMNS:
-        raise StudyError(f"{source} has more than {_MOST_COLUMNS:,} columns")
+    require_size(source, rows_expected, len(names))
     body = itertools.chain(top[index + 1 :], rows)
     chunks = []
     while chunk := list(itertools.islice(body, _CHUNK_ROWS)):

@@ -4,20 +4,22 @@ import numpy as np
 
 from ruindist.io.claims.amounts import Amounts
 from ruindist.io.claims.dates import NO_DATE, Dates, from_parts
-from ruindist.io.claims.layout import Layout
 from ruindist.io.claims.notes import Notes, quoted
 from ruindist.io.claims.options import Options, option
+from ruindist.io.claims.survey import Column
 from ruindist.io.claims.table import Table
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _SAME_CURRENCY = {"€": "EUR", "£": "GBP", "$": "USD", "US$": "USD"}
 
 
-def read_amounts(table: Table, layout: Layout, options: Options, notes: Notes) -> np.ndarray:
+def read_amounts(
+    table: Table, survey: list[Column], places: list[int], options: Options, notes: Notes
+) -> np.ndarray:
     """Return the amounts, indexed [row, column], with NaN where a cell is not a number."""
-    columns = {place: Amounts(table.columns[place]) for place in layout.amounts}
+    columns = {place: Amounts(table.columns[place]) for place in places}
     marks = {x.own_decimal() for x in columns.values()} - {None}
-    marks = marks or {x.decimal for x in layout.columns if x.kind == "number"} - {None}
+    marks = marks or {x.decimal for x in survey if x.kind == "number"} - {None}
     shared = marks.pop() if len(marks) == 1 else None
     values = np.empty((len(table), len(columns)))
     currencies: dict[str, tuple[int, int]] = {}
@@ -68,17 +70,20 @@ def _ambiguity(table: Table, row: int, place: int, cause: str, key: str, *values
 
 
 def read_dates(
-    table: Table, layout: Layout, options: Options, needed: bool, notes: Notes
-) -> tuple[np.ndarray | None, str]:
-    """Return the dates, if the table has any, and their precision. An invalid date is NaT."""
-    if not layout.date:
-        return None, "day"
-    if len(layout.date) > 1:
-        dates, precision = _from_columns(table, layout.date)
+    table: Table, places: list[int], options: Options, needed: bool, notes: Notes
+) -> tuple[np.ndarray, str]:
+    """Return the dates in one column or in several, and their precision. An invalid date is NaT."""
+    if len(places) > 1:
+        dates, precision = _from_columns(table, places)
     else:
-        dates, precision = _from_column(table, layout.date[0], options, needed, notes)
-    if precision != "day" and needed:
-        notes.cautions.append(f"The dates give only the {precision}; each is set to its first day.")
+        dates, precision = _from_column(table, places[0], options, needed, notes)
+    if precision != "day" and needed and not np.isnat(dates).all():
+        row = int(np.argmin(np.isnat(dates)))
+        cell = " ".join(table.cell(row, place) for place in places)
+        notes.cautions.append(
+            f"The dates give only the {precision}; each is set to its first day, as {cell!r} in"
+            f" {table.label(places[0])!r} is to {dates[row]}."
+        )
     return dates, precision
 
 
@@ -93,7 +98,7 @@ def _from_columns(table: Table, places: list[int]) -> tuple[np.ndarray, str]:
 def _from_column(
     table: Table, place: int, options: Options, needed: bool, notes: Notes
 ) -> tuple[np.ndarray, str]:
-    column, given = Dates(table.columns[place]), options.date_order
+    column, given = Dates(table.columns[place], takes_short_years=True), options.date_order
     readings = {given: column.values(given)} if given else column.readings()
     (order, dates), *others = readings.items()
     if others and needed:
@@ -102,8 +107,9 @@ def _from_column(
         cause = f"the dates may have the {_ORDERS[order]} or the {_ORDERS[rival]}"
         raise _ambiguity(table, row, place, cause, "date_order", order, rival)
     remarks = [f"with the {_ORDERS[order]}"] * column.is_open
-    remarks += ["as Excel's serial numbers (from 1900)"] * column.has_serials
-    remarks += ["with two-digit years from 1950 to 2049"] * column.has_short_years
+    remarks += ["as serial numbers (Excel's, or Unix time)"] * column.has_serials
+    remarks += ["with two-digit years"] * column.has_short_years
+    remarks += ["as fiscal years, each under the year in which it starts"] * column.has_fiscal_years
     if remarks and needed:
         notes.facts.append(f"Dates are read {' and '.join(remarks)}.")
     return dates, column.precision

@@ -130,7 +130,7 @@ def test_years_alone_and_dates_in_parts(read):
         ("Пожар\n1\n".encode("cp1251"), "--encoding", {"encoding": "cp1251"}, 1),
         (b"PK\x03\x04 cut short", "damaged", None, None),
         (
-            "Fire,Floors\n" + "1000.5,2\n7000,3\n" * 3,
+            "Fire,Flood\n" + "1000.5,2\n7000,3\n" * 3,
             "count or a code",
             {"lines": ["fire"]},
             1000.5,
