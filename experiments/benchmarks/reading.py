@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xlsxwriter
 from timing import report, require_same
 
@@ -16,7 +17,7 @@ READ = """
 import json, sys, threading, time
 import psutil
 import ruindist.io.claims.reader
-from ruindist.data.claims import read_claims
+from ruindist import read_claims
 
 process, sizes = psutil.Process(), []
 
@@ -58,10 +59,25 @@ def _workbook(path, days, amounts):
             sheet.write_row(number, 0, (day, *row))
 
 
+def _parquet(path, days, amounts):
+    pd.DataFrame(amounts, pd.DatetimeIndex(days, name="Date"), LINES).to_parquet(path)
+
+
+def _payments(path, days, amounts):
+    """Each claim has two payments, so that the file has as many rows as the others."""
+    rows = (
+        f"CL{k // 2:07},P{k // 2 * 7919 % 300_007:07},{days[k - k % 2]},{day},Open,{sum(row):.2f}\n"
+        for k, (day, row) in enumerate(zip(days, amounts, strict=True))
+    )
+    path.write_text("Claim No,Policy No,Loss Date,Payment Date,Status,Amount\n" + "".join(rows))
+
+
 FORMS = (
     ("plain CSV", "csv", _plain),
     ("CSV with day-first dates and amounts like 1.234,56 €", "csv", _german),
     ("xlsx", "xlsx", _workbook),
+    ("Parquet", "parquet", _parquet),
+    ("CSV of payments, with six columns", "csv", _payments),
 )
 
 
@@ -78,8 +94,10 @@ def reading():
                 seconds, memory, *sums = json.loads(
                     subprocess.check_output([sys.executable, "-c", READ, path])
                 )
-            require_same(name, sums, [cents.sum(), days.astype(int).sum()])
+            require_same(
+                name, sums, [cents.sum(), days[:: 1 + (write is _payments)].astype(int).sum()]
+            )
             report(
-                f"reading {size:,} rows of 4 columns, {name}",
+                f"reading {size:,} rows, {name}",
                 f"{seconds:.1f} s of CPU, {memory / 1e6:.0f} MB",
             )

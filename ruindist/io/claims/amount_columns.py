@@ -217,7 +217,12 @@ def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[
             f" if those are lines, name them with {option('lines')}."
         )
         return generic
-    if generic or 0 < len(monetary) < len(found):
+    unexplained = [
+        x
+        for x in found
+        if x not in monetary and not x.words & (vocabulary.LINES | vocabulary.SCALES)
+    ]
+    if generic or (monetary and unexplained):
         raise table.error(f"it is unclear which of {names_of(found)} are lines; {_CHOOSE}")
     return found
 

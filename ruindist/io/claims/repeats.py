@@ -118,7 +118,7 @@ def _history(rows: Rows, claims: np.ndarray, options: Options) -> _History:
     words = frozenset().union(*(rows.layout.columns[x].words for x in rows.layout.amounts))
     is_named = bool(column and column.words & vocabulary.VALUATION)
     is_stock = bool(words & _STOCKS)
-    is_last = times[np.setdiff1d(later, earlier)] == np.nanmax(times)
+    is_last = times[later[~np.isin(later, earlier)]] == np.nanmax(times)
     ends_together = bool(
         column and column.kind == "date" and len(is_last) >= 3 and is_last.mean() >= 0.5
     )
