@@ -2,6 +2,7 @@
 
 MAGNITUDE = 1e100  # of any number in a model
 EXPRESSION_LENGTH = 2_000
+NESTING = 200  # of the tables and lists of a TOML file
 LINES = 1_000
 STATES = 1_000
 MIXED_ERLANG_ORDERS = 2_000

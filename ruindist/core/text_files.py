@@ -1,7 +1,6 @@
 """Read text as any editor may have saved it."""
 
 import codecs
-import contextlib
 import re
 import tomllib
 from pathlib import Path
@@ -37,12 +36,23 @@ def input_path(location: Location) -> Path:
 def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     """Return the text of a TOML file and its parsed tables."""
     text = _FILE_KEY.sub(_with_backslashes_kept, read_text(path))
+    too_deep = StudyError(f"{path} is nested too deeply; the limit is {limits.NESTING} levels")
     try:
-        with contextlib.suppress(tomllib.TOMLDecodeError):
-            return text, tomllib.loads(text)
-        return text, tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
-    except (ValueError, RecursionError) as error:
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            tables = tomllib.loads(text.replace("\xa0", " "))  # as pasted from a web page
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
         raise StudyError(f"{path} is not valid TOML: {error}{_hint(text, error)}") from None
+    level: list[Any] = [tables]
+    for _ in range(limits.NESTING):
+        inner = (x for own in level for x in (own.values() if isinstance(own, dict) else own))
+        level = [x for x in inner if isinstance(x, dict | list)]
+    if level:
+        raise too_deep
+    return text, tables
 
 
 def _with_backslashes_kept(key: re.Match[str]) -> str:

@@ -149,3 +149,9 @@ def test_limits(saved, monkeypatch, limit, value, content, message):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(rd.StudyError, match=message):
         rd.read_claims(saved(content))
+
+
+@pytest.mark.parametrize("depth", [201, 5000])
+def test_the_nesting_of_a_study_file_is_limited(saved, depth):
+    with pytest.raises(rd.StudyError, match="the limit is 200 levels"):
+        rd.load_study(saved(b"a = " + b"[" * depth + b"]" * depth))
