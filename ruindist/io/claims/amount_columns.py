@@ -54,13 +54,13 @@ def choose_amounts(
     else:
         found = _one_version_each(table, found, sums, notes)
         if len(found) > 1:
-            found = _without_unrelated(table, found, notes)
+            found = _without_parts(_without_unrelated(table, found, notes), notes)
         if len(found) > 1:
             _refuse_doubtful_lines(table, found, order)
     if len(found) > 1 and not sums and (doubt := _doubt_about_lines(found, order)):
         notes.cautions.append(
-            f"Read {names_of(found)} as lines, but {doubt}. To settle it, {_CHOOSE}; that may be a sum,"
-            f" such as '{found[0].name} + {found[1].name}'."
+            f"Read {names_of(found)} as lines, but {doubt}. To settle it, {_CHOOSE}. Parts of one claim can"
+            " be given as a sum, such as 'A + B'."
         )
     return [sums.get(column, Amount(column.name, {column.place: 1})) for column in found]
 
@@ -225,6 +225,28 @@ def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[
     if generic or (monetary and unexplained):
         raise table.error(f"it is unclear which of {names_of(found)} are lines; {_CHOOSE}")
     return found
+
+
+def _without_parts(found: list[Column], notes: Notes) -> list[Column]:
+    """Drop a column that never passes another and often equals it, as paid does incurred, or net does
+    gross."""
+    kept = list(found)
+    for whole, part in itertools.permutations(found[:_MOST_COMPARED], 2):
+        upper, lower = np.nan_to_num([whole.numbers, part.numbers])[:, part.numbers > 0]
+        is_varied = len(np.unique(lower[lower == upper])) >= max(4, 0.1 * len(lower))
+        if (
+            whole in kept
+            and part in kept
+            and is_varied
+            and (lower <= upper).all()
+            and (lower < upper).any()
+        ):
+            kept.remove(part)
+            notes.cautions.append(
+                f"Passed over {part.name!r} as a part of {whole.name!r}, since it is never above it and often"
+                f" equal; if both are lines, name them with {option('lines')}."
+            )
+    return kept
 
 
 def _refuse_doubtful_lines(table: Table, found: list[Column], order: np.ndarray | None) -> None:

@@ -25,23 +25,30 @@ def choose_date(
             if needed and is_named and column.kind not in ("empty", "date"):
                 return [column.place]  # so that the cells that cannot be read are named
         return []
-    fitting = [
-        x for x in dated if x.words & vocabulary.START or not _is_unrelated(x, dated)
-    ] or dated
+    fitting = [x for x in dated if _is_named_loss(x) or not _is_unrelated(x, dated)] or dated
     best = max(map(_rank, fitting))
     tied = [column for column in fitting if _rank(column) == best]
-    is_doubtful = len(tied) > 1 or best[0] < 0 or (len(fitting) < len(dated) and not best[2])
+    is_doubtful = (
+        len(tied) > 1
+        or best[0] < 0
+        or (len(fitting) < len(dated) and not any(map(_is_named_loss, tied)))
+    )
     tied = [x for x in tied if not any(_is_policy_start(x, other) for other in tied)] or tied
     first = [x for x in tied if not any(_is_often_before(other, x) for other in tied)]
     if not first and needed:
         raise table.error(f"{names_of(tied)} all hold dates; choose one with {option('date')}")
     chosen = (first or tied)[0]
     if len(every) > 1 or is_doubtful:
-        among = f"Of {names_of(every)}, " * (len(every) > 1)
+        others = [column for column in every if column is not chosen]
         (notes.cautions if needed and is_doubtful else notes.facts).append(
-            f"{among}{chosen.name!r} is taken for when the event began; {option('date')} chooses another."
+            f"{chosen.name!r} is taken for when the event"
+            f" began{f', and not {names_of(others)}' * bool(others)}; {option('date')} chooses another."
         )
     return _with_parts(chosen.place, free)
+
+
+def _is_named_loss(column: Column) -> bool:
+    return bool(column.words & vocabulary.START - vocabulary.BEGINNING)
 
 
 def _is_named_unrelated(column: Column) -> bool:
@@ -71,17 +78,17 @@ def _is_often_before(one: Column, other: Column) -> bool:
 def _is_unrelated(column: Column, dated: list[Column]) -> bool:
     """Whether it is one date throughout, or lies years before another and spreads far wider.
 
-    The first is the date of an export. The second is a date of birth or of construction.
+    The first is the date of an export. The second is a date of birth, of construction, or of a first policy.
     """
     if not (own := _days(column)[~np.isnat(column.dates)]).size or (
         own.size > 5 and not np.ptp(own)
     ):
         return True
     for other in dated:
-        if (lags := _lags(column, other)).size < 4 or np.median(lags) < 3 * _YEAR:
+        if (lags := _lags(column, other)).size < 4 or np.median(lags) < 2 * _YEAR:
             continue
         spans = [np.ptp(np.nanquantile(_days(x), [0.05, 0.95])) for x in (column, other)]
-        if spans[1] > 0 and spans[0] > 1.5 * spans[1] + 3 * _YEAR:
+        if spans[1] > 0 and spans[0] > 1.25 * spans[1] + _YEAR:
             return True
     return False
 

@@ -103,8 +103,14 @@ def _line(table: Table, free: list[Column], amounts: int, notes: Notes) -> int |
                 f" {option('line')}, or read one line by naming the amounts in {option('lines')}"
             )
         if found:
+            if found[0].kind == "number" and found[0].words & {"branch", "class", "business"}:
+                notes.cautions.append(
+                    f"The codes in {found[0].name!r} are read as lines. If they are offices or rating"
+                    f" classes, read one line by naming the amounts in {option('lines')}."
+                )
             return found[0].place
     texts = [column for column in free if column.kind == "text"]
+    texts = [x for x in texts if not x.words & (vocabulary.IDENTIFIER - {"code"} | {"status"})]
     grouping = [x.name for x in texts if len(x.labels) > 1 and _has_few_labels(x)]
     if grouping and amounts == 1:
         notes.cautions.append(

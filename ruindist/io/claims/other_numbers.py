@@ -3,6 +3,8 @@
 A column goes without a warning only if its name explains it fully, or its values leave no doubt.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ruindist.io.claims import vocabulary
@@ -19,7 +21,12 @@ GENERIC = vocabulary.AMOUNT.union(
     vocabulary.TOTAL,
 )
 _TIMES = vocabulary.YEAR | vocabulary.MONTH | {"date"}
-_EXPLAINED = vocabulary.KNOWN | GENERIC | vocabulary.QUALIFIERS | vocabulary.LINES
+_EXPLAINED = (
+    vocabulary.KNOWN | vocabulary.CLAIM | GENERIC | vocabulary.QUALIFIERS | vocabulary.LINES
+)
+_LOSS = vocabulary.CLAIM | {"loss", "losses", "cost", "paid"}
+_CERTAIN = _FLAG, _TIME, _CODE = "a flag", "a time of day", "a code of fixed length"
+_Test = Callable[[Column, list[Column]], str]
 _FEWEST = 6  # values that can show a pattern
 
 
@@ -38,11 +45,13 @@ def year_in(words: frozenset[str]) -> int:
 def possible_amounts(table: Table, numeric: list[Column], notes: Notes) -> list[Column]:
     found = [x for x in numeric if not _is_named_otherwise(x) and not _is_index(table, x)]
     found = [column for column in found if not _is_numbering(column)] or found
-    found = _without_lookalikes(found, notes)
+    judged, found = found, _without_lookalikes(found, notes)
     if not found or not all(map(stem, (x for x in found if not x.words & vocabulary.TOTAL))):
         return found  # Beside a general amount, such as `Cost`, other columns are not lines.
     for column in numeric:
-        if column in found or not _looks_like_claims(column) or _is_numbering(column):
+        if column in judged or not _looks_like_claims(column) or _is_numbering(column):
+            continue
+        if any(test(column, found) for test in _TESTS):
             continue
         signs, is_explained = column.words & vocabulary.NOT_AMOUNT, column.words <= _EXPLAINED
         if signs and signs <= vocabulary.AMBIGUOUS and len(found) > (column.words == signs):
@@ -100,100 +109,132 @@ def _is_numbering(column: Column) -> bool:
     return bool((is_dense and known.max() < 1.5 * known.min()) or is_narrow)
 
 
+def _is_round(column: Column) -> bool:
+    return bool(column.positive.size and np.mean(column.positive % 50 == 0) >= 0.9)
+
+
 def _looks_like_claims(column: Column) -> bool:
-    """Whether its values are mostly different, widely spread, and not all round or small whole numbers."""
+    """Whether its values are mostly different and widely spread."""
     values = column.positive
-    if len(values) < _FEWEST or len(np.unique(values)) < 0.7 * len(values) or _is_round(column):
+    if len(values) < _FEWEST or len(np.unique(values)) < 0.7 * len(values):
         return False
     low, high = np.quantile(values, [0.1, 0.9])
     return bool(high > 3 * low and values.max() > 1 and not column.is_whole_within(0, 200))
 
 
-def _is_round(column: Column) -> bool:
-    return bool(column.positive.size and np.mean(column.positive % 50 == 0) >= 0.9)
-
-
 def _without_lookalikes(found: list[Column], notes: Notes) -> list[Column]:
-    """Pass over columns whose values, beside those that look like claims, are of another kind."""
-    if len(found) < 2 or not (
-        claims := [x for x in found if _looks_like_claims(x) or not _kind_alone(x)]
-    ):
-        return found
-    kept = []
-    for column in found:
-        is_named = column.words & (
-            vocabulary.LINES | vocabulary.CLAIM | {"loss", "losses", "cost", "paid", "reserve"}
-        )
-        others = [x for x in claims[:40] if x is not column]
-        if (
-            is_named
-            or not others
-            or len(column.known) < _FEWEST
-            or not (kind := _kind(column, others))
-        ):
-            kept.append(column)
-        elif kind == "a flag":
-            notes.facts.append(f"Column {column.name!r} is a flag, not a line.")
-        else:
-            notes.cautions.append(
-                f"Passed over {column.name!r}, which looks like {kind}. If it holds claims, name it with"
-                f" {option('amount')} or {option('lines')}."
+    """Pass over columns whose values are of another kind. Each test compares with what the last has left."""
+    has_units = any(vocabulary.scale_in(column.name) for column in found)
+    for test in (_pattern,) if has_units else _TESTS:
+        # Of very many columns, only some need be compared.
+        kinds = {
+            x: test(x, [y for y in found[:40] if y is not x])
+            for x in found
+            if _may_be_other(x, test)
+        }
+        if not (kept := [column for column in found if not kinds.get(column)]):
+            continue
+        for column in (column for column in found if column not in kept):
+            # Beside a general amount, a column with another name would not be read anyway.
+            is_sure = kinds[column] in _CERTAIN or (stem(column) and not all(map(stem, kept)))
+            (notes.facts if is_sure else notes.cautions).append(
+                f"Passed over {column.name!r}, which looks like {kinds[column]}. If it holds claims, name it"
+                f" with {option('amount')} or {option('lines')}."
             )
-    return kept or found
+        found = kept
+    return found
 
 
-def _kind_alone(column: Column) -> str:
-    """Return what the values look like, if that can be told with no other column."""
+def _may_be_other(column: Column, test: _Test) -> bool:
+    """A line's name protects a column. A general name, such as `Cost`, does so unless it may be a sum
+    insured."""
+    if len(column.known) < _FEWEST or column.words & vocabulary.LINES:
+        return False
+    is_insured = (
+        test is _bound and bool(column.words & {"insured", "value"}) and not column.words & _LOSS
+    )
+    return bool(stem(column)) or is_insured or set(column.known) <= {0, 1}
+
+
+def _pattern(column: Column, others: list[Column]) -> str:
+    """Return what the values look like by themselves, or "" if they may be claims."""
     values = np.unique(known := column.known)
-    if not column.is_whole_within(0, np.inf):
+    if not len(values) or not column.is_whole_within(0, np.inf):
         return ""
-    if set(values) <= {0, 1}:
-        return "a flag"
-    if (
-        values.max() < 2400
-        and (values % 100 < 60).all()
-        and len(set(values % 100)) >= 12
-        and values.max() > 600
-    ):
-        return "a time of day"
-    digits = np.floor(np.log10(np.maximum(known, 1)))
-    if (
-        len(known) >= 15
-        and digits.min() == digits.max() >= 3
-        and not _is_round(column)
-        and len(values) > 5
-    ):
-        return "a code, as its numbers all have the same length"
+    if set(values) == {0, 1}:
+        return _FLAG
+    if 600 < values.max() < 2400 and (values % 100 < 60).all() and len(set(values % 100)) >= 12:
+        return _TIME
+    if len(known) < 15 or len(values) <= 5 or np.mean(known % 10 == 0) > 0.5 or known.min() < 100:
+        return ""
+    # Claims have a long upper tail, whereas codes fill a range evenly.
+    if known.max() < 2.5 * np.median(known) and np.median(known) >= 1000:
+        return (
+            _CODE
+            if np.median(known) >= 10_000 and not np.ptp(np.floor(np.log10(known)))
+            else "a code"
+        )
     return ""
 
 
-def _kind(column: Column, others: list[Column]) -> str:
-    """Return what the values look like beside these columns of claims, or "" if they look like claims."""
-    is_general, known = not stem(column), column.known
-    if not is_general and (kind := _kind_alone(column)) and not any(map(_kind_alone, others)):
-        return kind
-    typical = max(np.median(x.positive) if x.positive.size else 0 for x in others)
-    is_small = (
-        column.is_whole_within(0, 200)
-        and column.positive.size
-        and 100 * np.median(column.positive) < typical
+def _typical(columns: list[Column], level: float = 0.5) -> float:
+    return max(
+        (float(np.quantile(x.positive, level)) for x in columns if x.positive.size), default=0.0
     )
-    if is_small and not is_general:
-        return "a count or a code"
-    is_insured = column.words & {"insured", "value"} and any(x.words & GENERIC for x in others)
-    if not is_insured and (not _is_round(column) or all(map(_is_round, others))):
+
+
+def _small(column: Column, others: list[Column]) -> str:
+    """Fractions or small whole numbers, beside far larger amounts."""
+    others = [x for x in others if not _is_round(x)] or others
+    if column.positive.size and column.known.max() <= 1 and _typical(others) > 100:
+        return "a share or a time of day"
+    has_cents = any(np.mean(x.positive % 1 > 0) > 0.3 for x in others if x.positive.size)
+    is_small = column.is_whole_within(0, 2000 if has_cents else 200) and column.positive.size
+    return (
+        "a count, an age or a duration"
+        if is_small and 10 * _typical([column]) < _typical(others)
+        else ""
+    )
+
+
+def _few_values(column: Column, others: list[Column]) -> str:
+    """A few round values on most rows. Fixed benefits are few and round too, but large and seldom paid."""
+    count = len(np.unique(column.known))
+    varied = [x for x in others if len(np.unique(x.known)) > 2 * count]
+    if not (_is_round(column) and varied and count <= min(len(column.known) / 3, 20)):
         return ""
-    rest = [x for x in others if not _is_round(x)] or others
+    is_low = column.known.max() <= _typical(varied, 0.95) and column.positive.size >= 0.4 * len(
+        column.known
+    )
+    return (
+        "a deductible or a limit, as it has a few round values"
+        if is_low or column.known.min() > 0
+        else ""
+    )
+
+
+def _bound(column: Column, others: list[Column]) -> str:
+    """A sum insured is round, or has such a name, and is far above the claim in nearly every row."""
+    is_named = column.words & {"insured", "value"} and any(x.words & GENERIC for x in others)
+    if not others or not (
+        is_named or (_is_round(column) and _roundness(column) > min(map(_roundness, others)))
+    ):
+        return ""
+    rest = [x for x in others if _roundness(x) < _roundness(column)] or others
     largest = np.nan_to_num([x.numbers for x in rest]).max(axis=0)
     is_known = np.isfinite(column.numbers) & (largest > 0)
     ratios = column.numbers[is_known] / largest[is_known]
-    if ratios.size >= _FEWEST and np.mean(ratios >= 1) >= 0.9 and np.median(ratios) >= 3:
-        return "a sum insured or a limit, as it is far above the amounts"
-    if (
-        _is_round(column)
-        and not is_general
-        and known.min() > 0
-        and len(np.unique(known)) <= len(known) / 3
-    ):
-        return "a deductible or a limit, as it has a few round values"
-    return ""
+    is_above = ratios.size >= _FEWEST and np.mean(ratios >= 1) >= 0.9 and np.median(ratios) >= 3
+    return "a sum insured or a limit, as it is far above the amounts" if is_above else ""
+
+
+def _roundness(column: Column) -> int:
+    """Return the number of zeros that nearly all its values end in."""
+    return (
+        sum(np.mean(column.positive % 10**k == 0) >= 0.9 for k in range(1, 7))
+        if column.positive.size
+        else 0
+    )
+
+
+_TESTS = (_pattern, _small, _few_values, _bound)

@@ -9,6 +9,7 @@ from ruindist.io.claims import vocabulary
 from ruindist.io.claims.amounts import Amounts
 from ruindist.io.claims.dates import Dates
 from ruindist.io.claims.identifiers import codes_of, repeated_identifier
+from ruindist.io.claims.notes import quoted
 from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.survey import Column
@@ -83,13 +84,30 @@ def settle_repeats(
             | {"repeats": "latest"}
             | ({"valuation": history.column.name} if history.column else {}),
         )
-    doubt = history.doubt if history else ""
+    doubt = (history.doubt + _kinds_of_row(rows, claims, options)) if history else ""
     if not is_asked and (doubt or options.event is None):
         rows.notes.cautions.append(
             f"The {counts} {name!r}, and the rows of each are added up.{doubt} If each row gives the"
             f" claim's whole amount so far, give {_LATEST}; if they are different claims, {_SEPARATE}."
         )
     return Repeats(event, settled | {"repeats": "sum"})
+
+
+def _kinds_of_row(rows: Rows, claims: np.ndarray, options: Options) -> str:
+    """Return a sentence on a column that sorts a claim's rows into kinds, which may not all be payments."""
+    has_negatives = (rows.amounts[rows.kept] < 0).any()
+    for column in (x for x in rows.layout.others if x.kind == "text" and 1 < len(x.labels) <= 12):
+        labels = sorted(set(column.cells) - {""})
+        words = [vocabulary.words(label) for label in labels]
+        is_suspect = any("reserve" in x or ("recovered" in x and not has_negatives) for x in words)
+        if is_suspect or (options.event is None and not has_negatives):
+            codes = codes_of(rows, column.place)
+            if len(pd.unique(claims * (codes.max() + 1) + codes)) > 1.05 * (claims.max() + 1):
+                return (
+                    f" They are of several kinds in {column.name!r} ({quoted(labels)}); a recovery must be"
+                    f" negative, and {option('where')} can leave out a kind."
+                )
+    return ""
 
 
 class _History(NamedTuple):

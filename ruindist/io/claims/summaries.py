@@ -88,6 +88,9 @@ def _findings(
         yield from _event_loss_table(numeric)
         yield from _size_bands(columns, numeric)
     counts = [x for x in numeric if _counts_claims(x)]
+    when = when or next(
+        (x for x in numeric if x.is_whole_within(1950, 2050) and x.precision == "year"), None
+    )
     if when and (needs_dates or counts):
         yield from _period_totals(columns, when, date_parts, bool(counts))
     for column in counts:

@@ -1,7 +1,5 @@
 """Check that all amounts are in one currency and one unit."""
 
-import re
-
 import numpy as np
 
 from ruindist.io.claims import vocabulary
@@ -11,11 +9,6 @@ from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.survey import label_key
 
-_SCALES = {
-    "thousands": (1e3, vocabulary.THOUSANDS),
-    "millions": (1e6, vocabulary.MILLIONS),
-    "billions": (1e9, vocabulary.BILLIONS),
-}
 _UNIT_WORDS = vocabulary.CURRENCY_CODES.union(
     vocabulary.THOUSANDS, vocabulary.MILLIONS, vocabulary.BILLIONS, ["in", "1", "s"]
 )
@@ -81,29 +74,16 @@ def _is_unit(label: str) -> bool:
     return words <= _UNIT_WORDS and not words <= {"m", "k", "s", "1", "in", "mm", "fr"}
 
 
-def _scale(heading: str) -> str:
-    """Return the multiple that a heading states, or "". A single letter counts only beside a currency
-    or in brackets."""
-    heading = re.sub(r"(?i)\b1[.,' ]?000\b(?![.,' ]0)|000s\b", " 000 ", heading)
-    words = vocabulary.words(
-        re.sub(r"\b([kKT]|M)(?=[A-Z]{3}\b)", lambda x: "m " if x[1] == "M" else "k ", heading)
-    )
-    has_currency = words & vocabulary.CURRENCIES or re.search("[$€£¥]", heading)
-    bracketed = vocabulary.words(" ".join(re.findall(r"[(\[](.*?)[)\]]", heading)))
-    words = frozenset(x for x in words if len(x) > 2 or has_currency or x in bracketed)
-    if re.search(r"\bT ?€", heading):
-        words |= {"k"}
-    return next((name for name, (_, own) in reversed(_SCALES.items()) if words & own), "")
-
-
 def _convert_columns(rows: Rows) -> None:
     table, places = rows.table, rows.layout.amounts
     # A first row with no amounts holds the units.
     has_units = not rows.kept[0] and not (rows.amounts[0] > 0).any()
-    scales = [_scale(f"{table.names[x]} ({table.cell(0, x) * has_units})") for x in places]
+    scales = [
+        vocabulary.scale_in(f"{table.names[x]} ({table.cell(0, x) * has_units})") for x in places
+    ]
     if len(set(scales)) < 2:
         return
-    factors = np.array([_SCALES[x][0] if x else 1 for x in scales])
+    factors = np.array([vocabulary.MULTIPLES[x][0] if x else 1 for x in scales])
     rows.amounts *= (factors := factors / factors.min())
     changes = (
         f"{table.label(place)!r} is in {scale}, and is multiplied by {factor:,.0f}"

@@ -43,6 +43,11 @@ MILLIONS = _set(
     " mchf msek mnok mdkk млн 百万円"
 )
 BILLIONS = _set("bn billion billions mrd mld milliarden milliards млрд")
+MULTIPLES = {
+    "thousands": (1e3, THOUSANDS),
+    "millions": (1e6, MILLIONS),
+    "billions": (1e9, BILLIONS),
+}
 SCALES = (THOUSANDS | MILLIONS | BILLIONS) - {"000", "mm", "miles", "mill"}
 MISSING = _set("na n/a n.a. nan null none nat <na> #n/a ? . missing unknown tbd")
 TOTAL = _set(
@@ -53,23 +58,25 @@ TOTAL = _set(
 STATISTICS = _set("average mean median count max maximum min minimum rows records moyenne anzahl")
 DATE = _set(
     "date dates dt day datum dato data fecha tag jour dia time timestamp datetime when dol"
-    " occurred occurrence reported survenance period дата 日付 日期"
+    " occurred occurrence reported survenance period tarih tarihi дата 日付 日期"
 )
-YEAR = _set("year yr ay uwy fy jahr annee an exercice anno ano jaar ar aar rok vuosi год 年")
+YEAR = _set("year yr ay uwy fy jahr annee an exercice anno ano jaar ar aar rok vuosi yil год 年")
 MONTH = _set("month monat mois mese mes maand")
 DAY = _set("day tag jour giorno dia dag")
 START = _set(
     "loss occur occurred occurrence accident acc incident event begin start first from dol onset"
     " schaden schadendatum schadentag beginn survenance sinistre debut sinistro accadimento"
-    " siniestro ocurrencia inicio"
+    " siniestro ocurrencia inicio ocorrencia skade skada schade szkody zdarzenia vzniku hasar 事故"
 )
 NOT_START = _set(
     "end last to report reported reporting rep notified notification paid payment close closed"
     " closing settled settlement final valuation updated entry birth dob policy inception expiry"
     " underwriting uw development ende meldedatum meldung fin declaration cloture transaction"
     " booking booked posting posted buchungs buchung effective renewal denuncia aviso melding gemeld anmalan"
-    " zgloszenia"
+    " zgloszenia hlaseni ihbar vigencia effet decorrenza 受付"
 )
+# Of those, these say only that something began, which may be the policy.
+BEGINNING = _set("begin start first from onset beginn debut inicio")
 # Dates of the insured object or person, which never date a claim.
 UNRELATED_DATE = _set(
     "built build construction birth dob born model vehicle manufacture baujahr bouwjaar geburt"
@@ -88,7 +95,9 @@ NOT_AMOUNT = (YEAR | MONTH | DAY) | _set(
     " longitude deaths fatalities injuries injured casualties killed affected victims claimants"
     " population magnitude speed exposure premium premiums pramie prime deductible excess franchise"
     " retention limit tiv rate ratio percent pct share weight factor score flag status version"
-    " batch mth policy police polizza contract vertrag customer"
+    " batch mth policy police polizza contract vertrag customer uhrzeit heure contrat apolice poliza"
+    " dauer alter selbstbehalt selbstbeteiligung franchigia franquicia franquia egenandel sjalvrisk"
+    " selvrisiko omavastuu spoluucast muafiyet cislo 番号 免責 年齢"
 )
 ALSO_IN_LINES = _set("day long excess contract customer police injuries franchise key prime")
 # Words for other numbers that also occur in the names of lines, as in `Quota share`.
@@ -100,7 +109,7 @@ CLAIM = _set(
     " 事故 赔案"
 )
 IDENTIFIER = _set(
-    "id no nr num number numero nummer ref reference key code n file номер 番号 编号 号"
+    "id no nr num number numero nummer ref reference key code n file cislo номер 番号 编号 号"
 )
 VALUATION = _set(
     "valuation evaluation eval valued asat snapshot stichtag bewertung bewertungs stand arrete"
@@ -144,13 +153,27 @@ NOT_LINE = _set(
     "id no nr number description name vehicle car customer payment transaction record status"
     " office address currency policyholder fuel building construction"
 )
-_ENDINGS = ("datum", "dato", "date", "nummer", "jahr", "betrag", "amount", "cost", "year", "count")
+_ENDINGS = (
+    "datum",
+    "dato",
+    "date",
+    "nummer",
+    "jahr",
+    "betrag",
+    "amount",
+    "cost",
+    "year",
+    "count",
+    "nr",
+    "numero",
+)
 
 # Phrases, and then single words, that `words` replaces by one English word. They match plain text.
 _PHRASES = {
     "tiv": r"(sums?|amount) (insured|assured)|insured (sum|value)|(somme|somma|suma|capital|capitale"
     r"|importancia|valeur|valore?) (assur|assicur|asegur|segur)\w+|verzekerde? (som|bedrag)"
     r"|suma ubezpieczenia|страховая сумма",
+    "reserve": r"case estimates?",
     "cumulative": r"to date",
     "asat": r"as (at|of)",
     "count": r"(number|no|nr|num) of|nombre de?",
@@ -194,10 +217,13 @@ def _english(word: str) -> str:
 
 
 KNOWN = DATE | START | NOT_START | AMOUNT | NOT_AMOUNT | TOTAL | CURRENCIES | set(VERSION_RANKS)
-KNOWN = KNOWN.union(*LINE_TIERS, CLAIM, VALUATION, UNRELATED_DATE)
+KNOWN = KNOWN.union(*LINE_TIERS)
+# These may start a compound word too, but never make a column name the line, as `Skadetyp` would.
+_HEADS = CLAIM | VALUATION | UNRELATED_DATE
+_LINE_WORDS = frozenset().union(*LINE_TIERS)
 # Chinese and Japanese are written without spaces, so their words are looked for within a name.
 _UNSPACED = [
-    *(x for x in KNOWN | IDENTIFIER if x >= "\u3040"),
+    *(x for x in KNOWN | _HEADS | IDENTIFIER | SCALES if x >= "\u3040"),
     "支払",
     "已付",
     "已决",
@@ -210,13 +236,31 @@ _UNSPACED_WORD = re.compile(f"({'|'.join(sorted(_UNSPACED, key=lambda x: (-len(x
 
 def _parts(word: str) -> tuple[str, ...]:
     """Split a compound word, such as `Schadenreserve`, where its parts are known."""
-    if word in KNOWN or _english(word) != word:
+    if word in KNOWN or word in _HEADS or _english(word) != word:
         return (word,)
     if word >= "\u3040":
         return tuple(filter(None, _UNSPACED_WORD.split(word)))
     for cut in range(3, min(len(word) - 1, 20)):
         head, tail = _english(word[:cut]), _english(word[cut:])
-        is_tail = tail in KNOWN and (len(word) > cut + 2 or tail in ("id", "no", "nr", "nb"))
-        if (head in KNOWN and is_tail) or (tail in _ENDINGS and cut > 3):
+        is_tail = tail in KNOWN and (len(word) > cut + 2 or tail in ("id", "no", "nr", "nb", "ar"))
+        is_head = head in KNOWN or (head in _HEADS and tail not in _LINE_WORDS)
+        if (is_head and is_tail) or (tail in _ENDINGS and cut > 3):
             return head, tail
     return (word,)
+
+
+def scale_in(heading: str) -> str:
+    """Return the multiple that a heading states, or "". A single letter counts only beside a currency
+    or in brackets."""
+    heading = re.sub(r"(?i)\b1[.,' ]?000\b(?![.,' ]0)|000s\b", " 000 ", heading)
+    found = words(
+        re.sub(r"\b([kKT]|M)(?=[A-Z]{3}\b)", lambda x: "m " if x[1] == "M" else "k ", heading)
+    )
+    has_currency = found & CURRENCIES or re.search("[$€£¥]", heading)
+    bracketed = words(" ".join(re.findall(r"[(\[](.*?)[)\]]", heading)))
+    found = frozenset(
+        x for x in found if len(x) > 2 or not x.isascii() or has_currency or x in bracketed
+    )
+    if re.search(r"\bT ?€", heading):
+        found |= {"k"}
+    return next((name for name, (_, own) in reversed(MULTIPLES.items()) if found & own), "")

@@ -77,6 +77,11 @@ def test_only_the_latest_valuation_counts(names, event):
     assert_read(valuations(names), warning=f"the latest by {names[2]!r}", **options)
 
 
+def test_recoveries_that_are_written_as_positive_are_warned_of():
+    frame = payments().assign(Kind=["Payment", "Payment", "Subrogation"] * 40)
+    assert_read(frame, warning="several kinds in 'Kind'", event="Claim No", lines=["Amount"])
+
+
 def test_running_totals_are_not_added_up():
     assert_read(payments(UNKNOWN, SHARES.cumsum(axis=1)), warning="read as valuations")
 
