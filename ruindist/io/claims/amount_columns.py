@@ -283,8 +283,10 @@ def _move_together(one: np.ndarray, other: np.ndarray) -> bool:
 
 def _doubt_about_lines(found: list[Column], order: np.ndarray | None) -> str:
     """Return a sign in the values that these columns are parts or versions of one claim, if there is one."""
-    for one, other in itertools.permutations(found[:_MOST_COMPARED], 2):
-        if one.words & vocabulary.LINES and other.words & vocabulary.LINES:
+    scales = {x: vocabulary.scale_in(x.name) for x in found[:_MOST_COMPARED]}
+    for one, other in itertools.permutations(scales, 2):
+        are_lines = one.words & vocabulary.LINES and other.words & vocabulary.LINES
+        if are_lines or scales[one] != scales[other]:
             continue
         upper, lower = np.nan_to_num(one.numbers), np.nan_to_num(other.numbers)
         if np.count_nonzero(lower > 0) >= 12 and np.mean((upper >= lower)[lower > 0]) >= 0.99:
