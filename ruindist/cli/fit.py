@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import re
+import shlex
 import warnings
 from typing import Any
 
@@ -29,18 +31,52 @@ from ruindist.core.locations import is_same_file
     metavar="skip|zero",
     help="Leave out rows with a missing, negative or text value, or read such amounts as 0.",
 )
+@click.option(
+    "--limits", metavar="COLUMN|AMOUNT", help="Each row's policy limit. Amounts at it are censored."
+)
+@click.option(
+    "--deductibles",
+    metavar="COLUMN|AMOUNT",
+    help="Each row's deductible. The amounts are net of it.",
+)
 @click.option("--years", type=float, help="How long claims were observed; by default as dated.")
 @click.option("--start", metavar="DATE", help="The first day or year observed.")
 @click.option("--end", metavar="DATE", help="The last day or year observed.")
 @click.option(
     "--law",
     metavar="NAME",
-    help="empirical, which resamples (the default); best, by AIC; or exponential, gamma, weibull, "
-    "lognormal, pareto, pareto1, loglogistic or burr.",
+    help="empirical, which resamples (the default); best, by AIC; splice, of the data's body and a "
+    "generalised Pareto tail; or exponential, gamma, weibull, lognormal, pareto, pareto1, "
+    "loglogistic or burr.",
+)
+@click.option(
+    "--tail-from",
+    metavar="AMOUNT",
+    help="Where a splice's tail starts, or A,B by line; by default it is chosen.",
 )
 @click.option("--threshold", type=float, help="The amount below which claims were not reported.")
 @click.option("--copula", metavar="NAME", help="best, gaussian, t, clayton, gumbel or fgm.")
+@click.option("--overdispersion", is_flag=True, help="Put a random yearly factor on the rates.")
+@click.option(
+    "--inflation",
+    is_flag=False,
+    flag_value="estimate",
+    metavar="[RATE]",
+    help="Trend the sizes: estimate (the default), a yearly rate such as 5%, or a force such as 0.05.",
+)
+@click.option(
+    "--bootstrap",
+    type=int,
+    metavar="N",
+    help="Add a case with N draws of the parameters, such as 200.",
+)
+@click.option("--seed", type=int, help="The seed of the bootstrap (1).")
 @click.option("--loading", type=float, help="The loading to assume (0.2).")
+@click.option(
+    "--premium",
+    metavar="AMOUNT",
+    help="A year's actual premium in all, or A,B or motor=A,fire=B by line.",
+)
 @click.option("--plot", metavar="FILE.png", help="Draw the diagnostics, as PNG, SVG or PDF.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the tables.")
 @click.option("--overwrite", is_flag=True, help="Replace the output files if they exist.")
@@ -63,6 +99,8 @@ def fit(
     given = {key: value for key, value in options.items() if value is not None}
     if "lines" in given:
         given["lines"] = _names(given["lines"])
+    for key in given.keys() & {"premium", "tail_from"}:
+        given[key] = _amounts(given[key], f"--{key.replace('_', '-')}")
     # The figure is drafted first and put in place last, so a refusal of either file writes neither.
     with contextlib.ExitStack() as stack:
         if plot is not None:
@@ -84,6 +122,28 @@ def fit(
         tell(printable(f"Wrote {', '.join(map(str, written))}."))
     if not output:
         tell("No study was written; name one with -o STUDY.toml.")
+    elif given.get("bootstrap"):
+        command = f"ruindist capital {shlex.quote(output)}"
+        tell(printable(f"For the capital with and without the error of the fit, run: {command}"))
+
+
+def _amounts(text: str, option: str) -> float | list[float] | dict[str, float]:
+    """Read one amount, a list of them, or a list of NAME=AMOUNT."""
+    parts = [part.rpartition("=") for part in _names(text)]
+    names = [name.strip() for name, _, _ in parts]
+    try:
+        amounts = [float(amount) for _, _, amount in parts]
+    except ValueError:
+        amounts = []
+    if not amounts or (any(names) and len(set(filter(None, names))) < len(names)):
+        raise click.UsageError(
+            f"{option} must be an amount, or one for each line as 120,80 or motor=120,fire=80."
+        )
+    if re.search(r",0\d", text):
+        raise click.UsageError(f"{option} takes amounts without thousands separators.")
+    if any(names):
+        return dict(zip(names, amounts, strict=True))
+    return amounts if len(amounts) > 1 else amounts[0]
 
 
 def _names(text: str) -> list[str]:

@@ -18,27 +18,34 @@ import numpy as np
 from scipy import special, stats
 
 from ruindist.core.arrays import Doubles
-from ruindist.fitting.counts import counts_of
-from ruindist.fitting.descriptions import amount
+from ruindist.fitting import policy_checks
+from ruindist.fitting.counts import LEAST_CHANGE, LEVEL, counts_of
+from ruindist.fitting.descriptions import amount, yearly
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.likelihood import FittedLaw
+from ruindist.fitting.losses import Losses
 
-LEVEL = 0.01
 FEW = 30
-_LEAST_CHANGE = 0.05  # the least change of a logarithm over the period that matters
+_LOW_MEAN = 0.9  # A fitted mean below this share of the data's is warned of.
+_UNCERTAIN_FORCE = 0.02  # a standard error that leaves the sizes in ten years open by half
 
 
 def warnings_of(estimates: Estimates) -> list[str]:
     events = estimates.events
     tails = _fitted_tails(estimates) if estimates.laws else _resampled_tails(events)
     return [
-        *_few_claims(events),
-        *count_warnings(events),
-        *size_trends(events),
-        *apparent_threshold(events),
+        *_few_claims(estimates),
+        *count_warnings(estimates),
+        *size_trends(estimates),
+        *_uncertain_trends(estimates),
+        *apparent_threshold(events.nominal),
+        *policy_checks.warnings_of(estimates),
         *tails,
+        *_low_means(estimates),
+        *_low_premiums(estimates),
         *_lost_dependence(estimates),
+        *_partial_bootstrap(estimates),
     ]
 
 
@@ -46,25 +53,27 @@ def _p(value: float) -> str:
     return f"p = {value:.1g}" if value >= 1e-4 else "p < 0.0001"
 
 
-def _yearly(growth: float) -> str:
-    return f"{100 * math.expm1(min(growth, 50)):+.1f}% a year"
-
-
 def _each_line(events: Events) -> Iterator[tuple[int, str, Doubles]]:
     for line, name in enumerate(events.lines):
         yield line, name, events.claims_of(line)
 
 
-def _few_claims(events: Events) -> Iterator[str]:
+def _few_claims(estimates: Estimates) -> Iterator[str]:
+    events = estimates.events
     if few := [f"{name!r} has {x.size}" for _, name, x in _each_line(events) if x.size < FEW]:
         yield (
             f"Few claims: {', '.join(few)}. Rates and sizes from under {FEW} claims are rough, and "
-            "the intervals of a run do not include that error."
+            + (
+                "the bootstrap tends to understate their error."
+                if estimates.has_draws
+                else "the intervals of a run do not include that error; --bootstrap 200 allows for it."
+            )
         )
 
 
-def count_warnings(events: Events) -> Iterator[str]:
-    every = counts_of(events)
+def count_warnings(estimates: Estimates) -> Iterator[str]:
+    events = estimates.events
+    every = counts_of(events, estimates.multiples)
     if not every or every[0].counts.size < 4:
         return
     whole, *by_line = every
@@ -76,39 +85,66 @@ def count_warnings(events: Events) -> Iterator[str]:
     for counts, name, level in tests:
         if counts.counts.sum() < 10:
             continue
-        growth, p_value = counts.trend()
-        if has_trend := p_value < level and abs(growth) * np.ptp(counts.edges) > _LEAST_CHANGE:
-            trends.append(f"{_yearly(growth)} for {name} ({_p(p_value)})")
-        ratio, p_value = counts.dispersion(growth if has_trend else None)
+        if growth := counts.clear_trend(level):
+            trends.append(f"{yearly(growth)} for {name} ({_p(counts.trend()[1])})")
+        ratio, p_value = counts.dispersion(growth)
         if p_value < level:
-            about = ", about the trend" if has_trend else ""
+            about = ", about the trend" if growth else ""
             dispersions.append(f"{ratio:.1f} times the mean for {name}{about} ({_p(p_value)})")
     if trends:
+        is_hidden = not estimates.trends and (events.threshold or events.deductibles is not None)
+        cause = " Inflation also carries more claims over a fixed amount; see --inflation."
         yield (
             f"Trend in the counts: {'; '.join(trends)}. The study has the average rate of the "
-            "period; edit it, or fit recent years with --start."
+            f"period; edit it, or fit recent years with --start.{cause * bool(is_hidden)}"
         )
-    if dispersions:
+    if dispersions and not estimates.factors:
+        remedy = "--overdispersion adds a random yearly factor"
+        if whole.unit != "year":
+            remedy = "markov_modulated ones can vary more, and --overdispersion needs four years"
         yield (
             f"Overdispersion: the variance of the counts by {whole.unit} is {'; '.join(dispersions)}. "
-            "Poisson arrivals then understate ruin; markov_modulated ones can vary more."
+            f"Poisson arrivals then understate ruin; {remedy}."
         )
 
 
-def size_trends(events: Events) -> Iterator[str]:
-    found = []
+def size_trends(estimates: Estimates) -> Iterator[str]:
+    events, found = estimates.events, []
+    # Deductibles hid more of the early claims, so the payments keep a trend even at the right rate.
+    if estimates.trends and (
+        estimates.trends[0].stderr is not None or events.deductibles is not None
+    ):
+        return
     for line, name, claims in _each_line(events) if events.dates is not None else ():
         times = events.times[events.amounts[:, line] > 0]
         if claims.size < 10 or not np.ptp(times) or not np.ptp(claims):
             continue
         p_value = stats.spearmanr(times, claims).pvalue
         growth = stats.linregress(times, np.log(claims)).slope
-        if p_value < LEVEL / len(events.lines) and abs(growth) * np.ptp(times) > _LEAST_CHANGE:
-            found.append(f"{_yearly(growth)} for {name!r} ({_p(p_value)})")
+        if p_value < LEVEL / len(events.lines) and abs(growth) * np.ptp(times) > LEAST_CHANGE:
+            found.append(f"{yearly(growth)} for {name!r} ({_p(p_value)})")
+    if found and estimates.trends:
+        yield (
+            f"Trend in the sizes: {'; '.join(found)}, beyond the inflation that was given. "
+            "--inflation estimate fits the rate to the claims."
+        )
+    elif found:
+        yield (
+            f"Trend in the sizes: {'; '.join(found)}. The study mixes the prices of all years; "
+            "--inflation brings them to the end of the period, and carries the trend on."
+        )
+
+
+def _uncertain_trends(estimates: Estimates) -> Iterator[str]:
+    found = [
+        f"{trend.force:.3g} with a standard error of {trend.stderr:.2g} for {name!r}"
+        for name, trend in zip(estimates.events.lines, estimates.trends, strict=False)
+        if (trend.stderr or 0) > _UNCERTAIN_FORCE
+    ]
     if found:
         yield (
-            f"Trend in the sizes: {'; '.join(found)}. The study mixes all years; bring the amounts "
-            "to one year's prices first."
+            f"Uncertain inflation: its force is {'; '.join(found)}. The claims say little about it, "
+            "so a rate from a price index is safer, as in --inflation 3%."
         )
 
 
@@ -162,60 +198,127 @@ def apparent_threshold(events: Events) -> Iterator[str]:
 
 def _resampled_tails(events: Events) -> Iterator[str]:
     found = []
-    for _, name, claims in _each_line(events):
-        if claims.size >= FEW:
+    for line, name, claims in _each_line(events):
+        if claims.size >= FEW and claims.max() < events.terms_of(line)[1].max():
             ratio, *freedom = _spacing_ratio(np.sort(claims)[::-1])
             if special.fdtrc(*freedom, ratio / 1.5) < LEVEL / len(events.lines):
                 found.append(f"{name!r} ({amount(claims.max())})")
     if found:
         yield (
             f"Heavy tail: resampling never passes the largest claim of {', '.join(found)}, though "
-            "the tail is heavier than exponential. Rare ruin is understated; compare with --law best."
+            "the tail is heavier than exponential. Rare ruin is understated; compare with --law splice "
+            "or --law best."
         )
 
 
-def tail_miss(claims: Doubles, fitted: FittedLaw, level: float) -> str:
-    """Describe how the law misses the largest claims, or return "" if it does not.
+def tail_miss(losses: Losses, fitted: FittedLaw, level: float) -> str:
+    """Describe how the law misses the largest losses, or return "" if it does not.
 
-    There are binomial tests of the counts beyond three quantiles, and a test of the largest claim.
+    There are binomial tests of the counts beyond three quantiles, and a test of the largest loss.
+    Each counts only the policies whose limits let a loss be seen to pass that amount, and gives each
+    its own chance of that, given its deductible.
     """
     level /= 8  # four tests, each of two sides
-    for share in (0.001, 0.01, 0.05):
-        edge = fitted.law.isf(np.array([share])).item()
-        seen, expected = np.count_nonzero(claims > edge), share * claims.size
-        law = stats.binom(claims.size, share)
+
+    def chances(edge: float) -> Doubles:
+        entries = losses.entries[losses.caps > edge]
+        return np.exp(fitted.log_survival(np.maximum(entries, edge)) - fitted.log_survival(entries))
+
+    edges = fitted.law.isf(np.array([0.001, 0.01, 0.05]))
+    # A splice's body is the data itself, so only its tail can miss.
+    for edge in edges[edges > fitted.parameters.get("tail_from", 0)].tolist():
+        if not (own := chances(edge)).size:
+            continue
+        seen, expected = np.count_nonzero(losses.values > edge), own.sum()
+        law = stats.binom(own.size, own.mean())
         if min(law.cdf(seen), law.sf(seen - 1)) < level and abs(seen - expected) > 0.1 * expected:
             effect = "understated" if seen > expected else "overstated"
             counts = (
                 f"it expects {expected:,.1f} claims above {amount(edge)}, and there are {seen:,}"
             )
             return f"{counts}, so rare ruin is {effect}"
-    passed = stats.binom.sf(0, claims.size, fitted.law.sf(claims.max(keepdims=True)).item())
-    largest = amount(claims.max())
+    own, largest = chances(np.nextafter(losses.values.max(), 0)), amount(losses.values.max())
+    passed = stats.binom.sf(0, own.size, own.mean())
     if passed < level:
         return f"it hardly allows a claim of {largest} ({_p(passed)}), so rare ruin is understated"
-    if passed > 1 - level:
+    if passed > 1 - level and not losses.is_censored[losses.values.argmax()]:
         return f"it expects claims above the largest, {largest}, so rare ruin is overstated"
     return ""
 
 
+def _subject(estimates: Estimates, line: int) -> str:
+    return f"the {estimates.laws[line].name} law of {estimates.events.lines[line]!r}"
+
+
+def _tail_remedy(fitted: FittedLaw) -> str:
+    if fitted.name == "splice":
+        return "Try another --tail-from, guided by the plots of --plot."
+    return "--law splice keeps the data's body and fits the tail apart."
+
+
+def _mean_ratio(estimates: Estimates, line: int) -> float:
+    return estimates.yearly_claims(line) / estimates.observed_claims(line)
+
+
+def _loading_seen(estimates: Estimates, line: int) -> float:
+    return estimates.premiums[line] / estimates.observed_claims(line) - 1
+
+
 def _fitted_tails(estimates: Estimates) -> Iterator[str]:
-    events = estimates.events
-    for (line, name, claims), fitted in zip(_each_line(events), estimates.laws, strict=True):
-        subject = f"the {fitted.name} law of {name!r}"
-        if miss := tail_miss(claims, fitted, LEVEL / len(events.lines)):
-            yield f"Missed tail: {subject} does not fit the largest claims; {miss}."
+    events, is_assumed = estimates.events, estimates.premium is None
+    for line, fitted in enumerate(estimates.laws):
+        subject = _subject(estimates, line)
+        if miss := tail_miss(events.losses(line), fitted, LEVEL / len(events.lines)):
+            remedy = _tail_remedy(fitted)
+            yield f"Missed tail: {subject} does not fit the largest claims; {miss}. {remedy}"
         if not estimates.has_mean(line):
             yield (
                 f"Infinite mean: {subject} has no mean, so no premium covers it in the long run. "
-                "The premium counts each claim up to the largest seen; give the law a limit if "
-                "the policies have one."
+                "A loading counts each claim up to the largest seen, and the premium has one of "
+                f"{_loading_seen(estimates, line):.1%} on the claims seen; give --limits if the "
+                "policies have them."
             )
-        elif (ratio := fitted.law.expectation() / claims.mean()) > 1.25:
+        elif (ratio := _mean_ratio(estimates, line)) > 1.25:
+            effect = ", and the loading puts the premium that much higher too" * is_assumed
+            yield f"Extrapolated mean: {subject} has {ratio:.3g} times the mean of the claims{effect}."
+
+
+def _low_means(estimates: Estimates) -> Iterator[str]:
+    for line, fitted in enumerate(estimates.laws):
+        if not estimates.has_mean(line):
+            continue
+        ratio, loading = _mean_ratio(estimates, line), _loading_seen(estimates, line)
+        assumed = estimates.premiums[line] / estimates.yearly_claims(line) - 1
+        if ratio < _LOW_MEAN or (ratio < 0.98 and loading <= 0 < assumed):
+            effect = ", so the premium does not cover them" * (loading < 0)
+            premium = " --premium gives the actual premium." * (estimates.premium is None)
             yield (
-                f"Extrapolated mean: {subject} has {ratio:.3g} times the mean of the claims, and "
-                "the loading puts the premium that much higher too."
+                f"Low mean: {_subject(estimates, line)} has {ratio:.2f} times the mean of the "
+                f"claims, so the study understates them. Its loading of {assumed:.1%} is "
+                f"{loading:.1%} on the claims seen{effect}. {_tail_remedy(fitted)}{premium}"
             )
+
+
+def _low_premiums(estimates: Estimates) -> Iterator[str]:
+    found = [
+        f"{amount(premium)} against {amount(claims)} for {name!r}"
+        for line, name in enumerate(estimates.events.lines)
+        if (premium := estimates.premiums[line]) < (claims := estimates.yearly_claims(line))
+    ]
+    if found and estimates.premium is not None:
+        yield (
+            f"Premium below the expected claims: {'; '.join(found)}. Ruin is then certain in the "
+            "long run. Check that --premium is for one year, in the units of the amounts."
+        )
+
+
+def _partial_bootstrap(estimates: Estimates) -> Iterator[str]:
+    if estimates.has_draws and not estimates.laws:
+        yield (
+            "Bootstrap of resampled claims: the draws cover the error of each year's expected claims, "
+            "but not that of the tail, since no claim passes the largest seen. --law splice or "
+            "--law best covers both."
+        )
 
 
 def _lost_dependence(estimates: Estimates) -> Iterator[str]:

@@ -11,7 +11,9 @@ Nelder (1989). With k periods and p fitted parameters:
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -20,6 +22,8 @@ from ruindist.core.arrays import Doubles
 from ruindist.fitting.events import Events
 from ruindist.fitting.period import in_years, months_a_step
 
+LEVEL = 0.01
+LEAST_CHANGE = 0.05  # the least change of a logarithm over the period that matters
 _UNITS = {12: "year", 3: "quarter", 1: "month"}
 
 
@@ -30,6 +34,8 @@ class Counts:
     unit: str
     edges: Doubles
     counts: Doubles
+    # The share of the study's claims that each period could show, as inflation wears deductibles down.
+    shares: Doubles | float = 1.0
 
     @property
     def exposures(self) -> Doubles:
@@ -41,7 +47,8 @@ class Counts:
 
     def expected(self, growth: float) -> Doubles:
         """Return the means m_i for b = `growth`, scaled to the observed total."""
-        return self.counts.sum() * special.softmax(np.log(self.exposures) + growth * self.middles)
+        logs = np.log(self.exposures * self.shares)
+        return self.counts.sum() * special.softmax(logs + growth * self.middles)
 
     def dispersion(self, growth: float | None = None) -> tuple[float, float]:
         """Return the dispersion and its p-value, about a constant rate or a fitted trend."""
@@ -61,9 +68,24 @@ class Counts:
         gain = max(deviance(0) - deviance(growth), 0) / max(self.dispersion(growth)[0], 1)
         return growth, float(special.fdtrc(1, self.counts.size - 2, gain))
 
+    def clear_trend(self, level: float) -> float | None:
+        """Return b if it is significant at this level and large enough to matter."""
+        growth, p_value = self.trend()
+        is_clear = p_value < level and abs(growth) * np.ptp(self.edges) > LEAST_CHANGE
+        return growth if is_clear else None
 
-def counts_of(events: Events) -> list[Counts]:
+
+def counts_of(events: Events, multiples: Doubles | None = None) -> list[Counts]:
     """Return the counts of all events and then of each line: by year, quarter or month."""
+    subsets = [slice(None), *(events.amounts.T > 0)]
+    return counts_in(events, subsets, multiples)
+
+
+def counts_in(events: Events, subsets: Iterable[Any], multiples: Doubles | None) -> list[Counts]:
+    """Return the counts of each subset of the events.
+
+    `multiples` says, as [event, line], how many of the study's claims each claim stands for.
+    """
     start, end = events.period.start, events.period.end
     if events.dates is None or start is None or end is None:
         return []
@@ -75,8 +97,11 @@ def counts_of(events: Events) -> list[Counts]:
     sliver = months / 12 / 4  # a shorter first or last period joins its neighbour
     edges = np.array([start, *inner[(inner > start + sliver) & (inner < end - sliver)], end])
     places = np.searchsorted(edges[1:-1], events.times)
-    chosen = [places, *(places[column > 0] for column in events.amounts.T)]
-    return [
-        Counts(_UNITS[months], edges, np.bincount(x, minlength=edges.size - 1).astype(float))
-        for x in chosen
-    ]
+    weights = np.ones(places.size) if multiples is None else multiples.max(axis=1)
+    found = []
+    for rows in subsets:
+        counts = np.bincount(places[rows], minlength=edges.size - 1).astype(float)
+        sums = np.bincount(places[rows], weights[rows], edges.size - 1)
+        shares = np.divide(counts, sums, out=np.ones(counts.size), where=sums > 0)
+        found.append(Counts(_UNITS[months], edges, counts, shares))
+    return found

@@ -31,6 +31,9 @@ class Family:
     guess: Callable[[float], tuple[float, ...]]  # starting shapes, from the standard deviation of z
     as_table: Callable[..., Table] | None = None  # if the catalogue has it under another name
     above: Callable[..., Table] | None = None  # if the law above a threshold has a name of its own
+    shape_range: tuple[float, float] = (0.02, 1000)  # that which is searched
+    # Below this log S(threshold), the truncated law loses its accuracy.
+    least_log_share: float = -20
 
 
 def _softplus(z: Any) -> Any:
@@ -53,6 +56,7 @@ FAMILIES = {
         lambda z: -np.exp(z),
         lambda sd: (),
         above=lambda threshold, mean: _scipy("expon", loc=threshold, scale=mean),
+        least_log_share=-np.inf,
     ),
     "gamma": Family(
         ("shape",),
@@ -60,6 +64,7 @@ FAMILIES = {
         lambda z, shape: shape * z - np.exp(z) - special.gammaln(shape),
         lambda z, shape: np.log(special.gammaincc(shape, np.exp(z))),
         lambda sd: (1 / sd**2 + 0.3,),
+        shape_range=(1e-3, 1e6),
     ),
     "weibull": Family(
         ("shape",),
@@ -84,14 +89,20 @@ FAMILIES = {
         above=lambda threshold, shape, scale: _scipy(
             "lomax", c=shape, loc=threshold, scale=scale + threshold
         ),
+        least_log_share=-np.inf,
     ),
     "pareto1": Family(
         ("shape",),
         "min",
         lambda z, shape: np.log(shape) - shape * z,
-        lambda z, shape: 0.0,
+        lambda z, shape: -shape * np.maximum(z, 0),
         lambda sd: (1 / sd,),
-        above=lambda threshold, shape, min: {"type": "pareto1", "shape": shape, "min": min},
+        above=lambda threshold, shape, min: {
+            "type": "pareto1",
+            "shape": shape,
+            "min": max(min, threshold),
+        },
+        least_log_share=-np.inf,
     ),
     "loglogistic": Family(
         ("c",),
@@ -108,5 +119,24 @@ FAMILIES = {
         lambda z, c, d: -d * _softplus(c * z),
         lambda sd: (1.8 / sd, 1),
         as_table=lambda **keys: _scipy("burr12", **keys),
+        shape_range=(0.02, 30),
     ),
 }
+
+
+def _excess_survival(z: Any, shape_plus_one: float) -> Any:
+    shape = shape_plus_one - 1
+    return -np.log1p(np.maximum(shape * np.exp(z), -1)) / shape if shape else -np.exp(z)
+
+
+# The generalised Pareto law of the excesses in a splice. The search is over logarithms, so it takes
+# 1 + shape. Below a shape of -1/2, maximum likelihood loses its usual properties (Smith 1985).
+EXCESSES = Family(
+    ("shape",),
+    "scale",
+    lambda z, shape_plus_one: z + shape_plus_one * _excess_survival(z, shape_plus_one),
+    _excess_survival,
+    lambda sd: (1.3,),
+    shape_range=(0.5, 6),
+    least_log_share=-np.inf,
+)

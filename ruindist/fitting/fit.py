@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ruindist.core.readers import non_negative, number
-from ruindist.errors import StudyError, unknown, within
+from ruindist.core.readers import non_negative
+from ruindist.errors import StudyError, within
 
 if TYPE_CHECKING:
     import datetime
@@ -46,7 +46,13 @@ def fit(
     law: str = "empirical",
     threshold: float = 0.0,
     copula: str | None = None,
-    loading: float = 0.2,
+    tail_from: float | Sequence[float] | Mapping[str, float] | None = None,
+    overdispersion: bool = False,
+    inflation: bool | float | str | None = None,
+    bootstrap: int = 0,
+    seed: int | None = None,
+    loading: float | None = None,
+    premium: float | Sequence[float] | Mapping[str, float] | None = None,
     years: float | None = None,
     start: "str | int | datetime.date | None" = None,
     end: "str | int | datetime.date | None" = None,
@@ -60,6 +66,8 @@ def fit(
     date_order: str | None = None,
     encoding: str | None = None,
     bad_rows: str | None = None,
+    limits: str | float | None = None,
+    deductibles: str | float | None = None,
 ) -> "Fit":
     """Estimate yearly rates and the sizes of claims, and make a study of them.
 
@@ -74,14 +82,33 @@ def fit(
     law : str, default "empirical"
         "empirical" resamples the events. "best" takes each line's law of lowest AIC among
         "exponential", "gamma", "weibull", "lognormal", "pareto", "pareto1", "loglogistic" and
-        "burr". One of those names takes that law for every line.
+        "burr". One of those names takes that law for every line. "splice" keeps the data's body
+        and fits a generalised Pareto tail.
     threshold : float, default 0
         The amount below which claims were not reported.
     copula : str, optional
         With fitted laws: "best", "gaussian", "t", "clayton", "gumbel" or "fgm". By default the
         claims of one event are then independent.
-    loading : float, default 0.2
-        The premium's loading. It is assumed, since claims say nothing about it.
+    tail_from : float, or sequence or mapping of float, optional
+        The loss at which a splice's tail starts, for all lines or for each. By default it is chosen
+        so that the excesses are nearest to their fitted law.
+    overdispersion : bool, default False
+        Whether to multiply the rates by gamma factors that are drawn afresh each year, so that the
+        yearly counts vary as much as they did in the data.
+    inflation : bool, float or str, optional
+        True or "estimate" fits a trend to each line's sizes. A number is a force of inflation, as in
+        a study, and text such as "5%" is an effective yearly rate. The amounts are brought to the
+        prices of the end of the period, and the study carries the trend on from there.
+    bootstrap : int, default 0
+        The number of draws of the parameters to put in the study, such as 200. The study then has
+        the cases "point_estimate" and "bootstrap", with the same premium.
+    seed : int, optional
+        The seed of the bootstrap; by default 1.
+    loading : float, optional
+        The premium's loading. It is assumed, since claims say nothing about it. By default it is 0.2.
+    premium : float, or sequence or mapping of float, optional
+        In place of a loading, each line's actual premium for a year. One amount for several lines
+        is their total, which is shared in proportion to their expected claims.
     years : float, optional
         For how long claims were observed. By default this is estimated from their dates.
     start, end : str, int or datetime.date, optional
@@ -106,6 +133,10 @@ def fit(
     bad_rows : str, optional
         "skip" leaves out rows with a missing, negative or text value, and "zero" reads such
         amounts as 0. By default they are an error.
+    limits, deductibles : str or float, optional
+        The column of each row's policy limit, or of its deductible; or one amount for all rows. The
+        amounts must be payments: the loss less the deductible, up to the limit. Laws are then fitted
+        to the losses from the ground up, and the study has the payments under the same mix of terms.
 
     Returns
     -------
@@ -123,18 +154,36 @@ def fit(
     1.99
     >>> round(fit.summary()["premium"]["motor"], 1)
     59.8
+
+    With a policy limit of 4, the largest amounts are censored. The bootstrap adds a second case.
+
+    >>> fit = rd.fit(claims.clip(upper=4), law="exponential", years=4, limits=4, bootstrap=50)
+    >>> round(fit.laws["motor"].parameters["mean"], 1)
+    2.0
+    >>> fit.study.grid.axes["case"]
+    ('point_estimate', 'bootstrap')
     """
+    from ruindist.fitting.bootstrap import bootstrap_of
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events
+    from ruindist.fitting.options import Options
     from ruindist.fitting.result import Fit
     from ruindist.io.claims.api import read_claims
     from ruindist.io.claims.claims import Claims
 
-    _check_choices(law, copula)
+    options = Options.checked(
+        law=law,
+        copula=copula,
+        tail_from=tail_from,
+        overdispersion=overdispersion,
+        inflation=inflation,
+        bootstrap=bootstrap,
+        seed=seed,
+        loading=loading,
+        premium=premium,
+    )
     with within("threshold"):
         threshold = non_negative(threshold, {})
-    with within("loading"):
-        loading = number(-1, 1e6)(loading, {})
     reading: dict[str, Any] = {
         "date": date,
         "lines": lines,
@@ -146,27 +195,16 @@ def fit(
         "date_order": date_order,
         "encoding": encoding,
         "bad_rows": bad_rows,
+        "limits": limits,
+        "deductibles": deductibles,
     }
     given = [name for name, value in reading.items() if value is not None]
     if given and isinstance(claims, Claims):
         raise StudyError("these claims have already been read; give it to read_claims", given[0])
     read = claims if isinstance(claims, Claims) else read_claims(claims, **reading)
-    estimates = estimate(chosen_events(read, threshold, years, start, end), law, copula, loading)
-    found = Fit(read, estimates)
+    estimates = estimate(chosen_events(read, threshold, years, start, end), options)
+    draws = bootstrap_of(estimates, options.bootstrap, options.seed) if options.bootstrap else None
+    found = Fit(read, estimates, draws)
     for warning in found.warnings:
         warnings.warn(warning, FitWarning, stacklevel=2)
     return found
-
-
-def _check_choices(law: str, copula: str | None) -> None:
-    from ruindist.fitting.dependence import COPULAS
-    from ruindist.fitting.families import FAMILIES
-
-    if law not in (laws := ("empirical", "best", *FAMILIES)):
-        raise StudyError(unknown("law", law, laws))
-    if copula not in (None, "best", *COPULAS):
-        raise StudyError(unknown("copula", copula, ("best", *COPULAS)))
-    if copula and law == "empirical":
-        raise StudyError(
-            "resampled events keep their own dependence; for a copula, fit laws with --law best"
-        )

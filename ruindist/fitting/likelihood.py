@@ -1,8 +1,9 @@
-"""Fit laws to one line's claims by maximum likelihood, left-truncated at a reporting threshold.
+"""Fit laws to one line's losses by maximum likelihood, with left truncation and right censoring.
 
-For n claims x_i, a threshold d, and a law with the density f and the survival function S,
+Loss i has the value x_i and was reported because it reached d_i, which is its deductible plus any
+reporting threshold. For a law with the density f and the survival function S,
 
-    log-likelihood = sum_i log f(x_i) - n log S(d),
+    log-likelihood = sum_exact log f(x_i) + sum_censored log S(x_i) - sum_all log S(d_i),
 
 as in Klugman, Panjer and Willmot (2012). The exponential and pareto1 laws have closed-form maxima.
 For the others the Nelder-Mead method searches over the logarithms of the parameters, within limits.
@@ -10,26 +11,27 @@ Standard errors come from the inverse of the observed information, by central di
 delta method. Laws are ranked by AIC = 2 (number of parameters - log-likelihood).
 """
 
+import dataclasses
 import functools
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize
 
 from ruindist.core.arrays import Doubles
 from ruindist.fitting.families import FAMILIES, Family, Table
+from ruindist.fitting.losses import Losses
 from ruindist.model import catalogue  # noqa: F401
 from ruindist.model.laws.base import Law
 from ruindist.model.laws.reading import read_law
 
 _BINS = 8192
-_SHAPES = {"gamma": (1e-3, 1e6), "burr": (0.02, 30), "pareto": (0.02, 1000)}  # the ranges searched
-_DEFAULT_SHAPES = (0.02, 1000)
+_AGE_BINS = 32
 _FARTHEST_SCALE = 60  # in logarithms, from the typical claim
-_LEAST_LOG_SHARE = -20  # of S(threshold); below this the truncated law loses its accuracy
 _INFEASIBLE = 1e300
 
 
@@ -37,7 +39,8 @@ _INFEASIBLE = 1e300
 class FittedLaw:
     """One law, fitted to one line.
 
-    `parameters` are those of the law before truncation, of which `share` lies above the threshold.
+    `parameters` are those of the law of the loss from the ground up, of which `share` lies above
+    `threshold`, the least loss that leads to a claim in the study.
     `stderr` is empty if the likelihood has no maximum inside the range that was searched.
     """
 
@@ -49,119 +52,211 @@ class FittedLaw:
     threshold: float
     share: float
 
-    @property
-    def table(self) -> Table:
-        """The law of the claims that are reported, as a study file has it."""
+    def table_above(self, entry: float) -> Table:
+        """Return the law of a loss, given that it reaches `entry`, as a study file has it."""
         family = FAMILIES[self.name]
-        if self.threshold and family.above:
-            return family.above(self.threshold, **self.parameters)
+        if entry and family.above:
+            return family.above(entry, **self.parameters)
         whole = {"type": self.name, **self.parameters}
         whole = family.as_table(**self.parameters) if family.as_table else whole
-        truncated = {"type": "truncated", "min": self.threshold, "law": whole}
-        return truncated if self.threshold else whole
+        return {"type": "truncated", "min": entry, "law": whole} if entry else whole
+
+    @property
+    def table(self) -> Table:
+        """The law of the losses that are reported."""
+        return self.table_above(self.threshold)
 
     @functools.cached_property
     def law(self) -> Law:
         return read_law(self.table, {})
+
+    def log_survival(self, x: Doubles) -> Doubles:
+        """Return the logarithm of the chance that a loss reaches x."""
+        family = FAMILIES[self.name]
+        point = self._point
+        with np.errstate(all="ignore"):
+            return family.log_survival(np.log(x) - point[-1], *np.exp(point[:-1]))
+
+    def refitted(self, losses: Losses) -> "FittedLaw | None":
+        """Return the same family fitted to similar losses, without standard errors."""
+        return fit_law(self.name, losses, start=self._point)
+
+    def summary(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(FittedLaw)}
+
+    @property
+    def _point(self) -> Doubles:
+        items = self.parameters.items()
+        return np.array([x if key == "meanlog" else math.log(x) for key, x in items])
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """`point` has the logarithms of the shapes and of the scale, and then any force of inflation."""
+
+    point: Doubles
+    errors: Doubles  # empty if they are not known
+    log_likelihood: float
 
 
 def rounded(value: float, digits: int = 7) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def ranked_laws(claims: Doubles, threshold: float = 0.0) -> list[FittedLaw]:
-    """Fit each family for which there are enough distinct claims; the lowest AIC comes first."""
-    distinct = np.unique(claims).size
-    names = [
+def possible_families(losses: Losses) -> list[str]:
+    """Return the families for which there are enough distinct losses."""
+    distinct = np.unique(losses.exact).size
+    return [
         name
         for name, family in FAMILIES.items()
         if distinct > 1 + 2 * len(family.shapes)
-        or (name == "exponential" and claims.max() > threshold)
+        or (name == "exponential" and distinct and (losses.values > losses.entries).any())
     ]
-    fits = (fit_law(name, claims, threshold) for name in names)
+
+
+def ranked_laws(claims: Doubles | Losses, threshold: float = 0.0) -> list[FittedLaw]:
+    """Fit each possible family; the lowest AIC comes first."""
+    losses = claims if isinstance(claims, Losses) else Losses.above(claims, threshold)
+    fits = (fit_law(name, losses) for name in possible_families(losses))
     return sorted(filter(None, fits), key=lambda fitted: fitted.aic)
 
 
-def fit_law(name: str, claims: Doubles, threshold: float = 0.0) -> FittedLaw | None:
-    """Fit one family. Return None if none of its members gives the claims a likelihood."""
-    family, logs = FAMILIES[name], np.log(claims)
-    cost = _negative_log_likelihood(name, logs, threshold)
-    count, errors = len(family.shapes) + 1, np.array([claims.size**-0.5])  # as in the closed forms
-    if name == "exponential":
-        best = np.log([claims.mean() - threshold])
-    elif name == "pareto1":
-        least = math.log(threshold or claims.min())
-        best = np.array([-math.log(logs.mean() - least), least])
-        count -= threshold > 0
+def fit_law(
+    name: str, claims: Doubles | Losses, threshold: float = 0.0, start: Doubles | None = None
+) -> FittedLaw | None:
+    """Fit one family. Return None if none of its members gives the losses a likelihood."""
+    losses = claims if isinstance(claims, Losses) else Losses.above(claims, threshold)
+    family, floor = FAMILIES[name], losses.floor
+    least = min(floor or math.inf, float(losses.values.min()))  # where a pareto1 law starts
+    if name in ("exponential", "pareto1"):
+        found = _closed_form(name, losses, least)
     else:
-        best, errors = _search(name, cost, logs)
-    if (least_cost := cost(best)) >= _INFEASIBLE:
+        found = maximise(family, losses, start)
+    if found is None:
         return None
-    parameters, stderr = _named(family, best, errors)
+    parameters, stderr = named(family, found)
+    count = len(parameters)
     if name == "pareto1":
-        parameters["min"] = threshold or float(claims.min())
-    share = math.exp(_log_share(family, best, threshold))
-    aic = 2 * (count + least_cost)
-    return FittedLaw(name, parameters, stderr, -least_cost, aic, threshold, share)
+        parameters["min"] = least
+        count -= floor > 0
+    aic = 2 * (count - found.log_likelihood)
+    fitted = FittedLaw(name, parameters, stderr, found.log_likelihood, aic, floor, 1.0)
+    return dataclasses.replace(fitted, share=math.exp(fitted.log_survival(np.array(floor))))
 
 
-def _named(family: Family, point: Doubles, errors: Doubles) -> tuple[Table, Table]:
+def _closed_form(name: str, losses: Losses, least: float) -> Maximum | None:
+    """Both laws have a constant hazard, of the loss or its logarithm: the count over the exposure."""
+    count = losses.weights[~losses.is_censored].sum()
+    if name == "exponential":
+        point = np.log([losses.weights @ (losses.values - losses.entries) / count])
+    else:
+        exposure = losses.weights @ np.log(losses.values / np.maximum(losses.entries, least))
+        point = np.log([count / exposure, least])
+    cost = _negative_log_likelihood(FAMILIES[name], losses, False)(point)
+    return Maximum(point, np.array([count**-0.5]), -cost) if cost < _INFEASIBLE else None
+
+
+def named(family: Family, found: Maximum) -> tuple[Table, Table]:
     """Return the parameters and their standard errors, from those of their logarithms."""
+    point = found.point
     keys, values, slopes = (*family.shapes, family.scale), np.exp(point), np.exp(point)
     if family.scale == "meanlog":
         values[-1], slopes[-1] = point[-1], 1
     parameters = {key: rounded(x) for key, x in zip(keys, values, strict=True)}
-    stderr = {key: rounded(s * e, 3) for key, s, e in zip(keys, slopes, errors, strict=False)}
-    return parameters, stderr
-
-
-def _log_share(family: Family, point: Doubles, threshold: float) -> float:
-    """Return log S(threshold), where `point` has the logarithms of the parameters."""
-    if not threshold:
-        return 0.0
-    return float(family.log_survival(math.log(threshold) - point[-1], *np.exp(point[:-1])))
+    errors = zip(keys, slopes, found.errors, strict=False)
+    return parameters, {key: rounded(slope * error, 3) for key, slope, error in errors}
 
 
 def _negative_log_likelihood(
-    name: str, logs: Doubles, threshold: float
+    family: Family, losses: Losses, has_trend: bool
 ) -> Callable[[Doubles], float]:
-    """Return minus the log-likelihood, as a function of the logarithms of the parameters."""
-    family, (points, counts), jacobian = FAMILIES[name], _grouped(logs), logs.sum()
-    least = -math.inf if name in ("exponential", "pareto") else _LEAST_LOG_SHARE
+    """Return minus the log-likelihood, as a function of a `Maximum`'s point."""
+
+    def grouped(amounts: Doubles, chosen: np.ndarray) -> tuple[Doubles, Doubles, Doubles]:
+        ages = losses.ages[chosen] * has_trend
+        return _grouped(np.log(amounts[chosen]), ages, losses.weights[chosen])
+
+    is_exact = ~losses.is_censored
+    exact, censored = grouped(losses.values, is_exact), grouped(losses.values, ~is_exact)
+    entries = grouped(losses.entries, losses.entries > 0)
+    jacobian = (losses.weights[is_exact] * np.log(losses.exact)).sum()
+    count = len(family.shapes)
 
     def cost(point: Doubles) -> float:
+        shapes = np.exp(point[:count])
+
+        def terms(function: Callable[..., Any], group: tuple[Doubles, ...]) -> Doubles:
+            logs = group[0] + point[-1] * group[1] if has_trend else group[0]
+            return function(logs - point[count], *shapes)
+
         with np.errstate(all="ignore"):
-            share = _log_share(family, point, threshold)
-            densities = family.log_density(points - point[-1], *np.exp(point[:-1]))
-            total = float(jacobian + logs.size * share - counts @ densities)
-        return total if math.isfinite(total) and share >= least else _INFEASIBLE
+            total = jacobian
+            if entries[0].size:
+                if (shares := terms(family.log_survival, entries)).min() < family.least_log_share:
+                    return _INFEASIBLE
+                total += entries[2] @ shares
+            total -= exact[2] @ terms(family.log_density, exact)
+            if censored[0].size:
+                total -= censored[2] @ terms(family.log_survival, censored)
+        return float(total) if math.isfinite(total) else _INFEASIBLE
 
     return cost
 
 
-def _grouped(logs: Doubles) -> tuple[Doubles, Doubles]:
-    """Replace many claims by the means and counts of narrow bins; the error is of second order."""
-    if logs.size <= _BINS or not np.ptp(logs):
-        return logs, np.ones(logs.size)
-    bins = ((logs - logs.min()) / np.ptp(logs) * _BINS).astype(int)
-    counts, sums = np.bincount(bins), np.bincount(bins, logs)
-    return sums[counts > 0] / counts[counts > 0], counts[counts > 0].astype(float)
+def _grouped(logs: Doubles, ages: Doubles, weights: Doubles) -> tuple[Doubles, Doubles, Doubles]:
+    """Replace many losses by the means and weights of narrow bins; the error is of second order."""
+
+    def bins_of(x: Doubles, count: int) -> np.ndarray:
+        return ((x - x.min()) / (np.ptp(x) or 1) * count).astype(int)
+
+    if not logs.size:
+        return logs, ages, weights
+    if not (np.ptp(logs) or np.ptp(ages)):
+        return logs[:1], ages[:1], weights.sum(keepdims=True)
+    if logs.size <= _BINS:
+        return logs, ages, weights
+    if np.ptp(ages):
+        bins = bins_of(logs, _BINS // _AGE_BINS) * (_AGE_BINS + 1) + bins_of(ages, _AGE_BINS)
+    else:
+        bins = bins_of(logs, _BINS)
+    totals = np.bincount(bins, weights).astype(float)
+    is_used = totals > 0
+    means = [np.bincount(bins, weights * x)[is_used] / totals[is_used] for x in (logs, ages)]
+    return means[0], means[1], totals[is_used]
 
 
-def _search(name: str, cost: Callable[[Doubles], float], logs: Doubles) -> tuple[Doubles, Doubles]:
-    """Return the logarithms of the best parameters, and their standard errors."""
-    family, centre = FAMILIES[name], logs.mean()
-    shapes = np.log(_SHAPES.get(name, _DEFAULT_SHAPES))
+def maximise(
+    family: Family, losses: Losses, start: Doubles | None = None, has_trend: bool = False
+) -> Maximum | None:
+    """Search for the largest likelihood, or return None if it is 0 everywhere.
+
+    With `has_trend`, the scale grows exponentially in time. Given a `start` near the answer, the
+    search is shorter and finds no standard errors.
+    """
+    cost, logs = _negative_log_likelihood(family, losses, has_trend), np.log(losses.values)
+    shapes, centre = np.log(family.shape_range), logs.mean()
     scales = centre - _FARTHEST_SCALE, centre + _FARTHEST_SCALE
-    bounds = np.array([*[shapes] * len(family.shapes), scales])
-    guess = np.clip(np.log(family.guess(logs.std())), shapes[0] + 0.5, shapes[1] - 0.5)
-    best = np.append(guess, centre - guess[0] * (name == "gamma"))
-    for step in (0.4, -0.1):  # a second simplex frees one that has collapsed on a ridge
-        simplex = best + step * np.vstack([np.zeros(best.size), np.eye(best.size)])
-        options = {"initial_simplex": simplex.clip(*bounds.T), "xatol": 1e-6, "fatol": 1e-6}
+    bounds = np.array([*[shapes] * len(family.shapes), scales, *[(-1, 1)] * has_trend])
+    if start is None:
+        guess = np.clip(np.log(family.guess(logs.std())), shapes[0] + 0.5, shapes[1] - 0.5)
+        scale = centre - guess[0] if family is FAMILIES["gamma"] else centre
+        # A second simplex frees one that has collapsed on a ridge.
+        best, steps, tolerance = np.array([*guess, scale, *[0] * has_trend]), [0.4, -0.1], 1e-6
+    else:
+        best, steps, tolerance = start.clip(*bounds.T), [0.1], 1e-3
+    units = np.ones(best.size)
+    if has_trend:
+        units[-1] = 0.1
+    if start is not None:  # From the edge of the range, the simplex has to point inwards.
+        units[best + steps[0] > bounds[:, 1]] *= -1
+    for step in steps:
+        simplex = (best + step * np.vstack([np.zeros(best.size), np.diag(units)])).clip(*bounds.T)
+        options = {"initial_simplex": simplex, "xatol": tolerance, "fatol": tolerance}
         best = optimize.minimize(cost, best, method="Nelder-Mead", bounds=bounds, options=options).x
-    is_inside = (np.abs(bounds - best[:, None]) > 0.01).all()
-    return best, _standard_errors(cost, best) if is_inside else np.empty(0)
+    if (least := cost(best)) >= _INFEASIBLE:
+        return None if start is None else maximise(family, losses, None, has_trend)
+    is_inside = start is None and (np.abs(bounds - best[:, None]) > 0.01).all()
+    return Maximum(best, _standard_errors(cost, best) if is_inside else np.empty(0), -least)
 
 
 def _standard_errors(cost: Callable[[Doubles], float], point: Doubles) -> Doubles:

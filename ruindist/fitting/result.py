@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from ruindist.core.locations import Location, is_same_file, local_name
 from ruindist.core.output_files import drafting
 from ruindist.errors import RuindistError
 from ruindist.fitting import descriptions
+from ruindist.fitting.bootstrap import Bootstrap
 from ruindist.fitting.checks import warnings_of
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.families import Table
 from ruindist.fitting.likelihood import FittedLaw
 from ruindist.fitting.proposals import propose
-from ruindist.fitting.study_tables import MOST_INLINE, model_table
+from ruindist.fitting.streams import MOST_INLINE
+from ruindist.fitting.study_tables import WITHOUT, study_tables
 from ruindist.fitting.study_text import study_text
 from ruindist.io.claims.claims import Claims
 from ruindist.model.model import Model
@@ -32,7 +35,8 @@ class Fit:
     Attributes
     ----------
     study : Study
-        The study, for `rd.simulate`.
+        The study, for `rd.simulate`. With a bootstrap it has the cases "point_estimate" and
+        "bootstrap".
     text : str
         The same as a study file, which `save` writes.
     claims : Claims
@@ -60,19 +64,31 @@ class Fit:
     ['motor.toml']
     """
 
-    def __init__(self, claims: Claims, estimates: Estimates) -> None:
+    def __init__(
+        self, claims: Claims, estimates: Estimates, bootstrap: Bootstrap | None = None
+    ) -> None:
         lines = estimates.events.lines
         self.claims: Claims = claims
         self.warnings: tuple[str, ...] = (*claims.cautions, *warnings_of(estimates))
         self.laws: dict[str, FittedLaw] = dict(zip(lines, estimates.laws, strict=False))
         self.ranking = dict(zip(lines, estimates.rankings, strict=False))
         self.estimates, self._source = estimates, claims.source
-        self._model, self._proposal = model_table(estimates), propose(estimates)
+        self._bootstrap, self._tables = bootstrap, study_tables(estimates, bootstrap)
+        self._model, self._proposal = self._tables.model, propose(estimates, bootstrap)
 
     @functools.cached_property
     def study(self) -> Study:
         """The study, for `simulate`. It gives the same numbers as the saved file."""
-        study = Study(Model.read(self._model, {}), **dataclasses.asdict(self._proposal), seed=1)
+        tables = self._tables
+        # A model that names random parameters can be read only once the study has declared them.
+        makers = {name: _maker(self._model | case) for name, case in tables.cases.items()}
+        study = Study(
+            makers or (_maker(self._model) if tables.random else Model.read(self._model, {})),
+            random=tables.random or None,
+            baseline={"case": WITHOUT} if makers else None,
+            **dataclasses.asdict(self._proposal),
+            seed=1,
+        )
         study.text = "" if self._is_long else self.text
         return study
 
@@ -88,12 +104,23 @@ class Fit:
             "notes": [*self.claims.notes, *events.notes],
             "years": events.period.years,
             "threshold": events.threshold,
-            "loading": estimates.loading,
+            "loading": estimates.loading if estimates.premium is None else None,
+            "loadings": descriptions.loadings(estimates),
             "premium": dict(zip(events.lines, estimates.premiums, strict=True)),
             "rates": descriptions.rate_rows(estimates),
             "laws": {line: fitted.name for line, fitted in self.laws.items()},
-            "ranking": {line: list(map(dataclasses.asdict, x)) for line, x in self.ranking.items()},
+            "ranking": {line: [law.summary() for law in x] for line, x in self.ranking.items()},
             "copulas": list(map(dataclasses.asdict, estimates.copulas)),
+            "policy_terms": descriptions.terms_rows(estimates) or None,
+            "inflation": descriptions.inflation_rows(estimates) or None,
+            "overdispersion": descriptions.factor_rows(estimates),
+            "bootstrap": self._bootstrap
+            and {
+                "draws": len(self._bootstrap.draws),
+                "seed": self._bootstrap.seed,
+                "failures": self._bootstrap.failures,
+                "parameters": descriptions.draw_rows(self._tables),
+            },
             **dataclasses.asdict(self._proposal),
             "warnings": list(self.warnings),
         }
@@ -135,11 +162,16 @@ class Fit:
             "\n".join(map(printable, descriptions.reading(self.claims, estimates))),
             descriptions.totals_table(self.claims),
             descriptions.rates_table(estimates),
-            "\n".join(descriptions.sizes(estimates)),
+            "\n".join(descriptions.overdispersion(estimates)),
+            "\n".join(descriptions.inflation(estimates)),
+            "\n".join([*descriptions.sizes(estimates), *descriptions.policy_terms(estimates)]),
             *descriptions.ranking_tables(estimates),
             descriptions.income(estimates),
         ]
-        return "\n\n".join(parts)
+        if self._bootstrap:
+            parts.append("\n".join(descriptions.uncertainty(estimates, self._bootstrap)))
+            parts.append(descriptions.draws_table(self._tables))
+        return "\n\n".join(filter(None, parts))
 
     @property
     def _is_long(self) -> bool:
@@ -153,7 +185,8 @@ class Fit:
             *descriptions.reading(self.claims, self.estimates),
             *(text for warning in self.warnings for text in ("", f"WARNING. {warning}")),
         ]
-        return study_text(opening, self.estimates, self._proposal, model)
+        tables = dataclasses.replace(self._tables, model=model)
+        return study_text(opening, self.estimates, self._proposal, tables, self._bootstrap)
 
     def _write_rows(self, draft: Path, name: str) -> str:
         """Write the resampled claims to `draft`, and return the text of a study that reads them.
@@ -170,6 +203,10 @@ class Fit:
                 file.write(row * len(block) % tuple(block.ravel().tolist()))
         claims = {"type": "empirical", "file": name, "columns": columns, "decimal": "."}
         return self._text(self._model | {"claims": claims})
+
+
+def _maker(table: Table) -> Callable[[], Model]:
+    return lambda: Model.read(table, {})
 
 
 def refuse_input(output: Location, source: Location | None) -> None:

@@ -17,11 +17,14 @@ def comment(text: str) -> list[str]:
 
 
 def inline(value: Any) -> str:
-    """Return a value as one line of TOML. The keys of tables are ours, and need no quotes."""
+    """Return a value as TOML. The keys of tables are ours, and need no quotes."""
     if isinstance(value, str):
         return '"' + "".join(map(_escaped, value)) + '"'
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{key} = {inline(x)}" for key, x in value.items()) + " }"
+    if isinstance(value, np.ndarray):  # Even within an inline table, an array may span lines.
+        rows = textwrap.wrap(", ".join(map(inline, value.tolist())), WIDTH - 4)
+        return "[" + "\n    ".join(rows if len(rows) == 1 else ["", *rows]) + "]"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(inline, value)) + "]"
     return repr(float(value)).removesuffix(".0")

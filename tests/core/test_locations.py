@@ -14,7 +14,7 @@ from support import COMMAND, ROOT
 import ruindist as rd
 from ruindist.cli import commands
 from ruindist.core.output_files import drafting
-from ruindist.fitting.study_tables import MOST_INLINE
+from ruindist.fitting.streams import MOST_INLINE
 
 CLAIMS = ROOT / "ruindist" / "examples" / "claims.csv"
 
