@@ -334,9 +334,10 @@ def income(estimates: Estimates) -> str:
     """Return a sentence on the loading and the premiums, and on which of them was given."""
     premiums = list(zip(estimates.events.lines, estimates.premiums, strict=True))
     if estimates.premium is None:
+        yours = "premium" if estimates.has_draws else "loading or premium"
         return (
             f"ASSUMED, not fitted: a loading of {estimates.loading:g} on the expected claims. Put your "
-            "own loading or premium in the study. A year's premium is now "
+            f"own {yours} in the study. A year's premium is now "
             f"{'; '.join(f'{amount(x)} for {name!r}' for name, x in premiums)}."
         )
     found = loadings(estimates)

@@ -53,6 +53,8 @@ class Proposal:
 def propose(estimates: Estimates, bootstrap: Bootstrap | None = None) -> Proposal:
     count = len(estimates.events.lines)
     work = count * sum(estimates.rates.values())
+    # A second case doubles the work, and the many steps of a splice's body make its claims slower.
+    work *= (2 if bootstrap else 1) * (3 if any(x.name == "splice" for x in estimates.laws) else 1)
     horizon = next((x for x in _HORIZONS if work * x[-1] * 10_000 <= _WORK), _HORIZONS[-1])
     paths = next((x for x in _PATHS if work * horizon[-1] * x <= _WORK), _PATHS[-1])
     # Every kind of ruin implies that of some line, so their chances together bound it.

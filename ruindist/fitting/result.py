@@ -88,6 +88,7 @@ class Fit:
             baseline={"case": WITHOUT} if makers else None,
             **dataclasses.asdict(self._proposal),
             seed=1,
+            replicates=0 if makers else None,
         )
         study.text = "" if self._is_long else self.text
         return study

@@ -10,6 +10,8 @@ from ruindist.fitting.proposals import RAREST, Proposal
 from ruindist.fitting.study_tables import WITH, WITHOUT, Tables
 from ruindist.fitting.toml_text import comment, entries, entry
 
+_NO_REPLICATES = "replicates = 0  # They would split each draw's few paths, which is slow."
+
 
 def study_text(
     opening: Sequence[str],
@@ -29,7 +31,7 @@ def study_text(
             *entry("capital", proposal.capital),
             f"horizon = {proposal.horizon}  # years",
         ],
-        ["[run]", f"paths = {proposal.paths:_}", "seed = 1"],
+        ["[run]", f"paths = {proposal.paths:_}", "seed = 1", *[_NO_REPLICATES] * bool(bootstrap)],
         *_factors(estimates, tables),
         [
             "[model]",
@@ -105,6 +107,7 @@ def _factors(estimates: Estimates, tables: Tables) -> list[list[str]]:
 def _cases(estimates: Estimates, tables: Tables, bootstrap: Bootstrap) -> list[list[str]]:
     words = [
         *descriptions.uncertainty(estimates, bootstrap),
+        "A `loading` would give them different premiums, so keep to `premium`.",
         "`ruindist capital` on this file shows the capital of both cases.",
     ]
     keys = dict(tables.cases[WITH])
