@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
-from generated_claims import dated, fitted
+from generated_claims import dated, fitted, model_of
 from support import ROOT
 
 import ruindist as rd
@@ -27,10 +27,6 @@ def invoke(*arguments):
 def claims(tmp_path):
     CliRunner().invoke(example, ["claims", "-o", str(tmp_path / "claims.csv")])
     return tmp_path / "claims.csv"
-
-
-def model_of(study):
-    return study.grid.cells[0].model
 
 
 @pytest.mark.parametrize("options", [[], ["--law", "lognormal", "--copula", "gaussian"]])
