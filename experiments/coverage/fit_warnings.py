@@ -25,6 +25,10 @@ def lognormal(random, times):
     return random.lognormal(size=times.size)
 
 
+def rounded(random, times):
+    return np.array([float(f"{x:.2g}") for x in lognormal(random, times)])
+
+
 def truncated(random, times):
     drawn = random.lognormal(size=10 * times.size)
     return drawn[drawn > 1][: times.size]
@@ -45,6 +49,8 @@ CASES = {  # yearly rates, sizes, and the law to fit or None to resample
     "the lower half is unreported": (level, truncated, None),
     "Pareto of shape 2, resampled": (level, lambda r, t: r.pareto(2, t.size), None),
     "Pareto of shape 2, fitted as gamma": (level, lambda r, t: r.pareto(2, t.size), "gamma"),
+    "sound: lognormal to two figures, fitted": (level, rounded, "lognormal"),
+    "2% are at a limit": (level, lambda r, t: np.minimum(lognormal(r, t), 7.8), "lognormal"),
 }
 
 

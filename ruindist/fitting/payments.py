@@ -47,7 +47,7 @@ class Payments:
     @functools.cached_property
     def table(self) -> Table:
         laws = [
-            self.loss.table_above(deductible + self.threshold)
+            self._loss_table(deductible)
             | ({"deductible": deductible} if deductible else {})
             | ({"limit": limit} if limit < math.inf else {})
             for deductible, limit, _ in self.mix.rows
@@ -55,6 +55,14 @@ class Payments:
         if len(laws) == 1:
             return laws[0]
         return {"type": "mixture", "weights": self.mix.weights, "laws": laws}
+
+    def _loss_table(self, deductible: float) -> Table:
+        table = self.loss.table_above(entry := deductible + self.threshold)
+        # Tiny payments lose their digits to the deductible. Only a truncated or scipy law declares
+        # that error, without which a mixture's quantiles are too rough to tabulate.
+        if deductible and table["type"] in ("pareto1", "generalised_pareto"):
+            return {"type": "truncated", "min": entry, "law": table}
+        return table
 
     @functools.cached_property
     def law(self) -> Law:

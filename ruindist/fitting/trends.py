@@ -82,8 +82,10 @@ def _estimated(losses: Losses, law: str, line: str) -> Trend:
         }
         # A law with no peak nears a simpler one, which has much the same likelihood.
         peaked = [name for name, found in fits.items() if found.errors.size]
-        if not peaked or (law == "pareto1" and losses.entries.any()):
+        if law == "pareto1" and losses.entries.any():
             raise refusal("since inflation leaves a Pareto law above a fixed threshold unchanged")
+        if not peaked:
+            raise refusal("as the likelihood of its truncated or censored claims has no peak")
         name = min(peaked, key=lambda x: fits[x].point.size - fits[x].log_likelihood)
         point, errors = fits[name].point, fits[name].errors
         trend = Trend(rounded(point[-1], 4), rounded(errors[-1], 3), name, point)
