@@ -62,7 +62,8 @@ from ruindist.core.locations import is_same_file
     is_flag=False,
     flag_value="estimate",
     metavar="[RATE]",
-    help="Trend the sizes: estimate (the default), a yearly rate such as 5%, or a force such as 0.05.",
+    help="Trend the sizes: estimate (the default), a yearly rate such as 5%, or a force such as 0.05. "
+    "Write a negative one as --inflation=-2%.",
 )
 @click.option(
     "--bootstrap",

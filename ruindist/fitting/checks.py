@@ -146,6 +146,17 @@ def _uncertain_trends(estimates: Estimates) -> Iterator[str]:
             f"Uncertain inflation: its force is {'; '.join(found)}. The claims say little about it, "
             "so a rate from a price index is safer, as in --inflation 3%."
         )
+    falling = [
+        f"{yearly(trend.force)} for {name!r}"
+        for name, trend in zip(estimates.events.lines, estimates.trends, strict=False)
+        if trend.stderr is not None and trend.force < -2 * trend.stderr
+    ]
+    if falling:
+        yield (
+            f"Falling sizes: the trend is {'; '.join(falling)}, and the study carries it on. If the "
+            "cause is that more small claims are now reported, large ones are understated; give "
+            "--threshold, or a rate for --inflation."
+        )
 
 
 def _spacing_ratio(values: Doubles) -> tuple[float, int, int]:

@@ -196,7 +196,7 @@ def _mean_excess(ax: Axes, losses: Losses, fitted: FittedLaw, name: str) -> None
         rest = stats.genpareto.sf(top - grid, shape, scale=scales)
         means = (scales - rest * (scales + shape * (top - grid))) / (1 - shape)
         ax.plot(grid, means, color=COLOURS[0])
-        label = "mean excess, up to the largest loss"
+        label = "mean excess to the top loss"
     elif shape < 1:
         ax.plot(grid, scales / (1 - shape), color=COLOURS[0])
     ax.axvline(start, color=COLOURS[1], linestyle="--", label="start of the tail")

@@ -42,6 +42,14 @@ FAULTS = {
     "Trend in the counts": (lambda r: by_year(r, 40 * 1.15 ** np.arange(10)), {}),
     "Overdispersion": (lambda r: by_year(r, [30, 90, 90, 30] * 3), {}),
     "Trend in the sizes": (lambda r: dated(r, a=r.gamma(3, np.linspace(1, 2, 600))), {}),
+    "Falling sizes": (
+        lambda r: dated(r, a=r.gamma(3, np.linspace(2, 1, 600))),
+        {"inflation": True},
+    ),
+    "Uncertain inflation": (
+        lambda r: dated(r, a=r.lognormal(0, 2, 100)),
+        {"inflation": True, "law": "lognormal"},
+    ),
     "Apparent reporting threshold": (lambda r: dated(r, a=5 + r.exponential(size=600)), {}),
     "Few claims": (lambda r: dated(r, a=r.gamma(2, size=12)), {}),
     "Heavy tail": (lambda r: dated(r, a=r.pareto(1.5, 2000)), {}),
