@@ -206,7 +206,7 @@ def _mean_excess(ax: Axes, losses: Losses, fitted: FittedLaw, name: str) -> None
 
 
 def _stability(ax: Axes, losses: Losses, fitted: FittedLaw, name: str) -> None:
-    fits = [fitted, *candidates(losses, FEWEST_EXCESSES)]
+    fits = [fitted, *candidates(losses, FEWEST_EXCESSES, 0.5)]
     rows = [
         (x.parameters["tail_from"], x.parameters["shape"], x.stderr.get("shape", np.nan))
         for x in fits

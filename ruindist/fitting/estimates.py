@@ -187,6 +187,8 @@ def _with_laws(estimates: Estimates, options: Options) -> Estimates:
         rankings = [[fit_splice(events.losses(k), starts[k], events.lines[k])] for k in lines]
     else:
         rankings = [ranked_laws(events.losses(line)) for line in lines]
+    for line, trend in enumerate(estimates.trends):
+        rankings[line] = [trend.widened(law, events.losses(line)) for law in rankings[line]]
     laws = tuple(_choice(events, line, rankings[line], options.law) for line in lines)
     pairs = pairs_of(events.amounts)
     copulas = ranked_copulas(pairs, len(lines), options.copula) if options.copula else []

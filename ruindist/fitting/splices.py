@@ -5,7 +5,8 @@ exceeding u. The excesses over u are fitted by maximum likelihood.
 
 Unless it is given, u minimises the Kolmogorov-Smirnov distance between the excesses and their fitted
 law. That is the rule of Clauset, Shalizi and Newman (2009), with the generalised Pareto law in place
-of their power law. The candidates leave from half of the uncensored losses down to 20 above them.
+of their power law. The candidates leave from a quarter of the uncensored losses down to 20 above them.
+The distance favours low thresholds, so a wider range would let the body bias the tail's shape.
 """
 
 import dataclasses
@@ -132,12 +133,16 @@ def splice_at(losses: Losses, start: float, guess: Doubles | None = None) -> Fit
     )
 
 
-def candidates(losses: Losses, fewest: int = _FEWEST_TO_CHOOSE) -> list[FittedSplice]:
-    """Return the splices at a range of thresholds, from the lowest."""
+def candidates(
+    losses: Losses, fewest: int = _FEWEST_TO_CHOOSE, share: float = 0.25
+) -> list[FittedSplice]:
+    """Return the splices whose tails have from this share of the losses down to the `fewest`."""
     values = np.sort(losses.exact)[::-1]
     if values.size < 2 * fewest:
         return []
-    ranks = np.geomspace(values.size // 2, fewest, _CANDIDATES).round().astype(int)
+    ranks = (
+        np.geomspace(max(int(share * values.size), fewest), fewest, _CANDIDATES).round().astype(int)
+    )
     # A threshold lies just above a loss, so that the loss is in the body however it was rounded.
     starts = sorted({_rounded_up(x) for x in values[ranks]})
     return list(filter(None, (splice_at(losses, start) for start in starts)))

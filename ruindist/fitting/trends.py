@@ -16,10 +16,11 @@ from ruindist.core.arrays import Doubles
 from ruindist.errors import StudyError
 from ruindist.fitting.events import Events, Indexation
 from ruindist.fitting.families import FAMILIES
-from ruindist.fitting.likelihood import maximise, possible_families, rounded
+from ruindist.fitting.likelihood import FittedLaw, maximise, possible_families, rounded
 from ruindist.fitting.losses import Losses
 
 LARGEST_FORCE = 0.5
+_LARGEST_ERROR = 0.1  # With a larger standard error, an estimate of the force says nothing.
 _FEWEST = 10
 
 
@@ -43,6 +44,22 @@ class Trend:
             return _regression(losses)[0]
         found = maximise(FAMILIES[self.family], losses, self.point, has_trend=True)
         return None if found is None else float(found.point[-1])
+
+    def widened(self, law: FittedLaw, losses: Losses) -> FittedLaw:
+        """Add the trend's error to those of a law that was fitted to the indexed losses.
+
+        This is the delta method, with each slope found from a standard error on either side.
+        """
+        if not (self.stderr and law.stderr):
+            return law
+        low, high = (law.refitted(losses.inflated(side * self.stderr)) for side in (-1, 1))
+        if low is None or high is None:
+            return dataclasses.replace(law, stderr={})
+        stderr = {
+            key: rounded(math.hypot(error, (high.parameters[key] - low.parameters[key]) / 2), 3)
+            for key, error in law.stderr.items()
+        }
+        return dataclasses.replace(law, stderr=stderr)
 
 
 def _regression(losses: Losses) -> tuple[float, float]:
@@ -89,6 +106,8 @@ def _estimated(losses: Losses, law: str, line: str) -> Trend:
         name = min(peaked, key=lambda x: fits[x].point.size - fits[x].log_likelihood)
         point, errors = fits[name].point, fits[name].errors
         trend = Trend(rounded(point[-1], 4), rounded(errors[-1], 3), name, point)
+    if (trend.stderr or 0) > _LARGEST_ERROR:
+        raise refusal(f"whose claims leave the force with a standard error of {trend.stderr:.2g}")
     if abs(trend.force) >= LARGEST_FORCE:
         raise refusal(f"whose claims give the implausible force {trend.force:.2g}")
     return trend
