@@ -4,7 +4,8 @@ Usage: python experiments/fitting/recovery.py [FILES]
 
 The claims and the true values come from NumPy and scipy.stats alone. The script fails if the mean of
 an estimate is off by more than a quarter of its spread, beyond three standard errors of that mean; or if
-its 95% intervals cover significantly less than 92% of the time.
+its 95% intervals cover significantly less than 92% of the time. Standard errors leave out the error of
+a threshold that was chosen, so in that case the coverage is only reported.
 """
 
 import sys
@@ -100,7 +101,8 @@ def main(files):
             ]
             print("|", " | ".join(row), "|", flush=True)
             is_biased = abs(values.mean() - true) > spread * (0.25 + 3 / files**0.5)
-            if is_biased or stats.binom.cdf(covered, files, 0.92) < 0.005:
+            is_chosen = case[2]["law"] == "splice" and "tail_from" not in case[2]
+            if is_biased or (stats.binom.cdf(covered, files, 0.92) < 0.005 and not is_chosen):
                 failures.append(f"{name}: {key}")
     if failures:
         sys.exit(f"not recovered: {'; '.join(failures)}")

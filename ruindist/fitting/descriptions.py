@@ -140,7 +140,8 @@ def sizes(estimates: Estimates) -> list[str]:
         if first.is_chosen:
             sentences.append(
                 "The threshold minimises the Kolmogorov-Smirnov distance of the excesses from their "
-                "law (Clauset, Shalizi and Newman 2009). Check it with --plot; --tail-from sets it."
+                "law (Clauset, Shalizi and Newman 2009). The standard errors leave out the error of that "
+                "choice. Check it with --plot; --tail-from sets it."
             )
         if events.threshold:
             sentences.append(
