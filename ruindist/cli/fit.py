@@ -14,7 +14,21 @@ from ruindist.cli.options import output_option, tell
 from ruindist.core.locations import is_same_file
 
 
-@click.command()
+class _Command(click.Command):
+    """Lets --inflation stand alone. Click's own optional values cannot be negative numbers."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words = [
+            "--inflation=estimate"
+            if word == "--inflation"
+            and not re.fullmatch(r"estimate|[-+]?[\d.,]+(e-?\d+)?%?", after)
+            else word
+            for word, after in zip(args, [*args[1:], ""], strict=False)
+        ]
+        return super().parse_args(ctx, words)
+
+
+@click.command(cls=_Command)
 @file_argument("claims")
 @output_option("The study file to write; without it, the fit is only printed.", "STUDY.toml")
 @click.option("--date", metavar="COLUMN", help="The column of dates.")
@@ -59,11 +73,8 @@ from ruindist.core.locations import is_same_file
 @click.option("--overdispersion", is_flag=True, help="Put a random yearly factor on the rates.")
 @click.option(
     "--inflation",
-    is_flag=False,
-    flag_value="estimate",
     metavar="[RATE]",
-    help="Trend the sizes: estimate (the default), a yearly rate such as 5%, or a force such as 0.05. "
-    "Write a negative one as --inflation=-2%.",
+    help="Trend the sizes: estimate (the default), a yearly rate such as 5%, or a force such as 0.05.",
 )
 @click.option(
     "--bootstrap",

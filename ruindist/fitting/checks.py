@@ -20,7 +20,7 @@ from scipy import special, stats
 from ruindist.core.arrays import Doubles
 from ruindist.fitting import policy_checks
 from ruindist.fitting.counts import LEAST_CHANGE, LEVEL, counts_of
-from ruindist.fitting.descriptions import amount, yearly
+from ruindist.fitting.descriptions import amount, the_line, yearly
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.likelihood import FittedLaw
@@ -137,7 +137,8 @@ def size_trends(estimates: Estimates) -> Iterator[str]:
 
 def _uncertain_trends(estimates: Estimates) -> Iterator[str]:
     found = [
-        f"{trend.force:.3g} with a standard error of {trend.stderr:.2g} for {name!r}"
+        f"{trend.force:.3g} with a standard error of {trend.stderr:.2g} "
+        f"for {the_line(estimates.events.lines, name)}"
         for name, trend in zip(estimates.events.lines, estimates.trends, strict=False)
         if (trend.stderr or 0) > _UNCERTAIN_FORCE
     ]
@@ -147,7 +148,7 @@ def _uncertain_trends(estimates: Estimates) -> Iterator[str]:
             "so a rate from a price index is safer, as in --inflation 3%."
         )
     falling = [
-        f"{yearly(trend.force)} for {name!r}"
+        f"{yearly(trend.force)} for {the_line(estimates.events.lines, name)}"
         for name, trend in zip(estimates.events.lines, estimates.trends, strict=False)
         if trend.stderr is not None and trend.force < -2 * trend.stderr
     ]
@@ -301,10 +302,11 @@ def _low_means(estimates: Estimates) -> Iterator[str]:
         ratio, loading = _mean_ratio(estimates, line), _loading_seen(estimates, line)
         assumed = estimates.premiums[line] / estimates.yearly_claims(line) - 1
         if ratio < _LOW_MEAN or (ratio < 0.98 and loading <= 0 < assumed):
+            name = the_line(estimates.events.lines, estimates.events.lines[line])
             effect = ", so the premium does not cover them" * (loading < 0)
             premium = " --premium gives the actual premium." * (estimates.premium is None)
             yield (
-                f"Low mean: {_subject(estimates, line)} has {ratio:.2f} times the mean of the "
+                f"Low mean: the {fitted.name} law of {name} has {ratio:.2f} times the mean of the "
                 f"claims, so the study understates them. Its loading of {assumed:.1%} is "
                 f"{loading:.1%} on the claims seen{effect}. {_tail_remedy(fitted)}{premium}"
             )
@@ -312,7 +314,7 @@ def _low_means(estimates: Estimates) -> Iterator[str]:
 
 def _low_premiums(estimates: Estimates) -> Iterator[str]:
     found = [
-        f"{amount(premium)} against {amount(claims)} for {name!r}"
+        f"{amount(premium)} against {amount(claims)} for {the_line(estimates.events.lines, name)}"
         for line, name in enumerate(estimates.events.lines)
         if (premium := estimates.premiums[line]) < (claims := estimates.yearly_claims(line))
     ]

@@ -1,7 +1,7 @@
 """What was read and fitted, in words and tables, for the terminal and for a study's comments."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,11 @@ def amount(value: float) -> str:
 def yearly(force: float) -> str:
     """Format a force of growth as an effective rate."""
     return f"{100 * math.expm1(min(force, 50)):+.1f}% a year"
+
+
+def the_line(lines: Sequence[str], name: str) -> str:
+    """Refer to a line in a warning. A lone line's name is only the heading of a column."""
+    return f"the {printable(name)} line" if len(lines) > 1 else "the line"
 
 
 def reading(claims: Claims, estimates: Estimates) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ruindist.core.arrays import Doubles
-from ruindist.fitting.descriptions import amount
+from ruindist.fitting.descriptions import amount, the_line
 from ruindist.fitting.estimates import Estimates
 from ruindist.fitting.events import Events
 from ruindist.fitting.likelihood import rounded
@@ -45,7 +45,7 @@ def _pile_ups(events: Events) -> Iterator[str]:
         claims = events.claims_of(line)[~events.losses(line).is_censored]
         if claims.size and (piles := _piles(claims)[:_MOST_NAMED]):
             where = ", ".join(f"{count:,} at {amount(value)}" for value, count in piles)
-            found.append(f"{name!r} has {where}")
+            found.append(f"{the_line(events.lines, name)} has {where}")
     if found and events.limits is None:
         yield (
             f"Claims pile up: {'; '.join(found)}. If those are policy limits, the law treats capped "
@@ -66,10 +66,10 @@ def _gross_amounts(events: Events) -> Iterator[str]:
         is_telling = deductibles > 2 * events.threshold
         ratios = claims[is_telling] / deductibles[is_telling]
         if np.count_nonzero(ratios < 2) >= 10 and ratios.min() >= 1:
-            found.append(repr(name))
+            found.append(the_line(events.lines, name))
     if found:
         yield (
-            f"Amounts seem to include the deductible: none of {', '.join(found)} is below its "
+            f"Amounts seem to include the deductible: no amount of {', '.join(found)} is below its "
             "deductible, though many are just above. --deductibles takes the amounts to be net of "
             "it, so subtract it first."
         )
@@ -78,12 +78,12 @@ def _gross_amounts(events: Events) -> Iterator[str]:
 def _censored_ranks(events: Events) -> Iterator[str]:
     shares = [events.losses(line).is_censored.mean() for line in range(len(events.lines))]
     found = [
-        f"{x:.0%} of {name!r}"
+        f"{x:.0%} of {the_line(events.lines, name)}"
         for name, x in zip(events.lines, shares, strict=True)
         if x > _MOST_TIED
     ]
     if found:
         yield (
-            f"Censored ranks: {', '.join(found)} are at their limits. The copula is fitted to the ranks "
-            "of the payments, in which those are tied, so its parameters are rough."
+            f"Censored ranks: {', '.join(found)} is censored. The copula is fitted to the ranks "
+            "of the payments, which are tied at a limit, so its parameters are rough."
         )

@@ -221,3 +221,14 @@ def test_all_options_together_write_a_study_that_runs(tmp_path):
     assert cube.case.values.tolist() == ["point_estimate", "bootstrap"]
     assert cube.probability.isel(capital=-1).max() == 0
     assert cube.probability.sel(ruin="sum").isel(capital=0).min() > 0.3
+
+
+@pytest.mark.parametrize(
+    ("words", "force"), [(["--inflation"], np.log(1.1)), (["--inflation", "-2%"], np.log(0.98))]
+)
+def test_the_command_takes_inflation_with_or_without_a_rate(tmp_path, words, force):
+    years = np.arange(12)
+    frame = pd.DataFrame({"date": [f"{2000 + x}-07-01" for x in years], "a": 100 * 1.1**years})
+    frame.to_csv(file := tmp_path / "c.csv", index=False)
+    done = CliRunner().invoke(fit_command, [*words, str(file), "--json"], catch_exceptions=False)
+    assert json.loads(done.stdout)["inflation"]["a"]["force"] == pytest.approx(force, 1e-3)

@@ -151,7 +151,7 @@ def test_amounts_of_another_convention_are_caught():
     random = np.random.default_rng(1)
     frame = policies(random, LOGNORMAL.rvs(600, random_state=random), 1000, 20_000)
     gross = frame.assign(a=frame.a + 1000)
-    with pytest.raises(rd.StudyError, match="exceed their limits, .* with a limit of 20,000"):
+    with pytest.raises(rd.StudyError, match=r"exceed their limits, .* with a limit of 20,000"):
         with_terms(gross, law="lognormal")
     assert "Amounts seem to include the deductible" in warned_of(
         with_terms(gross.assign(limit=21_000))
