@@ -34,9 +34,33 @@ class _Command(click.Command):
 @click.option("--date", metavar="COLUMN", help="The column of dates.")
 @click.option("--lines", metavar="A,B", help="The columns of amounts, where each line has its own.")
 @click.option("--line", metavar="COLUMN", help="The column that names each row's line.")
-@click.option("--amount", metavar="COLUMN", help="The column of amounts.")
+@click.option(
+    "--amount", metavar="COLUMN", help="The column of amounts, or a sum: 'Paid + Reserve'."
+)
 @click.option("--event", metavar="COLUMN", help="The column that tells which rows are one event.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option(
+    "--repeats",
+    metavar="sum|latest|separate",
+    help="Add up a claim's rows, take its latest, or read each as a claim.",
+)
+@click.option(
+    "--valuation", metavar="COLUMN", help="The dates by which a claim's latest row is chosen."
+)
+@click.option(
+    "--duplicates", metavar="drop|keep", help="For rows that repeat another in every column."
+)
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="CONDITION",
+    help="Only rows such as Status=Closed or 'Amount>=1000'.",
+)
+@click.option(
+    "--units",
+    metavar="convert|keep",
+    help="keep reads the amounts as written, in one currency and unit.",
+)
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook, or '*' for all.")
 @click.option("--decimal", metavar="MARK", help="The decimal mark: . or ,")
 @click.option("--date-order", metavar="ORDER", help="dmy, mdy or ymd.")
 @click.option("--encoding", metavar="NAME", help="Of a text file, such as cp1250.")
@@ -100,7 +124,7 @@ def fit(
     overwrite: bool,
     **options: Any,
 ) -> None:
-    """Make a study from a CSV, TSV or xlsx file of claims."""
+    """Make a study from a CSV, TSV, xlsx or Parquet file of claims."""
     check_output(output, "study")
     if plot and output and is_same_file(plot, output):
         raise click.UsageError("--plot and --output name the same file.")
@@ -108,7 +132,7 @@ def fit(
     from ruindist.fitting import fit as fitting
     from ruindist.fitting.result import refuse_input
 
-    given = {key: value for key, value in options.items() if value is not None}
+    given = {key: value for key, value in options.items() if value not in (None, ())}
     if "lines" in given:
         given["lines"] = _names(given["lines"])
     for key in given.keys() & {"premium", "tail_from"}:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ruindist.core.readers import non_negative
 from ruindist.errors import StudyError, within
+from ruindist.io.claims.options import NAMES
 
 if TYPE_CHECKING:
     import datetime
@@ -66,6 +67,11 @@ def fit(
     date_order: str | None = None,
     encoding: str | None = None,
     bad_rows: str | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    repeats: str | None = None,
+    valuation: str | None = None,
+    duplicates: str | None = None,
+    units: str | None = None,
     limits: str | float | None = None,
     deductibles: str | float | None = None,
 ) -> "Fit":
@@ -78,7 +84,7 @@ def fit(
     Parameters
     ----------
     claims : str, path, pandas.DataFrame or Claims
-        A CSV, TSV or xlsx file, a data frame, or what `read_claims` returned.
+        A CSV, TSV, xlsx or Parquet file, a data frame, or what `read_claims` returned.
     law : str, default "empirical"
         "empirical" resamples the events. "best" takes each line's law of lowest AIC among
         "exponential", "gamma", "weibull", "lognormal", "pareto", "pareto1", "loglogistic" and
@@ -133,6 +139,17 @@ def fit(
     bad_rows : str, optional
         "skip" leaves out rows with a missing, negative or text value, and "zero" reads such
         amounts as 0. By default they are an error.
+    where : str, sequence of str or mapping, optional
+        Conditions that a row must meet, such as "Status=Closed" or "Amount>=1000".
+    repeats : str, optional
+        What several rows of one claim are: "sum" adds them, "latest" takes the last, and "separate"
+        reads each as a claim.
+    valuation : str, optional
+        The column of valuation dates, by which each claim's latest row is chosen.
+    duplicates : str, optional
+        "drop" or "keep" the rows that repeat another in every column.
+    units : str, optional
+        "keep" reads the amounts as written, and takes them to be in one currency and unit.
     limits, deductibles : str or float, optional
         The column of each row's policy limit, or of its deductible; or one amount for all rows. The
         amounts must be payments: the loss less the deductible, up to the limit. Laws are then fitted
@@ -163,6 +180,7 @@ def fit(
     >>> fit.study.grid.axes["case"]
     ('point_estimate', 'bootstrap')
     """
+    reading = {name: value for name, value in locals().items() if name in NAMES}
     from ruindist.fitting.bootstrap import bootstrap_of
     from ruindist.fitting.estimates import estimate
     from ruindist.fitting.events import chosen_events
@@ -184,20 +202,6 @@ def fit(
     )
     with within("threshold"):
         threshold = non_negative(threshold, {})
-    reading: dict[str, Any] = {
-        "date": date,
-        "lines": lines,
-        "line": line,
-        "amount": amount,
-        "event": event,
-        "sheet": sheet,
-        "decimal": decimal,
-        "date_order": date_order,
-        "encoding": encoding,
-        "bad_rows": bad_rows,
-        "limits": limits,
-        "deductibles": deductibles,
-    }
     given = [name for name, value in reading.items() if value is not None]
     if given and isinstance(claims, Claims):
         raise StudyError("these claims have already been read; give it to read_claims", given[0])
