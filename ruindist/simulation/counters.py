@@ -58,8 +58,9 @@ class Ranks(Outcome):
         return 1, 1, self.index.values.size
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
+        sizes = self.slots, self.index.values.size
         counts = New(np.int64, (self.index.values.size + 1) * self.slots)
-        return program.at_end(tally.count_ranks, self.values, other.values, self.slots, counts)[0]
+        return program.at_end(tally.count_ranks, self.values, other.values, *sizes, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
         counts = _at_least(readings.reshape(len(readings), -1, self.slots))
@@ -100,7 +101,9 @@ class Pairs(Outcome):
         )
         columns = self.columns.values.size + 1
         counts = New(np.int64, (self.rows.values.size + 1) * columns * self.slots)
-        return program.at_end(tally.count_pairs, ranks, self.either, self.slots, columns, counts)[0]
+        # Without a second outcome, `or` and `and` have the same counts, and so share one call.
+        either = self.either and other is not self
+        return program.at_end(tally.count_pairs, ranks, either, self.slots, columns, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
         by_ranks = readings.reshape(len(readings), self.rows.values.size + 1, -1, self.slots)
