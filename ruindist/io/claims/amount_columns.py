@@ -116,7 +116,7 @@ def _parts_of_total(found: list[Column], order: np.ndarray | None, notes: Notes)
         if not (parts := _summands(total, [column for column in found if column is not total])):
             continue
         if not _are_lines(total, parts, order):
-            if any(x.words & vocabulary.LINES for x in parts) and len(set(map(stem, parts))) > 1:
+            if len({x.words & vocabulary.LINES for x in parts} - {frozenset()}) > 1:
                 continue  # the paid and reserved amounts of several lines
             is_clear = all(x.words & _STAGES for x in parts)
             (notes.facts if is_clear else notes.cautions).append(
@@ -215,6 +215,8 @@ def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[
         notes.cautions.append(
             f"Read {generic[0].name!r} as the amount and passed over {others};"
             f" if those are lines, name them with {option('lines')}."
+            + f" If one is a reserve, add it in {option('amount')}."
+            * bool(generic[0].words & _PAID)
         )
         return generic
     unexplained = [
@@ -228,23 +230,25 @@ def _without_unrelated(table: Table, found: list[Column], notes: Notes) -> list[
 
 
 def _without_parts(found: list[Column], notes: Notes) -> list[Column]:
-    """Drop a column that never passes another and often equals it, as paid does incurred, or net does
+    """Drop a column that never passes another and is often close to it, as paid does incurred, or net does
     gross."""
     kept = list(found)
     for whole, part in itertools.permutations(found[:_MOST_COMPARED], 2):
         upper, lower = np.nan_to_num([whole.numbers, part.numbers])[:, part.numbers > 0]
-        is_varied = len(np.unique(lower[lower == upper])) >= max(4, 0.1 * len(lower))
+        is_close = len(np.unique(lower[lower == upper])) >= max(4, 0.1 * len(lower))
+        if stem(whole) & stem(part) and len(lower) >= 20:  # as under one heading
+            is_close |= bool(np.median(lower / np.maximum(upper, lower)) > 0.3)
         if (
             whole in kept
             and part in kept
-            and is_varied
+            and is_close
             and (lower <= upper).all()
             and (lower < upper).any()
         ):
             kept.remove(part)
             notes.cautions.append(
                 f"Passed over {part.name!r} as a part of {whole.name!r}, since it is never above it and often"
-                f" equal; if both are lines, name them with {option('lines')}."
+                f" close; if both are lines, name them with {option('lines')}."
             )
     return kept
 

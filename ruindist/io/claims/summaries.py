@@ -26,6 +26,10 @@ _RATE = frozenset(
     [
         "rate",
         "frequency",
+        "frequence",
+        "frequenza",
+        "frecuencia",
+        "haufigkeit",
         "freq",
         "lambda",
         "probability",
@@ -210,7 +214,17 @@ def _are_bands(cells: list[str]) -> bool:
 
 
 def _counts_claims(column: Column) -> bool:
-    signs = column.words & {"count", "frequency", "freq", "nb", "nombre"}
+    signs = column.words & {
+        "count",
+        "frequency",
+        "frequence",
+        "frequenza",
+        "frecuencia",
+        "haufigkeit",
+        "freq",
+        "nb",
+        "nombre",
+    }
     if column.words & {"claims", "losses", "sinistres", "sinistri", "siniestros", "sinistros"}:
         signs |= column.words & vocabulary.IDENTIFIER - {
             "id",
@@ -252,7 +266,8 @@ def _period_totals(
         return
     unit = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}[steps.min()]
     yield _Finding(
-        f"it has one row for each {unit}{' and label' * int(counts[0] > 1)}, so its rows seem to be totals"
-        f" ({names_of(columns)}). {_EXPORT}, or write the frequency and the severity in a study file",
+        f"it has one row for each {unit}{' and label' * int(counts[0] > 1)}, so its rows seem to be"
+        f" totals or grouped counts ({names_of(columns)}). {_EXPORT}, or write the frequency and the"
+        " severity in a study file",
         has_counts or (when.precision != "day" and len(days) >= 8 and not np.ptp(steps)),
     )

@@ -71,6 +71,8 @@ def _check_column_of_units(rows: Rows, options: Options) -> None:
 
 def _is_unit(label: str) -> bool:
     words = vocabulary.words(label) or {label}
+    if re.fullmatch(r"[A-Za-z]{0,3}[$€£¥]", label):
+        return True
     return words <= _UNIT_WORDS and not words <= {"m", "k", "s", "1", "in", "mm", "fr"}
 
 

@@ -109,7 +109,7 @@ CLAIM = _set(
     " 事故 赔案"
 )
 IDENTIFIER = _set(
-    "id no nr num number numero nummer ref reference key code n file cislo номер 番号 编号 号"
+    "id no nr num number numero nummer ref reference key nbr code n file cislo номер 番号 编号 号"
 )
 VALUATION = _set(
     "valuation evaluation eval valued asat snapshot stichtag bewertung bewertungs stand arrete"
@@ -125,7 +125,7 @@ YES_OR_NO = _set(
 LINES = _set(
     "motor auto car fire property liability casualty marine cargo hull aviation engineering health"
     " life accident travel home household building buildings contents profits interruption theft"
-    " burglary glass water storm wind flood hail earthquake cyber credit surety crop energy bi pd"
+    " burglary glass water storm wind flood hail earthquake cyber credit surety crop energy bi"
     " mtpl tpl casco kasko bodily injury collision comprehensive medical death disability workers"
     " kfz feuer sach haftpflicht unfall transport gebaude hausrat inhalt sturm leitungswasser"
     " incendie vol rc habitation corporel materiel batiment contenu incendio furto rca robo hogar"
@@ -182,15 +182,16 @@ _SYNONYMS = {
     "paid": r"[bg]ezahlte?|zahlung(en|s)?|payee?s?|regle(e?s?|ments?)|paiements?|pagat[aeio]"
     r"|pagament[oi]s?|liquidato|pagad[oa]s?|pagos?|betaalde?|uitgekeerd|(u[dt])?betal(t|d|at|ning(ar|er)?)"
     r"|maksettu|wypla[ct]\w+|vyplac\w+|kifizet\w+|odenen|выпла[чт]\w*|оплач\w+|支払|已付|已决",
-    "reserve": r"r[ei][sz]er[vw]\w*|outstanding|os|osl|oslr|ocr|rbns|ru(e)?ckstellung(en)?|offen"
+    "reserve": r"r[ei][sz]er[vw]\w*|outstanding|rsv|rsrv|resv|os|osl|oslr|ocr|rbns|ru(e)?ckstellung(en)?|offen"
     r"|provisi?on(s|es)?|provis(ao|oes)|psap|sap|pendientes?|pendente|voorziening(en)?|openstaand"
     r"|uitstaand|avsetning|avsattning|hens(ae|æ)ttelser?|varaus|tartalek|muallak|резерв\w*|備金|未决",
     "recovered": r"recover(y|ies|ed)|salvage|subrogation|regress(e)?|recours|recuper\w+|recobros?"
     r"|verhaal",
-    "incurred": r"incurred|incurrido|incorrido",
+    "total": r"tot|ttl",
+    "incurred": r"incurred|inc|incd|incurrido|incorrido",
     "cumulative": r"cum|cumul\w*|kum|kumul\w+|acumul\w+|ytd|itd",
     "tiv": r"(versicherungs|deckungs)summe|fors[ai]krings(belopp|sum)|vakuutusmaara",
-    "count": r"counts|anzahl|aantal|antal|antall|liczba|pocet|cantidad|quantidade|количество|件数",
+    "count": r"counts|anzahl|aantal|antal|antall|liczba|pocet|cantidad|quantidade|qtd|qty|cnt|количество|件数",
 }
 _SYNONYM = re.compile("|".join(f"(?P<{word}>{x})" for word, x in _SYNONYMS.items()))
 
