@@ -1,5 +1,7 @@
 """Check that all amounts are in one currency and one unit."""
 
+import re
+
 import numpy as np
 
 from ruindist.io.claims import vocabulary

@@ -182,7 +182,8 @@ _SYNONYMS = {
     "paid": r"[bg]ezahlte?|zahlung(en|s)?|payee?s?|regle(e?s?|ments?)|paiements?|pagat[aeio]"
     r"|pagament[oi]s?|liquidato|pagad[oa]s?|pagos?|betaalde?|uitgekeerd|(u[dt])?betal(t|d|at|ning(ar|er)?)"
     r"|maksettu|wypla[ct]\w+|vyplac\w+|kifizet\w+|odenen|выпла[чт]\w*|оплач\w+|支払|已付|已决",
-    "reserve": r"r[ei][sz]er[vw]\w*|outstanding|rsv|rsrv|resv|os|osl|oslr|ocr|rbns|ru(e)?ckstellung(en)?|offen"
+    "reserve": r"r[ei][sz]er[vw]\w*|outstanding|rsv|rsrv|resv|os|osl|oslr|ocr|rbns"
+    r"|ru(e)?ckstellung(en)?|offen"
     r"|provisi?on(s|es)?|provis(ao|oes)|psap|sap|pendientes?|pendente|voorziening(en)?|openstaand"
     r"|uitstaand|avsetning|avsattning|hens(ae|æ)ttelser?|varaus|tartalek|muallak|резерв\w*|備金|未决",
     "recovered": r"recover(y|ies|ed)|salvage|subrogation|regress(e)?|recours|recuper\w+|recobros?"
@@ -191,7 +192,8 @@ _SYNONYMS = {
     "incurred": r"incurred|inc|incd|incurrido|incorrido",
     "cumulative": r"cum|cumul\w*|kum|kumul\w+|acumul\w+|ytd|itd",
     "tiv": r"(versicherungs|deckungs)summe|fors[ai]krings(belopp|sum)|vakuutusmaara",
-    "count": r"counts|anzahl|aantal|antal|antall|liczba|pocet|cantidad|quantidade|qtd|qty|cnt|количество|件数",
+    "count": r"counts|anzahl|aantal|antal|antall|liczba|pocet|cantidad|quantidade|qtd|qty|cnt"
+    r"|количество|件数",
 }
 _SYNONYM = re.compile("|".join(f"(?P<{word}>{x})" for word, x in _SYNONYMS.items()))
 
