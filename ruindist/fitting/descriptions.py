@@ -101,7 +101,7 @@ def _ranking(title: str, rows: list[tuple[str, float, str]], chosen: str) -> str
 
 
 def _law_row(fitted: FittedLaw) -> tuple[str, float, str]:
-    remark = "; no peak, so it nears another law" * (not fitted.stderr)
+    remark = "; at a bound, where it becomes a simpler law" * (not fitted.stderr)
     return fitted.name, fitted.aic, _parameters(fitted.parameters, fitted.stderr) + remark
 
 
@@ -197,7 +197,7 @@ def policy_terms(estimates: Estimates) -> list[str]:
             "The payments are resampled, so they keep their terms; the checks allow for them.",
         ]
     classes = "; ".join(
-        f"{len(x['classes'])}{', grouped from more,' * x['grouped']} for {name!r}"
+        f"{len(x['classes'])}{' (merged, as there were too many)' * x['grouped']} for {name!r}"
         for name, x in rows.items()
     )
     sentences.append(
@@ -252,8 +252,16 @@ def factor_rows(estimates: Estimates) -> list[dict[str, Any]] | None:
     lines, rows = estimates.events.lines, []
     for k in np.flatnonzero(factors.variances).tolist():
         name = factor_name(factors, k)
-        hit = range(len(lines)) if name == "year" else factors.groups[k]
-        events = "all" if name == "year" else "single" if len(hit) == 1 else "joint"
+        groups = [x for x in factors.groups if k in factors.acting_on(x)]
+        hit = sorted({line for group in groups for line in group})
+        is_for_all = len(groups) == len(factors.groups)
+        events = (
+            ("all" if is_for_all else "some")
+            if name == "year"
+            else "single"
+            if len(hit) == 1
+            else "joint"
+        )
         variance = float(factors.variances[k])
         rows.append(
             {"name": name, "lines": [lines[x] for x in hit], "events": events, "variance": variance}
@@ -271,6 +279,7 @@ def overdispersion(estimates: Estimates) -> list[str]:
         ]
     words = {
         "all": "all events",
+        "some": "the lines that share their bad years",
         "single": "the events of {!r} alone",
         "joint": "events that hit several lines",
     }

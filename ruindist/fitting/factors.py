@@ -1,9 +1,10 @@
 """Overdispersed counts, as gamma factors of mean 1 on the rates, drawn afresh each year.
 
 The events fall into groups: those of each line alone, and those that hit several lines. Each group has
-a factor of its own, and all have one in common. If a group's product of the two has the variance v,
-its count N in a year with the mean m has the variance m + v m^2, as a negative binomial count does.
-Counts of two groups have the covariance c m m', where c is the variance of the common factor.
+a factor of its own, and those whose counts vary enough for it have one in common. If a group's product
+of the two has the variance v, its count N in a year with the mean m has the variance m + v m^2, as a
+negative binomial count does. Counts of two groups have the covariance c m m', where c is the variance of
+the common factor.
 
 The variances are estimated by matching these moments, and are 0 where that would make them negative.
 The means follow a trend if the counts clearly have one, so that growth is not taken for chance.
@@ -32,11 +33,13 @@ class Factors:
     variances: Doubles
     counts: tuple[Counts, ...]
     growths: tuple[float | None, ...]
+    is_sharing: np.ndarray  # whether each group has the common factor
 
     def acting_on(self, hit: Hit) -> list[int]:
         """Return the positions of the factors on the rate of a set of lines."""
         own = self.groups.index(hit) if hit in self.groups else len(self.groups) - 1
-        return [k for k in (len(self.groups), own) if self.variances[k]]
+        common = [len(self.groups)] * bool(self.is_sharing[own])
+        return [k for k in (*common, own) if self.variances[k]]
 
     def variance_of(self, hit: Hit) -> float:
         return math.prod(1 + self.variances[k] for k in self.acting_on(hit)) - 1
@@ -53,13 +56,17 @@ class Factors:
         means, drawn = self.means, np.ones((self.variances.size, self.counts[0].counts.size))
         for k in np.flatnonzero(self.variances):
             drawn[k] = random.gamma(1 / self.variances[k], self.variances[k], drawn.shape[1])
-        counts = random.poisson(means * drawn[:-1] * drawn[-1]).astype(float)
+        counts = random.poisson(means * drawn[:-1] * drawn[-1] ** self.is_sharing[:, None]).astype(
+            float
+        )
         again = [
             Counts(x.unit, x.edges, row, x.shares)
             for x, row in zip(self.counts, counts, strict=True)
         ]
         growths = [g and x.trend()[0] for x, g in zip(again, self.growths, strict=True)]
-        return np.average(drawn, 1, self.counts[0].exposures), _variances(again, growths)
+        return np.average(drawn, 1, self.counts[0].exposures), _variances(
+            again, growths, self.is_sharing
+        )
 
 
 def factors_of(events: Events, multiples: Doubles | None) -> Factors:
@@ -70,14 +77,34 @@ def factors_of(events: Events, multiples: Doubles | None) -> Factors:
             "overdispersion",
         )
     growths = [x.clear_trend(LEVEL / len(counts)) for x in counts]
-    variances = _variances(counts, growths)
+    is_sharing = _sharing(counts, growths)
+    variances = _variances(counts, growths, is_sharing)
     yearly = np.array([x.counts.sum() for x in counts]) / events.period.years
-    is_used = variances * np.append(yearly, yearly.sum()) >= _LEAST_EXCESS
+    is_used = variances * np.append(yearly, yearly[is_sharing].sum()) >= _LEAST_EXCESS
     variances = np.array([rounded(x, 4) for x in variances * is_used])
-    return Factors(tuple(events.groups), variances, tuple(counts), tuple(growths))
+    return Factors(tuple(events.groups), variances, tuple(counts), tuple(growths), is_sharing)
 
 
-def _variances(counts: list[Counts], growths: list[float | None]) -> Doubles:
+def _sharing(counts: list[Counts], growths: list[float | None]) -> np.ndarray:
+    """Leave out of the common factor, one at a time, the groups whose counts vary clearly less than it would
+    make them. The test is Pearson's, at the level 5%."""
+    is_sharing = np.ones(len(counts), bool)
+    means = np.array([x.expected(g or 0) for x, g in zip(counts, growths, strict=True)]) + 1e-300
+    squares = (np.array([x.counts for x in counts]) - means) ** 2
+    freedom = [means.shape[1] - 1 - (growth is not None) for growth in growths]
+    while is_sharing.sum() > 1:
+        common = _variances(counts, growths, is_sharing)[-1]
+        statistics = (squares / (means + common * means**2)).sum(axis=1)
+        chances = np.where(is_sharing, special.chdtr(freedom, statistics), 1)
+        if not common or chances.min() >= 0.05:
+            break
+        is_sharing[chances.argmin()] = False
+    return is_sharing
+
+
+def _variances(
+    counts: list[Counts], growths: list[float | None], is_sharing: np.ndarray
+) -> Doubles:
     means = np.array([x.expected(g or 0) for x, g in zip(counts, growths, strict=True)])
     years = means.shape[1]
     # Fitting the means shrinks the residuals, which the degrees of freedom make up for.
@@ -85,9 +112,9 @@ def _variances(counts: list[Counts], growths: list[float | None]) -> Doubles:
     residuals = (np.array([x.counts for x in counts]) - means) * scales
     products, squares = residuals @ residuals.T, means @ means.T + 1e-300
     whole = (products.diagonal() - means.sum(axis=1)) / squares.diagonal()
-    others = ~np.eye(len(counts), dtype=bool)
+    others = ~np.eye(len(counts), dtype=bool) & np.outer(is_sharing, is_sharing)
     common = max(products[others].sum() / squares[others].sum(), 0) if others.any() else 0
-    return np.append(np.maximum((1 + whole) / (1 + common) - 1, 0), common)
+    return np.append(np.maximum((1 + whole) / (1 + common * is_sharing) - 1, 0), common)
 
 
 def as_power(variance: float, wanted: float) -> tuple[float, float]:

@@ -19,17 +19,18 @@ from ruindist.model.laws.base import Law
 from ruindist.model.laws.reading import read_law
 
 MOST_CLASSES = 24  # Each one makes the study's law slower to set up.
-_DEDUCTIBLE_CLASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Mix:
-    """Classes of policy terms. `is_grouped` says whether they stand for more than there are."""
+    """Classes of policy terms. If there were too many pairs of terms, `is_grouped` is set, and
+    `distortion` has the factors by which that has changed the payment's mean and its mean square."""
 
     deductibles: Doubles
     limits: Doubles
     weights: Doubles
     is_grouped: bool = False
+    distortion: tuple[float, float] = (1.0, 1.0)
 
     @property
     def rows(self) -> list[list[float]]:
@@ -89,14 +90,31 @@ def mix_of(deductibles: Doubles, limits: Doubles, weights: Doubles, loss: Fitted
     """Return the terms of the claims as at most `MOST_CLASSES` classes."""
     terms, places = np.unique(deductibles + 0j + _imaginary(limits), return_inverse=True)
     rows = np.column_stack([terms.real, terms.imag, np.bincount(places, weights)])
+    distortion = (1.0, 1.0)
     if is_grouped := len(rows) > MOST_CLASSES:
-        classes = _deductible_classes(rows[:, 0])
+        # The limits decide the tail, so they get at least half of the classes if they need them.
+        count = MOST_CLASSES // min(len(np.unique(rows[:, 1])), MOST_CLASSES // 2)
+        classes, original = _deductible_classes(rows[:, 0], count), rows
         most = MOST_CLASSES // (classes.max() + 1)
         rows = np.vstack(
             [_fewer_limits(rows[classes == k], most, loss) for k in np.unique(classes)]
         )
+        top = max(limits[limits < math.inf].max(initial=0), 100 * deductibles.max())
+        distortion = tuple((_moments(rows, loss, top) / _moments(original, loss, top)).tolist())
     shares = np.array([rounded(x, 8) for x in rows[:, 2] / rows[:, 2].sum()])
-    return Mix(rows[:, 0], rows[:, 1], shares, is_grouped)
+    return Mix(rows[:, 0], rows[:, 1], shares, is_grouped, distortion)
+
+
+def _moments(rows: Doubles, loss: FittedLaw, top: float) -> Doubles:
+    """Return the mean and the mean square of the payment, cut off at `top`."""
+    grid, total = np.append(0, np.geomspace(1e-9 * top, top, 600)), np.zeros(2)
+    deductibles = np.array([rounded(x, 2) for x in rows[:, 0]])
+    for deductible in np.unique(deductibles):
+        logs, own = loss.log_survival(deductible + grid), rows[deductibles == deductible]
+        for power, integrand in enumerate(np.exp(logs - logs[0]) * [grid**0, 2 * grid]):
+            limited = integrate.cumulative_trapezoid(integrand, grid, initial=0)
+            total[power] += np.interp(own[:, 1], grid, limited) @ own[:, 2]
+    return total
 
 
 def _imaginary(values: Doubles) -> np.ndarray:
@@ -106,13 +124,13 @@ def _imaginary(values: Doubles) -> np.ndarray:
     return found
 
 
-def _deductible_classes(deductibles: Doubles) -> np.ndarray:
+def _deductible_classes(deductibles: Doubles, count: int) -> np.ndarray:
     """Number the deductibles, so that those of a class are alike in their logarithms."""
     values, classes = np.unique(deductibles, return_inverse=True)
-    if values.size <= 2 * _DEDUCTIBLE_CLASSES:
+    if values.size <= count:
         return classes
     logs = np.log(np.maximum(deductibles, values[values > 0][0]))
-    bins = np.minimum((logs - logs.min()) / np.ptp(logs), 0.999) * _DEDUCTIBLE_CLASSES
+    bins = np.minimum((logs - logs.min()) / np.ptp(logs), 0.999) * count
     return np.unique(bins.astype(int), return_inverse=True)[1]
 
 

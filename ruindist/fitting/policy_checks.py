@@ -12,6 +12,7 @@ from ruindist.fitting.likelihood import rounded
 
 _NEIGHBOURS = 10  # on each side of an amount, by whose ties its own are judged
 _MOST_NAMED = 4
+_MOST_DISTORTION = 0.03, 0.1  # of the mean payment and of its mean square
 _MOST_TIED = 0.1  # the share of a copula's claims that may be censored without a warning
 
 
@@ -19,9 +20,21 @@ def warnings_of(estimates: Estimates) -> Iterator[str]:
     events = estimates.events.nominal
     if estimates.laws:
         yield from _pile_ups(events)
+        yield from _distortions(estimates)
     yield from _gross_amounts(events)
     if estimates.copulas:
         yield from _censored_ranks(estimates.events)
+
+
+def _distortions(estimates: Estimates) -> Iterator[str]:
+    for name, payments in zip(estimates.events.lines, estimates.payments, strict=True):
+        mean, square = payments.mix.distortion
+        if abs(mean - 1) > _MOST_DISTORTION[0] or abs(square - 1) > _MOST_DISTORTION[1]:
+            yield (
+                f"Grouped terms: {name!r} has too many pairs of deductible and limit for one study. Grouping"
+                f" them changes its mean payment by {mean - 1:+.0%} and its mean square by {square - 1:+.0%}."
+                " Fit parts of the book with alike terms as separate lines."
+            )
 
 
 def _piles(claims: Doubles) -> list[tuple[float, int]]:

@@ -43,6 +43,9 @@ class _Columns:
             return [self.merged(items, name, suffix) for items in zip(*versions, strict=True)]
         if not isinstance(first, float) or len(set(versions)) == 1:
             return first
+        name = {"min": "least", "max": "most"}.get(
+            name, name
+        )  # Those are functions in expressions.
         label, count = name + suffix, 1
         while self.values.setdefault(label, tuple(versions)) != tuple(versions):
             label = f"{name}{suffix}_{(count := count + 1)}"

@@ -20,7 +20,9 @@ _MOST_TRIED = 6  # columns, each of which takes a pass over the whole table
 _NEAR = (
     0.15  # of the whole period, within which the payments of a claim typically follow each other
 )
-_NAME = vocabulary.CLAIM | vocabulary.IDENTIFIER | vocabulary.FILLERS | {"loss", "di", "do"}
+_NAME = (
+    vocabulary.CLAIM | vocabulary.IDENTIFIER - {"code"} | vocabulary.FILLERS | {"loss", "di", "do"}
+)
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,18 @@ def repeated_identifier(rows: Rows, dates: np.ndarray | None) -> Identifier | No
     candidates = [x for x in rows.layout.others if _may_identify(x, dates is not None)]
     candidates.sort(key=lambda x: (not is_claim_number(x), not is_code(x), -len(x.labels)))
     days = None if dates is None else dates[rows.kept].astype(float)
+    # Beside a number for each row, a repeated code may as well be that of a catastrophe.
+    has_row_number = any(
+        x.words == {"id"} and len(x.labels) == len(x.cells) for x in rows.layout.others
+    )
     for column in candidates[:_MOST_TRIED]:
         codes, is_named = codes_of(rows, column.place), is_claim_number(column)
         if codes.max() + 1 == len(codes):
             if is_named:
                 return None  # Each claim has one row, whatever else repeats.
+            has_row_number |= is_code(column, 1)
         elif (is_certain := _verdict(rows, column, codes, days)) is not None:
-            return Identifier(column, codes, is_certain)
+            return Identifier(column, codes, is_certain and (is_named or not has_row_number))
     return None
 
 
@@ -90,10 +97,8 @@ def _may_identify(column: Column, has_dates: bool) -> bool:
 def _verdict(rows: Rows, column: Column, codes: np.ndarray, days: np.ndarray | None) -> bool | None:
     """Return True if equal values surely mean one claim, False if they may, and None if they do not."""
     is_named = is_claim_number(column)
-    if days is None:
-        return (
-            True if is_named else (False if len(column.labels) >= len(column.cells) / 10 else None)
-        )
+    if days is None:  # Nothing can confirm it.
+        return False if is_named or len(column.labels) >= len(column.cells) / 10 else None
     order = np.lexsort([days, codes])
     gaps = np.diff(days[order])[np.diff(codes[order]) == 0]
     counts = np.unique(days, return_counts=True)[1]
@@ -113,8 +118,9 @@ def _verdict(rows: Rows, column: Column, codes: np.ndarray, days: np.ndarray | N
         )
     is_near = np.median(gaps) <= _NEAR * np.ptp(days) and _spans_little(days[order], codes[order])
     if is_named:
-        is_late = rows.layout.columns[rows.layout.date[0]].words & vocabulary.NOT_START
-        return None if _starts_again(column, codes, days) else bool(is_near or is_late)
+        if _starts_again(column, codes, days):
+            return None
+        return bool(is_near) and not _is_numbered_apart(rows, codes)
     return False if is_near and is_code(column) and len(gaps) >= 8 else None
 
 
@@ -136,6 +142,21 @@ def _starts_again(column: Column, codes: np.ndarray, days: np.ndarray) -> bool:
         np.column_stack([codes, days.astype("M8[D]").astype("M8[Y]").astype(int)]), axis=0
     )
     return bool(len(pairs) == len(codes) and sizes[0] >= sizes.max() - 1)
+
+
+def _is_numbered_apart(rows: Rows, codes: np.ndarray) -> bool:
+    """Whether each office, or some other label, has every number only once."""
+    labels = (
+        codes_of(rows, x.place)
+        for x in rows.layout.others
+        if 1 < len(x.labels) <= 50 and x.kind == "text"
+    )
+    return any(
+        own.max() < 50
+        and len(pd.unique(codes * 50 + own)) == len(codes)
+        and 2 * own.max() < codes.max()
+        for own in labels
+    )
 
 
 def _varies_within(rows: Rows, column: Column, codes: np.ndarray) -> bool:

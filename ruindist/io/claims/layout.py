@@ -80,7 +80,7 @@ def find_layout(
     present = [x.place for x in columns if x.kind != "empty" or table.names[x.place]]
     if unused := [place for place in present if place not in (*used, event, *taken)]:
         notes.facts.append(
-            f"Columns not read, as no date, line or amount to use: {table.labels(unused)}."
+            f"These columns are not read as a date, a line or an amount: {table.labels(unused)}."
         )
     return Layout(columns, amounts, date, line, event, sums)
 

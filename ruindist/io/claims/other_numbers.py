@@ -25,7 +25,7 @@ _EXPLAINED = (
     vocabulary.KNOWN | vocabulary.CLAIM | GENERIC | vocabulary.QUALIFIERS | vocabulary.LINES
 )
 _LOSS = vocabulary.CLAIM | {"loss", "losses", "cost", "paid"}
-_CERTAIN = _FLAG, _TIME, _CODE = "a flag", "a time of day", "a code of fixed length"
+_CERTAIN = _FLAG, _TIME = "a flag", "a time of day"
 _Test = Callable[[Column, list[Column]], str]
 _FEWEST = 6  # values that can show a pattern
 
@@ -146,8 +146,8 @@ def _without_lookalikes(found: list[Column], notes: Notes) -> list[Column]:
 
 
 def _may_be_other(column: Column, test: _Test) -> bool:
-    """A line's name protects a column. A general name, such as `Cost`, does so unless it may be a sum
-    insured."""
+    """Whether a test may set the column aside. A line is never set aside, and a general amount such as
+    `Cost` only if it is a flag or may be a sum insured."""
     if len(column.known) < _FEWEST or column.words & vocabulary.LINES:
         return False
     is_insured = (
@@ -167,14 +167,10 @@ def _pattern(column: Column, others: list[Column]) -> str:
         return _TIME
     if len(known) < 15 or len(values) <= 5 or np.mean(known % 10 == 0) > 0.5 or known.min() < 100:
         return ""
-    # Claims have a long upper tail, whereas codes fill a range evenly.
-    if known.max() < 2.5 * np.median(known) and np.median(known) >= 1000:
-        return (
-            _CODE
-            if np.median(known) >= 10_000 and not np.ptp(np.floor(np.log10(known)))
-            else "a code"
-        )
-    return ""
+    # Claims have a long upper tail, or else cluster around a typical size. Codes fill a range evenly.
+    low, median, high = np.quantile(known, [0.25, 0.5, 0.75])
+    is_even = high - low > 0.36 * np.ptp(known) or len(values) < 0.8 * len(known)
+    return "a code" if is_even and known.max() < 2.5 * median and median >= 1000 else ""
 
 
 def _typical(columns: list[Column], level: float = 0.5) -> float:
@@ -190,9 +186,12 @@ def _small(column: Column, others: list[Column]) -> str:
         return "a share or a time of day"
     has_cents = any(np.mean(x.positive % 1 > 0) > 0.3 for x in others if x.positive.size)
     is_small = column.is_whole_within(0, 2000 if has_cents else 200) and column.positive.size
+    # A line of small claims is often not hit, unlike an age.
+    factor = 10 if column.positive.size > 0.9 * len(column.known) else 100
+    is_small = is_small and (factor == 10 or column.is_whole_within(0, 200))
     return (
         "a count, an age or a duration"
-        if is_small and 10 * _typical([column]) < _typical(others)
+        if is_small and factor * _typical([column]) < _typical(others)
         else ""
     )
 

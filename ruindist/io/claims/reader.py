@@ -65,6 +65,7 @@ def read_weighted(source: Any, options: Options, column: str) -> tuple[Claims, n
     return claims, weights[kept]
 
 
+@np.errstate(over="ignore")  # Amounts beyond the limit are refused once the columns are known.
 def _claims(
     source: Any, table: Table, options: Options, needs_dates: bool, notes: Notes
 ) -> tuple[Claims, np.ndarray]:

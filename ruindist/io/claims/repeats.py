@@ -67,7 +67,8 @@ def settle_repeats(
         )
         return Repeats(None, {"repeats": "separate"})
     event = place if event is None else event
-    settled = {"event": table.label(event)}
+    # The option would refuse a row with no number, which is now a claim of its own.
+    settled = {} if rows.is_blank[rows.kept, event].any() else {"event": table.label(event)}
     if claims.max() + 1 == len(claims):
         return Repeats(event, settled)
     history = None if options.repeats == "sum" else _history(rows, claims, options)

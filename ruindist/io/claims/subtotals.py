@@ -76,7 +76,7 @@ def _add_up_to_the_rest(values: np.ndarray, is_marked: np.ndarray, tolerance: fl
 
 def _unlabelled_totals(rows: Rows, kept: np.ndarray, values: np.ndarray) -> Iterator[np.ndarray]:
     """Yield what each test finds. A few round amounts can add up by chance, so most must differ."""
-    if len(np.unique(values[:3000])) < min(len(values), 3000) / 3 or len(kept) < 8:
+    if len(np.unique(values[:3000])) < min(len(values), 3000) / 3 or len(kept) < 12:
         return
     for column in rows.layout.others:
         is_blank = rows.is_blank[kept, column.place]
@@ -88,8 +88,7 @@ def _unlabelled_totals(rows: Rows, kept: np.ndarray, values: np.ndarray) -> Iter
 
 
 def _ends_of_groups(values: np.ndarray) -> np.ndarray:
-    """Return the rows that are the sum of the rows since an earlier such row, if they part the whole
-    table."""
+    """Flag the subtotals, if the whole table consists of groups that are each followed by their sum."""
     is_total, start, sizes, largest = np.zeros(len(values), bool), 0, list[int](), values.max()
     sums = [0.0]  # of the claims, up to each subtotal
     while size := _next_group(values[start:], largest):

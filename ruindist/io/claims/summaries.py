@@ -77,7 +77,7 @@ def check_single_claims(
             f"{found.words}. If each row is a claim after all, give {option('amount')}"
         )
     if found:
-        notes.cautions.append(f"Each row is read as a claim, but {found.words}.")
+        notes.cautions.append(f"Each row is read as a claim. However, {found.words}.")
 
 
 def _findings(
@@ -172,8 +172,9 @@ def _event_loss_table(numeric: list[Column]) -> Iterator[_Finding]:
         if is_named or (is_unknown and rates.max() <= 1 and np.median(rates) < 0.1):
             yield _Finding(
                 f"{column.name!r} {'gives' if is_named else 'may give'} each row a yearly rate, as in a"
-                " catastrophe model's event loss table. Use the law `event_table` in a study file",
-                bool(is_named),
+                " catastrophe model's event loss table. Use the law `event_table` in a study file,"
+                " or for probabilities the `weights` of an `empirical` law",
+                bool(is_named) and not column.words & {"probability", "prob"},
             )
 
 

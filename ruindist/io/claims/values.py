@@ -81,8 +81,8 @@ def read_dates(
         row = int(np.argmin(np.isnat(dates)))
         cell = " ".join(table.cell(row, place) for place in places)
         notes.cautions.append(
-            f"The dates give only the {precision}; each is set to its first day, as {cell!r} in"
-            f" {table.label(places[0])!r} is to {dates[row]}."
+            f"The dates give only the {precision}, so each is set to its first day. In"
+            f" {table.label(places[0])!r}, {cell!r} is read as {dates[row]}."
         )
     return dates, precision
 

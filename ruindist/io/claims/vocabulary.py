@@ -262,7 +262,12 @@ def scale_in(heading: str) -> str:
     has_currency = found & CURRENCIES or re.search("[$€£¥]", heading)
     bracketed = words(" ".join(re.findall(r"[(\[](.*?)[)\]]", heading)))
     found = frozenset(
-        x for x in found if len(x) > 2 or not x.isascii() or has_currency or x in bracketed
+        x
+        for x in found
+        if (x in SCALES | {"000"} and len(x) > 2)
+        or not x.isascii()
+        or has_currency
+        or x in bracketed
     )
     if re.search(r"\bT ?€", heading):
         found |= {"k"}

@@ -87,7 +87,7 @@ def test_a_time_zone_does_not_move_the_day():
         ({"Osszeg": SUMS_INSURED}, "a sum insured"),
         ({"Onresz": RANDOM.choice([250, 500, 1000], 40)}, "a deductible"),
         ({"Ido": RANDOM.integers(0, 24, 40) * 100 + RANDOM.integers(0, 60, 40)}, None),
-        ({"Iranyito": RANDOM.integers(10_000, 99_999, 40)}, None),
+        ({"Iranyito": RANDOM.integers(10_000, 99_999, 40)}, "a code"),
         ({"Emelet": RANDOM.integers(1, 9, 40)}, "a count"),
         ({"Time": RANDOM.random(40)}, "a time of day"),
         ({"Time of Loss": RANDOM.integers(0, 24, 40) * 100 + RANDOM.integers(0, 60, 40)}, None),
@@ -100,6 +100,13 @@ def test_a_time_zone_does_not_move_the_day():
 )
 def test_other_numbers_are_not_lines(other, warning):
     assert_read(table(Karok=SIZES, Egyeb=SECOND, **other), BOTH, warning)
+
+
+def test_a_line_of_alike_or_small_whole_amounts_is_kept():
+    cattle = np.random.default_rng(1).normal(30_000, 4000, 40).round()
+    assert rd.read_claims(table(Cattle=cattle, Mill=SIZES)).amounts.sum() == (cattle + SIZES).sum()
+    towing = np.arange(40) % 2 * (60 + np.arange(40))
+    assert rd.read_claims(table(Towing=towing, Repairs=SIZES)).lines == ("Towing", "Repairs")
 
 
 def test_a_line_is_not_dropped_for_its_name():

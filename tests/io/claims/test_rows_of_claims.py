@@ -94,6 +94,25 @@ def test_a_repeated_policy_or_a_yearly_numbering_joins_nothing():
     assert_read(table(**{"Claim No": yearly}, Amount=SIZES))
 
 
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"Claim No": 1001 + np.arange(40) // 2, "Office": ["North", "South"] * 20},
+        {"Claim No": 1001 + np.arange(40) % 9},
+        {"Claim code": [f"W{10 + k % 7}" for k in range(40)]},
+    ],
+)
+def test_numbers_that_recur_for_other_claims_join_nothing(others):
+    assert len(rd.read_claims(table(Amount=SIZES, **others)).amounts) == 40
+
+
+def test_a_row_with_no_claim_number_is_a_claim_of_its_own():
+    frame = payments()
+    frame.loc[119, "Claim No"] = ""
+    amounts = [*SIZES[:-1], SIZES[-1] * (1 - SHARES[-1, -1]), SIZES[-1] * SHARES[-1, -1]]
+    assert_read(frame, amounts, "are added up")
+
+
 def test_one_claim_in_two_lines_is_warned_of():
     rows = (
         table(Ref=NUMBERS, Line="Motor", Amount=SIZES),
