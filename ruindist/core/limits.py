@@ -2,6 +2,7 @@
 
 MAGNITUDE = 1e100  # of any number in a model
 EXPRESSION_LENGTH = 2_000
+NESTING = 200  # of the tables and lists of a TOML file
 LINES = 1_000
 STATES = 1_000
 MIXED_ERLANG_ORDERS = 2_000
@@ -16,6 +17,13 @@ RANDOM_PERIODS = 10_000  # within the horizon, between which parameters are redr
 HISTOGRAMS = 4_000  # cells x horizons x distinct amounts that are measured
 MEASURE_PATHS = 10**11
 PENALTY_PATHS = 8 * 10**12
+
+FILE_BYTES = 1000 * 2**20  # also once it is decompressed
+WORKBOOK_BYTES = 4 * FILE_BYTES  # of a workbook's XML, once it is decompressed
+ARCHIVE_DEPTH = 3  # layers of compression or archiving around a table
+TABLE_COLUMNS = 16_384  # as many as Excel has
+TABLE_CELLS = 200_000_000
+CELL_CHARACTERS = 131_072  # in one cell of a text file; it is the limit of Python's csv module
 
 CELLS = 100_000
 PARAMETER_AXES = 12
