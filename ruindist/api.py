@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from ruindist.core.failures import naming_failures
 from ruindist.errors import StudyError
 from ruindist.execution.choice import pool_source
-from ruindist.io.store.store import read_cube
+from ruindist.io.store.reading import read_cube
 from ruindist.model.random.sources import Random
 from ruindist.results.old_sampler import OLD_SAMPLER
-from ruindist.runner import run_study
+from ruindist.runner import run_study, with_estimator
 from ruindist.simulation.work import plan_of
 from ruindist.study.grid import Label, Models
 from ruindist.study.measures import Measure
@@ -58,6 +58,7 @@ def simulate(
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
+    chunks: Mapping[str, Any] | int | str | None = None,
 ) -> xarray.Dataset:
     """Estimate the probabilities of ruin, with every cell of the grid on the same random paths.
 
@@ -125,6 +126,10 @@ def simulate(
         Whether to replace a result that `store` holds.
     progress : bool, optional
         Whether to show a bar; by default, on a terminal.
+    chunks : mapping, int or "auto", optional
+        Return at once a Dataset of dask arrays, with chunks of these lengths along the axes of the grid,
+        as in xarray. Computing a selection runs only its chunks, on any dask scheduler. It takes no
+        precision, no store and no choice of workers.
 
     Returns
     -------
@@ -140,7 +145,9 @@ def simulate(
     >>> cube.probability.round(1).values.ravel().tolist()
     [0.8, 0.3]
     """
-    study = _study(locals())
+    study = _study(arguments := locals().copy())
+    if chunks is not None:
+        return _lazily(study, chunks, arguments)
     open_pool = pool_source(workers=workers, client=client, cluster=cluster, wait=wait)
     for warning in (early := plan_of(study).warnings):
         warnings.warn(warning, stacklevel=2)
@@ -149,6 +156,29 @@ def simulate(
     if advice := cube.attributes.get("advice"):
         logging.getLogger("ruindist").warning(advice)
     return cube.to_xarray()
+
+
+def _lazily(study: Study, chunks: Any, arguments: Mapping[str, Any]) -> xarray.Dataset:
+    from ruindist.lazy.graph import lazy_dataset  # an eager run need not load dask.array
+
+    if study.settings.is_sequential:
+        raise StudyError(
+            "a graph needs its number of paths in advance, so it takes no precision. Give `paths`",
+            "chunks",
+        )
+    for name in (x for x in ("workers", "client", "cluster", "wait") if arguments[x] is not None):
+        raise StudyError(
+            f"dask's scheduler chooses the workers of a lazy result, so it takes no `{name}`. Make a "
+            "distributed.Client, or choose when you compute, as in .compute(num_workers=2)",
+            "chunks",
+        )
+    if arguments["store"] is not None:
+        raise StudyError(
+            "a lazy result has no checkpoints, so it takes no `store`. Use .to_zarr(...)", "chunks"
+        )
+    for warning in plan_of(study).warnings:
+        warnings.warn(warning, stacklevel=3)
+    return lazy_dataset(with_estimator(study), chunks)
 
 
 def exact(
@@ -346,13 +376,19 @@ def _study(arguments: Mapping[str, Any]) -> Study:
     return model.replace(**given) if isinstance(model, Study) else Study(model, **given)
 
 
-def open_result(store: str | os.PathLike[str]) -> xarray.Dataset:
+def open_result(
+    store: str | os.PathLike[str], *, chunks: Mapping[str, Any] | int | str | None = None
+) -> xarray.Dataset:
     """Load a stored result, finished or not. Unlike `xarray.open_zarr`, it reports a lost chunk.
 
     Parameters
     ----------
     store : path
         The folder or fsspec URL of the result.
+    chunks : mapping, int or "auto", optional
+        Open it lazily, as dask arrays that read only the chunks that are needed. `{}` keeps the chunks
+        of the store, and anything else is as for `xarray.Dataset.chunk`. Reading then fails if a run has
+        changed the store since.
 
     Returns
     -------
@@ -367,7 +403,7 @@ def open_result(store: str | os.PathLike[str]) -> xarray.Dataset:
     >>> rd.open_result("run.zarr").identical(cube)
     True
     """
-    cube = read_cube(store)
+    cube = read_cube(store, is_lazy=chunks is not None)
     if OLD_SAMPLER in cube.attributes.get("warnings", ""):
         warnings.warn(OLD_SAMPLER, stacklevel=2)
-    return cube.to_xarray()
+    return cube.to_xarray().chunk(chunks) if chunks and chunks != "auto" else cube.to_xarray()

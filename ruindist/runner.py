@@ -38,7 +38,7 @@ def run_study(
     """The pool is opened last, and only if there is work, since a cluster is costly to start."""
     plan_of(study)
     with StoreWriter(store, overwrite) if store is not None else contextlib.nullcontext() as writer:
-        study = _with_estimator(study, writer.stored if writer else None)
+        study = with_estimator(study, writer.stored if writer else None)
         schedule = Schedule(_starting_totals(study, writer))
         if writer:
             writer.require_compatible(lambda: build_cube(schedule.totals, is_complete=False))
@@ -57,7 +57,7 @@ def run_study(
         return cube
 
 
-def _with_estimator(study: Study, stored: Cube | None) -> Study:
+def with_estimator(study: Study, stored: Cube | None = None) -> Study:
     """A stored run keeps its estimator, so that its paths still count."""
     has_choice = study.settings.method == "auto" or awaits_tilt(study)
     if stored and (has_choice or (study.settings.is_weighted and "tilt" in stored.attributes)):

@@ -7,7 +7,7 @@ from pathlib import Path
 PACKAGE_VERSION = "0.1.0"
 
 # The layout of a stored result; see docs/result.md.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 # Each is raised whenever the same study and seed would give other paths by that method.
 STREAM_VERSION = 1  # of plain simulation

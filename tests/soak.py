@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+import zarr
 from support import start, study_text, wait_for, write
 
 import ruindist as rd
@@ -20,7 +21,9 @@ import ruindist as rd
 
 def soak(folder, kills, seed):
     rng, seen = np.random.default_rng(seed), collections.Counter()
-    file = write(folder / "study.toml", study_text())
+    # With so many capitals, each array is stored in several chunks.
+    capitals = np.linspace(2, 10, 3000).round(4).tolist()
+    file = write(folder / "study.toml", study_text().replace("[2, 10]", str(capitals)))
     study, done = rd.load_study(file), 0
     for kill in range(kills):
         out = folder / f"out-{kill // 5}"
@@ -43,8 +46,11 @@ def soak(folder, kills, seed):
             continue
         ours = rd.open_result(out)
         assert ours.paths.max() >= done
+        assert len(rd.open_result(out, chunks={}).chunks["c"]) > 1
         done = int(ours.paths.max())
         xr.testing.assert_equal(ours, xr.open_zarr(out))
+        for name in ours.variables:  # Each array is whole by its own metadata too.
+            assert not np.isin(zarr.open_array(out / name, mode="r")[...], -1).any()
         xr.testing.assert_equal(ours, rd.simulate(study, paths=done))
         if kill % 5 == 4:
             resumed = rd.simulate(study, paths=done + 5000, store=out)

@@ -38,7 +38,7 @@ def capital(
     narrows the interval. The options from --paths on are for a study.
     """
     from ruindist.decisions.capital import capital_needed, read_targets
-    from ruindist.io.store.store import read_cube
+    from ruindist.io.store.reading import read_cube
     from ruindist.reporting.text import decisions
     from ruindist.results.selection import narrowed
 

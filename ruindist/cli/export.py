@@ -19,7 +19,7 @@ def export(result: str, output: str, table: str | None, overwrite: bool) -> None
     """Write a result as a tidy table, or whole as netCDF."""
     from ruindist.io.exports import files
     from ruindist.io.exports.tidy import table_names
-    from ruindist.io.store.store import read_cube
+    from ruindist.io.store.reading import read_cube
     from ruindist.reporting.text.table import PARTIAL
 
     cube = read_cube(result).to_xarray()

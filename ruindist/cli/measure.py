@@ -55,7 +55,7 @@ def measure(
 
     from ruindist.errors import StudyError
     from ruindist.io.exports.files import export
-    from ruindist.io.store.store import read_cube
+    from ruindist.io.store.reading import read_cube
     from ruindist.reporting.measures import cautions, statistics_of
     from ruindist.reporting.text.measures import format_statistics
     from ruindist.results.measures import RETURN_PERIODS

@@ -75,7 +75,7 @@ def plot(
 
 
 def _read(source: str, what: str) -> Any:
-    from ruindist.io.store.store import read_cube
+    from ruindist.io.store.reading import read_cube
 
     if not is_study_file(source):
         return read_cube(source).to_xarray()

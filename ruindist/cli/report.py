@@ -16,7 +16,7 @@ from ruindist.cli.options import output_option, tell
 def report(result: str, output: str | None, title: str | None, overwrite: bool) -> None:
     """Write a result as one page of HTML: the model, tables, plots and how to reproduce it."""
     import ruindist.reporting.html.page as page
-    from ruindist.io.store.store import read_cube
+    from ruindist.io.store.reading import read_cube
 
     cube = read_cube(result).to_xarray()
     output = output or f"{Path(result).stem or 'report'}.html"

@@ -1,6 +1,7 @@
 """A labelled result as plain arrays, so that the command line need not wait for xarray to load."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -61,58 +62,75 @@ class Cube:
         return xarray.Dataset(arrays, coordinates, self.attributes)
 
 
+def coordinates_of(study: Study, variables: Collection[str]) -> Coordinates:
+    coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))}
+    coordinates |= study.grid.coordinates() | study.thresholds.coordinates()
+    if study.penalties:
+        coordinates["penalty"] = ("penalty", np.array(study.penalties, object))
+    if "measure_value" in variables:
+        coordinates["measure"] = ("measure", np.array(list(study.measures), object))
+    return coordinates
+
+
+def laid_out(
+    study: Study, found: dict[str, np.ndarray], grid: dict[str, int]
+) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]]]:
+    """Return variables with the axes of a result, and those axes. `grid` has the length of each of its own.
+
+    The variables come with their `array_axes`. `found` is emptied, so that a large cube is not held twice.
+    """
+    points = study.thresholds.capitals.coordinates().values()
+    spelt_out = {"cell": grid, "point": {axis: len(labels) for axis, labels in points}}
+    spelt_out |= {x: {} for x in ("horizon", "events") if x not in study.thresholds.coordinates()}
+    spelt_out["measure_point"] = spelt_out["point"] if depend_on_capital(study.measures) else {}
+    variables, axes = {}, {}
+    for name, variable in declared_variables().items():
+        if name not in found:
+            continue
+        values = found.pop(name).transpose(list(map(variable.array_axes.index, variable.axes)))
+        sizes: dict[str, int] = {}
+        for axis, size in zip(variable.axes, values.shape, strict=True):
+            sizes |= spelt_out.get(axis, {axis: size})
+        axes[name] = tuple(sizes)
+        variables[name] = np.array(values, order="C").reshape(list(sizes.values()))
+    return variables, axes
+
+
+def described_by(study: Study) -> dict[str, Any]:
+    """The attributes that every result has."""
+    shared: dict[str, Any] = {"format_version": FORMAT_VERSION, "ruindist_version": PACKAGE_VERSION}
+    shared |= {"study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False)}
+    return shared | ({"study_file": study.text} if study.text else {})
+
+
 def assembled(
     study: Study,
     found: dict[str, np.ndarray],
     attributes: dict[str, Any],
     more_coordinates: Coordinates | None = None,
 ) -> Cube:
-    """From variables with their `array_axes`. It
-    empties `found` as it goes, so that a large cube is not held twice."""
-    coordinates = {"ruin": ("ruin", np.array(study.thresholds.kinds, object))}
-    coordinates |= study.grid.coordinates() | study.thresholds.coordinates()
-    if study.penalties:
-        coordinates["penalty"] = ("penalty", np.array(study.penalties, object))
-    if "measure_value" in found:
-        coordinates["measure"] = ("measure", np.array(list(study.measures), object))
-    coordinates |= more_coordinates or {}
-    spelt_out = {
-        "cell": list(study.grid.axes),
-        "point": list(
-            dict.fromkeys(x for x, _ in study.thresholds.capitals.coordinates().values())
-        ),
-        **{axis: [] for axis in ("horizon", "events") if axis not in coordinates},
-    }
-    spelt_out["measure_point"] = spelt_out["point"] * depend_on_capital(study.measures)
-    variables, axes = {}, {}
-    for name, variable in declared_variables().items():
-        if name not in found:
-            continue
-        values = found.pop(name).transpose(list(map(variable.array_axes.index, variable.axes)))
-        sizes = {}
-        for axis, size in zip(variable.axes, values.shape, strict=True):
-            for own in spelt_out.get(axis, [axis]):
-                sizes[own] = len(coordinates[own][1]) if axis in spelt_out else size
-        axes[name] = tuple(sizes)
-        variables[name] = np.array(values, order="C").reshape(list(sizes.values()))
-    shared: dict[str, Any] = {"format_version": FORMAT_VERSION, "ruindist_version": PACKAGE_VERSION}
-    shared |= {"study": json.dumps(study.describe(), allow_nan=False, ensure_ascii=False)}
-    shared |= {"study_file": study.text} if study.text else {}
-    return Cube(coordinates, variables, axes, attributes | shared)
+    """`found` is as for `laid_out`."""
+    coordinates = coordinates_of(study, found) | (more_coordinates or {})
+    grid = dict(zip(study.grid.axes, study.grid.shape, strict=True))
+    return Cube(coordinates, *laid_out(study, found, grid), attributes | described_by(study))
 
 
-def build_cube(totals: Totals, is_complete: bool) -> Cube:
-    study, found = totals.study, {name: x for name, x in totals.sums.items() if x.size}
+def estimates_of(totals: Totals) -> dict[str, np.ndarray]:
+    """Every variable, with its `array_axes`."""
+    found = {name: x for name, x in totals.sums.items() if x.size}
     with np.errstate(all="ignore"):  # A cell that has no paths yet has NaN.
         for name in totals.tallies:
             found |= TALLIES[name].estimates(totals)
-    if study.capital_law:
-        found |= averaged(found, study)
+    return found | (averaged(found, totals.study) if totals.study.capital_law else {})
+
+
+def run_attributes(study: Study, paths: int, is_complete: bool) -> dict[str, Any]:
+    """The attributes of a simulated result that do not depend on its estimates."""
     attributes = {
         "answer": "simulated",
         "stream_version": stream_version(study.estimator.name),
         "status": "complete" if is_complete else "partial",
-        "total_paths": sum(totals.paths.tolist()),
+        "total_paths": paths,
         "seed": study.settings.seed,
         "confidence": study.settings.confidence,
     }
@@ -122,6 +140,14 @@ def build_cube(totals: Totals, is_complete: bool) -> Cube:
         attributes["ultimate_method"] = method
     if words := tables_in_words([cell.tables for cell in plan_of(study).cells]):
         attributes["compound_tables"] = words
+    if warnings := plan_of(study).warnings:
+        attributes["warnings"] = "\n".join(warnings)
+    return attributes
+
+
+def build_cube(totals: Totals, is_complete: bool) -> Cube:
+    study, found = totals.study, estimates_of(totals)
+    attributes = run_attributes(study, sum(totals.paths.tolist()), is_complete)
     if warnings := [*plan_of(study).warnings, *doubts(found)]:
         attributes["warnings"] = "\n".join(warnings)
     if is_complete and (text := advice(found, study)):

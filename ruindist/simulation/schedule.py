@@ -6,7 +6,7 @@ tested only at fixed numbers of paths, so the result never depends on it.
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,14 +14,10 @@ import numpy as np
 from ruindist.simulation.block import ROTATION, BlockResult
 from ruindist.simulation.groups import POOL
 from ruindist.simulation.job import MOST_PATHS, Job
+from ruindist.simulation.jobs import cells_by_job, job_for
 from ruindist.simulation.tallies.registry import TALLIES
 from ruindist.simulation.tallies.sums import PartialTally, Totals
-from ruindist.simulation.work import plan_of
 
-_CELLS_PER_JOB = 24
-_WEIGHTED_CELLS_PER_JOB = 8  # they share only their baseline, and each has large tables
-_LINES_PER_JOB = 200
-_ENTRIES_PER_JOB = 500_000
 _SHORTEST_BLOCK = 0.02  # seconds
 # Where paths are grouped, every block builds a program for every group, so blocks are long.
 _GROUPED_BLOCK, _MOST_POOLS = 30.0, 64  # seconds, and pools of paths
@@ -110,31 +106,14 @@ class Schedule:
                 if (done := int(self.totals.paths[cell])) < goal:
                     spans.setdefault((done, goal), []).append(cell)
         for (done, goal), cells in spans.items():
-            tracks = [self._track(group, done, goal) for group in self._groups(cells)]
+            tracks = [self._track(group, done, goal) for group in cells_by_job(self.study, cells)]
             self._waiting += tracks
             self._waiting_seconds += sum(track.seconds_left for track in tracks)
 
-    def _groups(self, cells: list[int]) -> Iterator[list[int]]:
-        by_lines = _LINES_PER_JOB // len(self.study.lines)
-        most = (
-            _WEIGHTED_CELLS_PER_JOB if self.study.estimator.name == "importance" else _CELLS_PER_JOB
-        )
-        largest = max(min(most, by_lines, _ENTRIES_PER_JOB // self.study.thresholds.size), 1)
-        for group in np.array_split(cells, math.ceil(len(cells) / largest)):
-            yield group.tolist()
-
     def _track(self, cells: list[int], done: int, goal: int) -> _Track:
-        study = self.study
-        heads = [self._head[cell] for cell in cells] if study.grid.baseline else []
-        needed = list(dict.fromkeys(cells + heads))
-        plans = [plan_of(study).cells[cell] for cell in needed]
-        baselines = [needed.index(head) for head in heads]
-        counted = range(len(cells))
-        kept = self.totals.replicates, self.totals.tallies, study.estimator.tilt
-        job = Job(study.settings.seed, study.thresholds, plans, counted, baselines, *kept)
         # Workers keep the programs of their latest jobs, so a later round need not build them again.
-        job = self._jobs.setdefault(tuple(cells), job)
-        cost = sum(plan.seconds_per_path for plan in plans)
+        job = self._jobs.setdefault(tuple(cells), job_for(self.totals, cells))
+        cost = sum(plan.seconds_per_path for plan in job.plans)
         return _Track(cells, job, done, goal, cost)
 
     def next_block(self, workers: int, seconds: float) -> Block | None:

@@ -125,8 +125,13 @@ def with_tilt(study: Study, tilt: Tilt) -> Study:
     """The study with its plain paths tilted. It keeps its plan, which may have been slow to make."""
     chosen = study.with_estimator(Estimator("tilted", tilt))
     _check_size(chosen)
-    _plans[chosen] = plan_of(study)
-    return chosen
+    return with_plan(chosen, plan_of(study))
+
+
+def with_plan(study: Study, plan: Plan) -> Study:
+    """Give the study a plan that was made for it elsewhere."""
+    _plans[study] = plan
+    return study
 
 
 def _tallies_by_replicate(study: Study) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -144,6 +145,20 @@ class Study:
         study.thresholds = Thresholds.read(
             self.lines, *(study._keys[key] for key in ("capital", "horizon", "events", "kinds"))
         )
+        return study
+
+    def with_cells(self, positions: Sequence[int]) -> Study:
+        """Some cells, with all their baselines among them, and no more than a worker needs to estimate
+        them."""
+        study, renumbered = copy.copy(self), {old: new for new, old in enumerate(positions)}
+        cells = [self.grid.cells[position] for position in positions]
+        cells = [
+            x if x.baseline is None else dataclasses.replace(x, baseline=renumbered[x.baseline])
+            for x in cells
+        ]
+        study.grid = Grid(dict.fromkeys(self.grid.axes, ()), self.grid.baseline, cells)
+        study._model, study._keys, study.text = {}, {}, ""
+        vars(study).pop("cell_tables", None)
         return study
 
     def without_measures(self) -> Study:

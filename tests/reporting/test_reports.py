@@ -12,7 +12,7 @@ from support import DATA, UNIT, classical, study_text, write
 import ruindist as rd
 from ruindist.cli.run import run
 from ruindist.core.spec import Spec, members
-from ruindist.io.store.store import read_cube
+from ruindist.io.store.reading import read_cube
 from ruindist.reporting.html import laws, model_words, page, tables
 from ruindist.reporting.html.reproducing import recipe
 from ruindist.reporting.text.result import format_cube

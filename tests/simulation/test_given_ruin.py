@@ -7,7 +7,7 @@ from scipy import stats
 from support import classical, two_lines
 
 import ruindist as rd
-from ruindist.io.store.store import read_cube
+from ruindist.io.store.reading import read_cube
 from ruindist.numerics.confidence_intervals import skewed_margins
 from ruindist.reporting.html.page import report
 from ruindist.reporting.text.result import format_cube

@@ -22,7 +22,7 @@ from ruindist.results.cube import Cube
 # carried over from the old result as if it were the user's.
 _OPTIONAL_ATTRIBUTES = (
     *("advice", "confidence", "seed", "stream_version", "study_file", "total_paths"),
-    *("ultimate_method", "warnings"),
+    *("ultimate_method", "warnings", "estimator", "tilt", "compound_tables"),
 )
 
 
@@ -47,6 +47,7 @@ class Additions:
     own: Nodes  # the result's arrays, with any attributes that the user gave them
     nodes: Nodes  # the user's arrays and groups
     listed: frozenset[str]  # the paths that the root listed
+    current: frozenset[str]  # those whose own metadata names the same chunks as the root's
     attributes: dict[str, Any]  # of the root
     labels: dict[str, np.ndarray]  # of the result's axes that the user's arrays lie along
 
@@ -63,7 +64,11 @@ class Additions:
                 labels[axis] = encoding.decode_array(axis, own[axis], folder.read, folder.location)
             except StoreError:  # --overwrite may be replacing a damaged result
                 labels[axis] = np.zeros(0)
-        return cls(own, nodes, frozenset(listed), (root or {}).get("attributes", {}), labels)
+        key = "chunk_key_encoding"
+        current = frozenset(x for x in listed if stored.get(x, {}).get(key) == listed[x].get(key))
+        return cls(
+            own, nodes, frozenset(listed), current, (root or {}).get("attributes", {}), labels
+        )
 
     def attributes_with(self, attributes: dict[str, Any]) -> dict[str, Any]:
         """Return a result's attributes, followed by those that the user gave the root."""

@@ -1,13 +1,21 @@
 """A folder of small files, local or at an fsspec URL, each of which is replaced atomically."""
 
 import contextlib
+import errno
 import os
 import shutil
+import time
+import unicodedata
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ruindist.core.locations import Location, explaining, local_name, open_url
 from ruindist.errors import StoreError
+
+_IS_WINDOWS = os.name == "nt"
+_PAUSES = [0.01 * 2**k for k in range(9)]  # about five seconds in all
+_Result = TypeVar("_Result")
 
 
 class Folder(Protocol):
@@ -15,6 +23,9 @@ class Folder(Protocol):
 
     def names(self, key: str = "") -> list[str]:
         """List the names directly under a key. The list is empty if the key does not exist."""
+
+    def files(self, key: str) -> list[str]:
+        """List the files at any depth under a key, by their paths from there."""
 
     def read(self, key: str) -> bytes | None: ...
 
@@ -41,6 +52,40 @@ def explained(action: str, folder: Folder) -> contextlib.AbstractContextManager[
     return explaining(f"{action} {folder.location}", faults, StoreError)
 
 
+def alike_but_for_case(names: Iterable[str]) -> list[str]:
+    """Return some of these names that macOS and Windows would take for one, if there are any."""
+    groups: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        groups.setdefault(unicodedata.normalize("NFC", name).casefold(), []).append(name)
+    return next((group for group in groups.values() if len(group) > 1), [])
+
+
+def _patiently(action: Callable[..., _Result], *arguments: Any) -> _Result:
+    """Windows denies access to a file while a reader or a virus scanner has it open, so try again."""
+    for pause in _PAUSES if _IS_WINDOWS else ():
+        with contextlib.suppress(PermissionError):
+            return action(*arguments)
+        time.sleep(pause)
+    return action(*arguments)
+
+
+def _sync(folder: Path) -> None:
+    if _IS_WINDOWS:  # which cannot open a folder
+        return
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (
+            errno.EINVAL,
+            errno.ENOTSUP,
+            errno.EBADF,
+        ):  # Some network disks cannot.
+            raise
+    finally:
+        os.close(descriptor)
+
+
 class LocalFolder:
     def __init__(self, location: str) -> None:
         self.location, self._root = location, Path(location).absolute()
@@ -51,9 +96,17 @@ class LocalFolder:
         except FileNotFoundError:
             return []
 
+    def files(self, key: str) -> list[str]:
+        top = self._root / key
+        return [
+            Path(x, name).relative_to(top).as_posix()
+            for x, _, names in os.walk(top)
+            for name in names
+        ]
+
     def read(self, key: str) -> bytes | None:
         try:
-            return (self._root / key).read_bytes()
+            return _patiently((self._root / key).read_bytes)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None
 
@@ -68,9 +121,12 @@ class LocalFolder:
                     file.write(content)
                     file.flush()
                     os.fsync(file.fileno())  # some file systems report a full disk only here
-                os.replace(draft, path)
+                _patiently(os.replace, draft, path)
             finally:
                 draft.unlink(missing_ok=True)
+        # A new name survives a power cut only once its folder is synced, and so do the folders above it.
+        for folder in {parent for key in files for parent in Path(key).parents}:
+            _sync(self._root / folder)
 
     def _remove_conflicts(self, key: str) -> None:
         """Remove an older result's files where this key needs folders, and the reverse."""
@@ -95,7 +151,7 @@ class LocalFolder:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
-            path.unlink(missing_ok=True)
+            _patiently(path.unlink, True)
 
     def remove_if_empty(self, key: str) -> None:
         with contextlib.suppress(OSError):
@@ -123,6 +179,11 @@ class RemoteFolder:
             raise NotADirectoryError("Not a directory")
         names = (entry["name"].rstrip("/").removeprefix(path).lstrip("/") for entry in entries)
         return [name for name in names if name]
+
+    def files(self, key: str) -> list[str]:
+        return [
+            path.removeprefix(f"{self._path(key)}/") for path in self._files.find(self._path(key))
+        ]
 
     def read(self, key: str) -> bytes | None:
         try:
