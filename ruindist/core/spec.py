@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import threading
 from collections.abc import Container, Iterator, Mapping
 from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -14,6 +15,7 @@ from ruindist.errors import StudyError, unknown, within
 
 NO_LAYER = {"deductible": 0.0, "limit": math.inf, "share": 1.0}  # with which all of a claim is paid
 LAYER_KEYS = tuple(NO_LAYER)
+_building = threading.RLock()
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass as _PydanticType
@@ -43,6 +45,13 @@ def _reading() -> Iterator[None]:
         raise StudyError(f"{message}, not {brief(first['input'])}", *place) from inner
 
 
+def _build(kind: Any) -> None:
+    """Pydantic builds a class on first use, and a second thread would meanwhile get its parent's validator."""
+    if not kind.__pydantic_complete__:
+        with _building:
+            kind.model_rebuild()
+
+
 class _SpecType(_PydanticType):
     if not TYPE_CHECKING:  # so that editors and type checkers show the keys, and not this wrapper
 
@@ -53,6 +62,7 @@ class _SpecType(_PydanticType):
             if (chosen := cls.class_for(keys)) is not cls:
                 return chosen(**keys)
             with _reading():
+                _build(cls)
                 return super().__call__(**keys)
 
         # The setter ignores the signature that pydantic assigns when it first builds a class.
@@ -137,6 +147,7 @@ class Spec(pydantic.BaseModel, metaclass=_SpecType):
             return table
         with _reading():
             chosen = cls.class_for(table) if isinstance(table, Mapping) else cls
+            _build(chosen)
             return chosen.model_validate(table, context=parameters or {})
 
     def describe(self) -> dict[str, Any]:

@@ -1,10 +1,9 @@
 """Run blocks on dask's threads, which open no port. Kernels release the GIL, so all cores work."""
 
 import queue
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from dask.system import CPU_COUNT
-from dask.threaded import ContextAwareThreadPoolExecutor
 
 from ruindist.execution.pool import drain
 from ruindist.simulation.block import BlockResult, simulate_block
@@ -16,7 +15,7 @@ class ThreadPool:
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers = workers or CPU_COUNT
-        self._executor = ContextAwareThreadPoolExecutor(self.workers, "ruindist")
+        self._executor = ThreadPoolExecutor(self.workers, "ruindist")
         self._blocks: dict[Future[BlockResult], Block] = {}
         self._finished: queue.SimpleQueue[Future[BlockResult]] = queue.SimpleQueue()
         self._is_closed = False

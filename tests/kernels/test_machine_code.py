@@ -91,3 +91,10 @@ def test_a_kernel_refuses_an_array_of_another_type():
 
     with pytest.raises(TypeError, match="int32"):
         tally.clear(np.zeros(1, tiles.BATCH), 16, np.ones(16))
+
+
+def test_a_numba_whose_internals_have_changed_is_named(tmp_path):
+    broken = "import numba.core.typing.templates as t; del t.AbstractTemplate" + PROBE
+    environment = os.environ | {"RUINDIST_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", broken], env=environment, capture_output=True, text=True)
+    assert "cannot compile its kernels with numba" in done.stderr.splitlines()[-1]

@@ -26,9 +26,11 @@ import numpy as np
 import platformdirs
 
 from ruindist.core.arrays import Longs
+from ruindist.errors import RuindistError
 from ruindist.kernels.compiler.vector import Function
 from ruindist.kernels.tiles import BATCH, Batch
 
+TESTED_NUMBA = ("0.62", "0.68")  # the oldest and the newest
 HELPERS: list[Callable[..., Any]] = []
 _loading = threading.Lock()
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -160,14 +162,40 @@ def _cache_folder() -> Path | None:
 
 
 def _compiled(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
-    from ruindist.kernels.compiler.lowering import to_module
+    """Our own kernels fail to compile only if Numba's internals, on which `lowering` rests, have changed."""
+    is_ours = True
+    try:
+        from ruindist.kernels.compiler.lowering import to_module
 
-    return target_machine().emit_object(to_module(kernel.function, signature, HELPERS))
+        is_ours = _is_built_in(kernel)
+        return target_machine().emit_object(to_module(kernel.function, signature, HELPERS))
+    except Exception as error:
+        if not is_ours or isinstance(error, MemoryError):
+            raise
+        cause = str(error).strip().partition("\n")[0]
+        raise RuindistError(
+            f"ruindist cannot compile its kernels with numba {_version('numba')} and llvmlite "
+            f"{llvmlite.__version__} ({type(error).__name__}: {cause}). It is tested with numba "
+            f'{" to ".join(TESTED_NUMBA)}; install one with pip install "numba=={TESTED_NUMBA[1]}.*"'
+        ) from error
+
+
+def _version(package: str) -> str:
+    from importlib import metadata  # which is slow to load
+
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "(missing)"
+
+
+def _is_built_in(kernel: Kernel) -> bool:
+    return kernel.name.startswith("ruindist.kernels.")
 
 
 def _machine_code(kernel: Kernel, signature: tuple[Any, ...]) -> bytes:
     # The cache could not tell that a user's own kernel had changed.
-    if not kernel.name.startswith("ruindist.kernels.") or (folder := _cache_folder()) is None:
+    if not _is_built_in(kernel) or (folder := _cache_folder()) is None:
         return _compiled(kernel, signature)
     arrays = "".join(kind.char for kind in signature if isinstance(kind, np.dtype))
     file = folder / f"{kernel.name}.{arrays}"
