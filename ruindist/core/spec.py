@@ -46,7 +46,8 @@ def _reading() -> Iterator[None]:
 
 
 def _build(kind: Any) -> None:
-    """Pydantic builds a class on first use, and a second thread would meanwhile get its parent's validator."""
+    """Pydantic builds a class on first use, and a second thread would meanwhile get its parent's
+    validator."""
     if not kind.__pydantic_complete__:
         with _building:
             kind.model_rebuild()

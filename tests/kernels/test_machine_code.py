@@ -96,5 +96,7 @@ def test_a_kernel_refuses_an_array_of_another_type():
 def test_a_numba_whose_internals_have_changed_is_named(tmp_path):
     broken = "import numba.core.typing.templates as t; del t.AbstractTemplate" + PROBE
     environment = os.environ | {"RUINDIST_CACHE": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", broken], env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", broken], env=environment, capture_output=True, text=True
+    )
     assert "cannot compile its kernels with numba" in done.stderr.splitlines()[-1]
