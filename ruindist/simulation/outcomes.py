@@ -82,7 +82,31 @@ class FirstPassages:
             program.addresses([x for _, x in gaps]),
         )
         rows = (program.addresses(losses), program.addresses(barriers), sizes, scales)
-        return program.after_each_tile(stopping.within_reach, len(tests), *rows, NewRow())[0]
+        (flags,) = program.after_each_tile(stopping.within_reach, len(tests), *rows, NewRow())
+        if name == "sim" and not self._layout.is_common and any(forces):
+            return self._near_a_capital(flags, distances)
+        return flags
+
+    def _near_a_capital(self, flags: Doubles, distances: list[tuple[float, Doubles]]) -> Doubles:
+        """Discounted losses converge, and may all stay above their lowest capitals for ever.
+
+        A point that is not yet ruined has a line below its capital, so the path may also stop once every
+        line is safe from each capital above its loss.
+        """
+        program, losses = self._program, self._surplus.last_losses
+        capitals = [x.values + TIE * (x.values + self._tie_scale) for x in self._layout.by_line]
+        firsts = program.constant(np.cumsum([0, *map(len, capitals)]), np.int64)
+        sizes, scales = zip(*distances, strict=True)
+        return program.after_each_tile(
+            stopping.near_a_capital,
+            *(
+                len(losses),
+                program.addresses(losses),
+                firsts,
+                program.constant(np.concatenate(capitals)),
+            ),
+            *(program.constant(sizes), program.addresses(scales), flags, NewRow()),
+        )[0]
 
     def _row_of(self, value: float) -> Doubles:
         return self._program.constant(np.full(self._program.lanes, value))
@@ -137,6 +161,15 @@ class FirstPassages:
             program.at_end(stopping.copy_slot, start, highest.values, outcome.values)
             self.ladders.append((barrier, ended))
 
+    @property
+    def _flags(self) -> np.ndarray:
+        """Scratch space, which all calls share so that it stays in the cache. So is `_spare`."""
+        request = New(np.int64, passages.FLAG_WORDS)
+        return self._program.shared("flags", lambda: self._program.allocate(request))
+
+    def _spare(self, number: int) -> Doubles:
+        return self._program.shared(("spare tile", number), lambda: self._program.allocate(New()))
+
     def _by_slot(self, words: int = 1) -> New:
         return New(np.int32, (self._layout.slots + 1) * self._program.lanes * words)
 
@@ -161,8 +194,11 @@ class FirstPassages:
             source = program.tile(
                 source, len(self._losses), program.addresses(self._losses), barrier
             )
+        note, scratch = passages.note_passages, self._flags
+        if self._layout.slots == 1:
+            note, scratch = passages.note_peaks, self._spare(0)
         (passed,) = program.each_tile(
-            passages.note_passages, *when, source, capitals, barrier, self._by_slot()
+            note, *when, source, capitals, barrier, scratch, self._by_slot()
         )
         self._keep_by_slot(passed)
         return Ranks(passed, self._layout.slots, index), barrier
@@ -196,7 +232,7 @@ class FirstPassages:
         best, _, ruined = program.each_tile(
             passages.note_points,
             *(*self._when, lines, program.addresses(self._losses), capitals),
-            *(program.addresses(layout.point_tables), corners, layout.words),
+            *(program.addresses(layout.point_tables), corners, layout.words, self._flags),
             *(NewRow(), New(np.int64, lines), self._by_slot(layout.words)),
         )
         self._keep_by_slot(ruined, are_bits=True)
@@ -222,6 +258,7 @@ class FirstPassages:
         barrier, staircase = program.each_tile(
             passages.note_staircase,
             *(*self._when, *self._losses, self._capitals(rows)[0], self._capitals(columns)[0]),
+            *(self._flags, self._spare(0), self._spare(1)),
             *(NewRow(owner=self._owner), self._by_slot(rows.values.size)),
         )
         self._keep_by_slot(staircase)

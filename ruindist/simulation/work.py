@@ -20,7 +20,6 @@ from ruindist.simulation.exact_sums import SIZE
 from ruindist.simulation.exactness import check_exactness
 from ruindist.simulation.groups import POOL, group_count
 from ruindist.simulation.heavy_penalties import check_moments
-from ruindist.simulation.importance.scope import may_apply
 from ruindist.simulation.layout import Layout
 from ruindist.simulation.measuring import MeasurePlan
 from ruindist.simulation.pricing import price_warnings, priced
@@ -38,7 +37,7 @@ if TYPE_CHECKING:
     from ruindist.simulation.importance.plan import Part
 
 SECONDS_PER_CLAIM = 3e-9  # for one line and event on one core; it varies by a factor of 3 or so
-SECONDS_PER_IMPORTANCE_STEP = 4e-8
+SECONDS_PER_IMPORTANCE_STEP = 1.2e-8
 SECONDS_PER_TILTED_UNIFORM = 1.5e-9
 _SECONDS_PER_GROUP = 8e-3
 _PATH_OVERHEAD = 8  # in events
@@ -125,8 +124,13 @@ def with_tilt(study: Study, tilt: Tilt) -> Study:
     """The study with its plain paths tilted. It keeps its plan, which may have been slow to make."""
     chosen = study.with_estimator(Estimator("tilted", tilt))
     _check_size(chosen)
-    _plans[chosen] = plan_of(study)
-    return chosen
+    return with_plan(chosen, plan_of(study))
+
+
+def with_plan(study: Study, plan: Plan) -> Study:
+    """Give the study a plan that was made for it elsewhere."""
+    _plans[study] = plan
+    return study
 
 
 def _tallies_by_replicate(study: Study) -> int:
@@ -181,11 +185,11 @@ def _plan(study: Study) -> Plan:
     if study.estimator.name == "importance":
         try:
             return _weighted_plan(study)
-        except StudyError:
-            if tilt_refusal(study) or all(
-                may_apply(x.model, study.thresholds) for x in study.grid.cells
-            ):
-                raise
+        except StudyError as error:  # A tilt of the plain paths may serve instead.
+            if cause := tilt_refusal(study):
+                also = f". Nor can it tilt the plain paths of a study with {cause}"
+                also *= not (study.penalties or study.measures)
+                raise StudyError(error.cause + also, *error.place, cell=error.cell) from None
     if study.estimator.tilt and (cause := tilt_refusal(study)):
         raise StudyError(f"a tilt cannot serve a study with {cause}", "run", "method")
     cells, thresholds, truncation = study.grid.cells, study.thresholds, study.settings.truncation
@@ -194,6 +198,7 @@ def _plan(study: Study) -> Plan:
     for cell in cells:  # What has no exact scheme needs no stopping rule.
         with within(cell=cell.name):
             check_exactness(priced(cell.model), thresholds, cell.penalties, study.measures, 0.0)
+    is_common = Layout(thresholds).is_common
     kinds, capital, models, stops = thresholds.kinds, thresholds.capitals.points.max(), [], []
     for cell in cells:
         with within(cell=cell.name):
@@ -201,6 +206,7 @@ def _plan(study: Study) -> Plan:
         with within("ruin", "horizon", cell=cell.name):
             every_kind = [*kinds, *(str(penalty.ruin) for penalty in cell.penalties.values())]
             stops.append(ultimate.find_stops(models[-1], every_kind, truncation, capital))
+            ultimate.check_simultaneous(models[-1], stops[-1], is_common)
     # One method serves the whole grid, since only cells of the same method are coupled.
     pairs = list(zip(models, stops, strict=True))
     by_ladder = any(ultimate.needs_ladder_heights(model, kinds, own) for model, own in pairs)

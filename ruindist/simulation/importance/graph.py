@@ -8,14 +8,16 @@ end a claim event, and ruin is looked for only there.
 """
 
 import functools
+import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ruindist.core import limits
 from ruindist.core.arrays import Doubles, Longs
 from ruindist.errors import StudyError
+from ruindist.kernels.paths.tilted_lanes import ARRIVALS, FIRST_CLAIM_STREAM, OTHER
 from ruindist.model.arrivals.base import markov_form_of
 from ruindist.model.dependence.base import JointLaw
 from ruindist.model.laws.base import Law, cuts
@@ -30,8 +32,6 @@ from ruindist.simulation.importance.pieces import pieces_of
 Totals = tuple[tuple[str, ...], ...]
 _Edges = list[tuple[float, int, bool]]  # the chance, the target, and whether an event ends there
 
-# Streams of random numbers. Each line's claims have one more, which goes by the event's number.
-_ARRIVALS, _OTHER, FIRST_CLAIM_STREAM = range(3)
 _UNIT = Exponential(mean=1)
 
 
@@ -42,7 +42,6 @@ class Node:
     bins: Bins | None
     directions: Doubles  # [column of the bins, each total and then time and count]
     stream: int
-    is_claim: bool = False  # whether it is one line's claim, whose draws go by the event's number
     is_rows: bool = False
 
     @property
@@ -53,12 +52,6 @@ class Node:
     def increments(self) -> Doubles:
         """As [bin, each total and then time and count]."""
         return self.bins.means @ self.directions if self.bins else 0 * self.directions
-
-    @property
-    def moved_columns(self) -> tuple[int, int]:
-        """The start and end of the columns of `directions` that are not 0."""
-        columns = np.flatnonzero(self.directions.any(axis=0))
-        return (columns[0], columns[-1] + 1) if columns.size else (0, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +76,22 @@ class Graph:
     def firsts(self) -> Longs:
         """Where each node's edges start, and where the last node's end."""
         return np.searchsorted(self.origins, np.arange(len(self.nodes) + 1))
+
+    @functools.cached_property
+    def twins(self) -> list[int]:
+        """For each node, the first that draws the same law in the same direction."""
+        firsts: dict[Hashable, int] = {}
+        return [
+            firsts.setdefault((node.bins, node.directions.tobytes()), k)
+            for k, node in enumerate(self.nodes)
+        ]
+
+    @property
+    def identity(self) -> Hashable:
+        """Graphs for which this is equal are the same."""
+        nodes = ((node.bins, node.directions.tobytes(), node.stream) for node in self.nodes)
+        edges = self.origins, self.targets, self.chances, self.ends
+        return *nodes, *(column.tobytes() for column in edges)
 
     def attainable(self, capitals: Doubles) -> Doubles:
         """Equivalent capitals, as [point, total]. Where a loss moves on a lattice, passing a capital
@@ -110,8 +119,14 @@ class Graph:
 
 
 @functools.lru_cache(maxsize=64)
-def graph_of(model: Model, totals: Totals) -> Graph:
-    return _Builder(model, totals).graph()
+def graph_of(model: Model, totals: Totals, counts_events: bool) -> Graph:
+    """Unless it `counts_events`, events that bring the totals no claim may be left out."""
+    return _Builder(model, totals).graph(counts_events)
+
+
+def _rounded(value: float) -> float:
+    """To 13 digits, so that rates which are equal but for rounding give the same graph."""
+    return float(f"{value:.12e}")
 
 
 def _times(chance: float, edges: _Edges) -> _Edges:
@@ -129,13 +144,37 @@ class _Builder:
         self._nodes: list[Node] = []
         self._edges: list[Callable[[], _Edges]] = []
         self._numbers: dict[Hashable, int] = {}
+        self._exponential_waits: dict[int, Doubles] = {}  # each one's direction for a unit of time
 
-    def graph(self) -> Graph:
-        self._node("start", Node(None, 0 * self._time[None], _OTHER), self._start)
-        # Working out a node's edges may add nodes.
-        rows = [(k, *edge) for k, edges in enumerate(self._edges) for edge in edges()]
+    def graph(self, counts_events: bool) -> Graph:
+        self._node("start", Node(None, 0 * self._time[None], OTHER), self._start)
+        rows = []
+        for number, find_edges in enumerate(self._edges):  # Finding edges may add nodes.
+            edges = find_edges()
+            if number in self._exponential_waits and not counts_events:
+                edges = self._thinned(number, edges)
+            rows += [(number, *edge) for edge in edges]
         origins, chances, targets, ends = map(np.array, zip(*rows, strict=True))
         return Graph(self._nodes, origins, targets, chances, ends.astype(np.int64))
+
+    def _thinned(self, number: int, edges: _Edges) -> _Edges:
+        """Remove an exponential wait's edges to itself, which bring no claim, and lengthen it to match.
+
+        That is exact, since a geometric sum of exponential waits is exponential. With equal edges
+        merged too, a line's graph is the same whatever shocks it shares with the other lines.
+        """
+        merged: dict[tuple[int, bool], float] = {}
+        for chance, target, ends in edges:
+            if target != number:
+                merged[target, ends] = merged.get((target, ends), 0) + chance
+        if not (kept := math.fsum(merged.values())):
+            return edges
+        node = self._nodes[number]
+        mean = _rounded(node.directions[0, -2] / kept)
+        self._nodes[number] = replace(node, directions=mean * self._exponential_waits[number][None])
+        chances = {edge: _rounded(chance / kept) for edge, chance in merged.items()}
+        total = math.fsum(chances.values())
+        return [(chance / total, *edge) for edge, chance in chances.items()]
 
     def _node(self, name: Hashable, node: Node, edges: Callable[[], _Edges]) -> _Edges:
         if name not in self._numbers:
@@ -156,9 +195,8 @@ class _Builder:
         else:
             standard, scale = law.standardised()
             scale *= law.share
-        bins = bins_of(pieces_of(standard, is_wait=stream == _ARRIVALS))
-        is_claim = stream >= FIRST_CLAIM_STREAM
-        return self._node(name, Node(bins, scale * direction[None], stream, is_claim), edges)
+        bins = bins_of(pieces_of(standard, is_wait=stream == ARRIVALS))
+        return self._node(name, Node(bins, scale * direction[None], stream), edges)
 
     def _start(self) -> _Edges:
         phases = self._model.sequence.blocks()[0] if self._model.sequence else np.ones(1)
@@ -175,9 +213,11 @@ class _Builder:
         for (origin, law), numbers in self._form.sojourns.items():
             if origin == state:
                 then = functools.partial(self._transitions, numbers, phase)
-                own = self._draw((state, phase, law), law, direction, _ARRIVALS, then)
+                own = self._draw((state, phase, law), law, direction, ARRIVALS, then)
+                if not law.is_cut and law.standardised()[0] == _UNIT:
+                    self._exponential_waits[own[0][1]] = direction
                 edges += _times(self._form.probabilities[numbers].sum(), own)
-        return edges or self._node("end", Node(None, 0 * self._time[None], _OTHER), list)
+        return edges or self._node("end", Node(None, 0 * self._time[None], OTHER), list)
 
     def _transitions(self, numbers: Longs, phase: int) -> _Edges:
         """From the end of a wait, by one of these transitions."""
@@ -225,7 +265,7 @@ class _Builder:
             moves += [(exits[phase, k], leave(k)) for k in np.flatnonzero(exits[phase]).tolist()]
             return [edge for rate, each in moves for edge in _times(rate / total, each)]
 
-        return self._draw((name, phase), _UNIT, rewards[phase] / total, _OTHER, edges)
+        return self._draw((name, phase), _UNIT, rewards[phase] / total, OTHER, edges)
 
     def _claims(self, regime: Regime, units: dict[str, Doubles], then: _Edges) -> _Edges:
         """`units` has what one unit of each line's claim adds to the totals."""
@@ -251,7 +291,7 @@ class _Builder:
         if columns:
             rows = sum(np.outer(law.paid.of(columns[x]), units[x][:-2]) for x, law in laws.items())
             directions = np.eye(self._time.size)[:-2]
-            node = Node(bins_of_rows(np.asarray(rows), weights), directions, _OTHER, is_rows=True)
+            node = Node(bins_of_rows(np.asarray(rows), weights), directions, OTHER, is_rows=True)
             return self._node(name, node, then.copy)
         units = self._shared(claims, regime, units)
         if parts := regime.components():
