@@ -14,6 +14,8 @@ from ruindist.kernels.compiler.vector import (
     load,
     longs,
     longs_at,
+    low_bits,
+    lowest_bit,
     store,
 )
 from ruindist.kernels.tiles import Batch
@@ -32,37 +34,51 @@ def run_calls(calls: Any, cells: int) -> None:
 
 
 @helper
-def _reset(batch: Batch, count: int, rows: Longs, initial: Longs, path: Longs) -> None:
-    """Start a new batch: number its paths, and set every row to its initial value."""
+def _reset(batch: Batch, rows: Longs, initial: Longs, path: Longs) -> None:
+    """Start a new batch: number its paths, and set the rows that have an initial value."""
     batch.paths = batch.live = min(batch.lanes, batch.end - batch.first)
     batch.rounds = batch.done = 0
-    for index in range(count):
+    for index in range(initial[0]):
         for lane in range(0, batch.paths, WIDTH):
-            store(longs_at(rows[index]), lane, longs(initial[index]))
+            store(longs_at(rows[index]), lane, longs(initial[index + 1]))
     for lane in range(batch.lanes):
         path[lane] = batch.first + lane
+
+
+@helper
+def _list_bits(bits: int, first: int, out: Longs, end: int) -> int:
+    """Append `first` plus the position of each set bit at `end`, and return the new end."""
+    while bits:
+        out[end], end, bits = first + lowest_bit(bits), end + 1, bits & (bits - 1)
+    return end
+
+
+@helper
+def _running(wanted: Longs, first: int, end: int) -> int:
+    """Return a bit for each of up to 64 lanes from `first` to `end`, set if its path is running."""
+    bits = 0
+    for lane in range(first, min(first + 64, end), WIDTH):
+        bits |= lane_bits(~equal(load(wanted, lane), 0)) << (lane - first)
+    return bits & low_bits(end - first)
 
 
 @helper
 def _drop_finished(batch: Batch, count: int, rows: Longs, wanted: Longs, moves: Longs) -> None:
     """Fill the lanes of finished paths with the last paths that are still running.
 
-    Which paths finish is unpredictable, so the moves are first listed in `moves` without branching.
+    Which paths finish is unpredictable, so the moves are first listed in `moves` from bit masks.
     """
     before, live, lanes = batch.live, 0, batch.lanes
-    for first in range(0, before, WIDTH):
-        running = lane_bits(~equal(load(wanted, first), 0))
-        live += bit_count(running & ((1 << min(before - first, WIDTH)) - 1))
+    for first in range(0, before, 64):
+        live += bit_count(_running(wanted, first, before))
     batch.live = live
     if live == before or live == 0:
         return
     holes = movers = 0
-    for lane in range(live):
-        moves[holes] = lane
-        holes += wanted[lane] == 0
-    for lane in range(live, before):
-        moves[lanes + movers] = lane
-        movers += wanted[lane] != 0
+    for first in range(0, before, 64):
+        running, kept = _running(wanted, first, before), low_bits(live - first)
+        holes = _list_bits(kept & ~running, first, moves, holes)
+        movers = _list_bits(running & ~kept, first, moves, lanes + movers) - lanes
     for index in range(count):
         row = longs_at(rows[index])
         for move in range(holes):
@@ -87,11 +103,12 @@ def drive(
     """Advance until `batch.first` reaches `batch.end`, or about `budget` tiles are done.
 
     `wanted` has, for each path, a bit for every cell that still needs it. `schedule` holds the
-    number of rounds that it lists, then the steps of each; the last repeats.
+    number of rounds that it lists, then the steps of each; the last repeats. `initial` likewise
+    holds the number of leading `rows` that have an initial value, then their values.
     """
     while batch.first < batch.end and budget > 0:
         if batch.live == 0:
-            _reset(batch, count, rows, initial, path)
+            _reset(batch, rows, initial, path)
             run_calls(starts, -1)
         batch.rounds += 1
         batch.size = WIDTH * schedule[min(batch.rounds, schedule[0])]

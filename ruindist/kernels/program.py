@@ -36,9 +36,12 @@ class New:
 
 @dataclass(frozen=True)
 class NewRow:
-    """A request for a row that belongs to one call, and is set to `initial` as each path starts."""
+    """A request for a row that belongs to one call, and is set to `initial` as each path starts.
 
-    initial: float = 0.0
+    With None it is not set, which saves time where a call `at_start` fills it.
+    """
+
+    initial: float | None = 0.0
     dtype: DTypeLike = np.float64
     owner: Hashable = None  # calls that differ in nothing else still get a row each
 
@@ -76,6 +79,7 @@ class Program:
         self._batch = np.zeros(1, BATCH)
         self._arrays: list[NDArray[Any]] = []
         self._rows: list[tuple[NDArray[Any], int]] = []
+        self._unset_rows: list[NDArray[Any]] = []
         self._shared: dict[Hashable, Any] = {}
         self._starts: dict[Hashable, _Step] = {}
         self._steps: dict[Hashable, _Step] = {}
@@ -86,7 +90,7 @@ class Program:
         self._preparations: list[Callable[[Longs], None]] = []
         self._room = 2**62
         self.first = np.zeros(1, np.int64)  # the place from which `before_run` was last called
-        self.place: Longs = self.allocate(NewRow(0, np.int64))  # Results are filed under this,
+        self.place: Longs = self.allocate(NewRow(None, np.int64))  # Results are filed under this,
         self.path: Longs = self.place  # and random numbers depend on this.
         self.wanted: Longs = self.allocate(NewRow(0, np.int64))
         if order is not None:
@@ -101,7 +105,9 @@ class Program:
         raw = np.zeros(length + alignment, np.uint8)
         start = -raw.ctypes.data % alignment
         array = raw[start : start + length].view(request.dtype)
-        if isinstance(request, NewRow):
+        if isinstance(request, NewRow) and request.initial is None:
+            self._unset_rows.append(array)
+        elif isinstance(request, NewRow):
             self._rows.append((array, np.array(request.initial, array.dtype).view(np.int64).item()))
         self._arrays.append(array)
         return array
@@ -198,7 +204,7 @@ class Program:
         return streams.stream_key(self.seed, purpose)
 
     def _generator(self, purpose: str, user: Kernel) -> list[Longs]:
-        state = [NewRow(0, np.int64, user)] * 3
+        state = [NewRow(None, np.int64, user)] * 3
         return self.at_start(streams.seed_paths, self.key(purpose), self.path, *state)
 
     def tails(self, purpose: str) -> Floats:
@@ -223,8 +229,11 @@ class Program:
         for nest in {id(nest): nest for nest in self._nests.values()}.values():
             self._arrays.append(_listed(nest.calls))
             nest.address[0] = self._arrays[-1].ctypes.data
-        initial = np.array([every_cell if row is self.wanted else x for row, x in self._rows])
-        rows = np.array([row.ctypes.data for row, _ in self._rows])
+        values = [every_cell if row is self.wanted else x for row, x in self._rows]
+        initial = np.array([len(values), *values])
+        rows = np.array(
+            [x.ctypes.data for x in (*(row for row, _ in self._rows), *self._unset_rows)]
+        )
         lists = [_listed(calls) for calls in (self._starts, steps, self._ends)]
         moves = self.allocate(New(np.int64, 2 * self.lanes))
         self._driver_arguments = [*lists, len(rows), rows, initial, self.place, self.wanted, moves]

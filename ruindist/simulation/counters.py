@@ -47,7 +47,9 @@ class Outcome:
 
 
 def _at_least(by_rank: Longs, axis: int = 1) -> Longs:
-    return np.flip(np.cumsum(np.flip(by_rank, axis), axis, by_rank.dtype), axis)
+    sums = np.empty_like(by_rank)
+    np.cumsum(np.flip(by_rank, axis), axis, by_rank.dtype, np.flip(sums, axis))
+    return sums
 
 
 @dataclass(frozen=True)
@@ -59,12 +61,14 @@ class Ranks(Outcome):
 
     def counter(self, program: Program, other: Outcome) -> np.ndarray:
         sizes = self.slots, self.index.values.size
-        counts = New(np.int64, (self.index.values.size + 1) * self.slots)
+        counts = New(np.int32, (self.index.values.size + 1) * self.slots)
         return program.at_end(tally.count_ranks, self.values, other.values, *sizes, counts)[0]
 
     def by_point(self, readings: np.ndarray) -> Longs:
-        counts = _at_least(readings.reshape(len(readings), -1, self.slots))
-        return counts[:, self.index.of_point + 1].mT
+        counts = _at_least(readings.reshape(len(readings), self.slots, -1), 2)
+        for slot in range(1, self.slots):  # `cumsum` is slow along a short axis
+            counts[:, slot] += counts[:, slot - 1]
+        return counts.take(self.index.of_point + 1, 2)
 
 
 @dataclass(frozen=True)

@@ -402,6 +402,12 @@ def all_bits(values: Vector) -> Any:
 
 
 @traced
+def low_bits(count: Any) -> Any:
+    """Return an integer whose lowest `count` bits are set: none if it is negative, and at most 64."""
+    return where(count < 64, (spread(1, I64, 0) << maximum(count, 0)) - 1, -1)
+
+
+@traced
 def lowest_bit(bits: Any) -> Any:
     """Return the position of the lowest set bit."""
     return _intrinsic("cttz", bits, flags=[ir.IntType(1)(1)])

@@ -26,7 +26,7 @@ from ruindist.kernels.compiler.vector import (
     where,
 )
 from ruindist.kernels.random.inverse import EXPONENTIAL_SCALE, exponential
-from ruindist.kernels.random.streams import OUT_OF_TURN, low_half, philox, tail
+from ruindist.kernels.random.streams import OUT_OF_TURN, philox, tail
 from ruindist.kernels.tiles import Batch
 
 
@@ -50,7 +50,7 @@ def tails_at_steps(
         is_date = (load(has_claim, at) <= 0) & (load(waits, at) > 0)
         if lane_bits(is_date):
             word = philox(key, load(path, batch.lane), count, OUT_OF_TURN)[0]
-            own, count = where(is_date, tail(low_half(word), word), own), count - longs(is_date)
+            own, count = where(is_date, tail(word, word), own), count - longs(is_date)
         store(out, at, own)
     store(dates, batch.lane, count)
 

@@ -89,13 +89,19 @@ def exponential(tail: Vector) -> Vector:
 def exponential_and_word(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
     """Return an `exponential` and a 32-bit word, both directly from Philox."""
     first, second = philox(key, number, event, use)
-    return exponential(tail(low_half(first), first)), low_half(second)
+    return exponential(tail(first, first)), low_half(second)
+
+
+@traced
+def _two_exponentials(tails: Any, at: Any) -> Vector:
+    """Return those of two consecutive events, whose polynomials can overlap."""
+    return exponential(read(tails, at, 2 * WIDTH))
 
 
 @Kernel
 def exponentials(batch: Batch, tails: Floats, out: Reals) -> None:
-    for at in range(0, batch.size, WIDTH):
-        store_as(out, at, exponential(load(tails, at)))
+    for at in range(0, batch.size, 2 * WIDTH):
+        store_as(out, at, _two_exponentials(tails, at))
 
 
 @Kernel

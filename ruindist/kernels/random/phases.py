@@ -11,8 +11,8 @@ The chain is simulated jump by jump. Each jump's probabilities are right to with
 from typing import Any
 
 from ruindist.core.arrays import Doubles, Floats, Ints, Longs
-from ruindist.kernels.compiler.kernel import Kernel
-from ruindist.kernels.compiler.tables import entries
+from ruindist.kernels.compiler.kernel import Kernel, helper
+from ruindist.kernels.compiler.tables import FEW, entries
 from ruindist.kernels.compiler.vector import (
     WIDTH,
     Vector,
@@ -42,7 +42,7 @@ EXIT = 1 << 30
 def _two_events(key: Any, number: Vector, event: Any, use: Any) -> tuple[Vector, Vector]:
     """Return the tails and words of two consecutive events, whose rounds of Philox can overlap."""
     first, second = philox(key, join(number, number), join(longs(event), longs(event + 1)), use)
-    return tail(low_half(first), first), low_half(second)
+    return tail(first, first), low_half(second)
 
 
 @Kernel
@@ -53,6 +53,51 @@ def draw_jump(batch: Batch, key: int, path: Longs, layer: int, tails: Floats, wo
         drawn, word = _two_events(key, number, done + at // WIDTH, OUT_OF_TURN + layer)
         store(tails, at, drawn)
         store(words, at, word)
+
+
+@helper
+def _target(
+    word: Vector, wholes: Ints, targets: Ints, start: int, phases: int, width: int, current: Vector
+) -> Vector:
+    """Return the target that each lane's word chooses."""
+    if (
+        width == 2
+    ):  # The next jump waits for this one, so the look-ups must not wait for each other.
+        is_second = word > entries(wholes, start, phases, current)
+        second = entries(targets, start + phases, phases, current)
+        return where(is_second, second, entries(targets, start, phases, current))
+    place = searched_place(word, wholes, start, phases * width, current * width, width)
+    return entries(targets, start, phases * width, place)
+
+
+@helper
+def _walk(batch: Batch, phases: int, width: int, draws: Any, tables: Any, claims: Longs) -> None:
+    key, path, layers, stays, words, is_sequence, starts, phase = draws
+    versions, wholes, targets, lines, rewards = tables
+    number, current = load(path, batch.lane), ints(load(phase, batch.lane))
+    for at in range(0, batch.size, WIDTH):
+        first_row = version(batch, at, versions) * phases
+        if not is_sequence:
+            current = load(starts, at)
+        for line in range(lines):
+            store(doubles_at(claims[line]), at, doubles(0))
+        walking, layer = current >= 0, 0
+        while lane_bits(walking):
+            if layer < layers:
+                stay, word = load(floats_at(stays[layer]), at), load(ints_at(words[layer]), at)
+            else:
+                event = batch.done + at // WIDTH
+                stay, word = exponential_and_word(key, number, event, OUT_OF_TURN + layer)
+            spent = doubles(where(walking, stay, 0))
+            for line in range(lines):
+                tile = doubles_at(claims[line])
+                reward = entries(rewards, first_row + line * versions * phases, phases, current)
+                store(tile, at, fma(spent, reward, load(tile, at)))
+            target = _target(word, wholes, targets, first_row * width, phases, width, current)
+            current = where(walking, target & (EXIT - 1), current)
+            walking &= target < EXIT
+            layer += 1
+    store(phase, batch.lane, longs(current))
 
 
 @Kernel
@@ -82,31 +127,12 @@ def walk_phases(
     the exponential that is drawn for a stay.
 
     Each phase has `width` targets, one of which is chosen by where a word falls among their
-    `wholes`. A target of EXIT + i is an exit, after which a sequence goes on from phase i.
+    `wholes`. A target of EXIT + i is an exit, after which a sequence goes on from phase i. Both
+    tables are [version, phase, target], or [version, target, phase] if the width is 2.
     """
-    number, current = load(path, batch.lane), ints(load(phase, batch.lane))
-    for at in range(0, batch.size, WIDTH):
-        first_row = version(batch, at, versions) * phases
-        start, size = first_row * width, phases * width
-        if not is_sequence:
-            current = load(starts, at)
-        for line in range(lines):
-            store(doubles_at(claims[line]), at, doubles(0))
-        walking, layer = current >= 0, 0
-        while lane_bits(walking):
-            if layer < layers:
-                stay, word = load(floats_at(stays[layer]), at), load(ints_at(words[layer]), at)
-            else:
-                event = batch.done + at // WIDTH
-                stay, word = exponential_and_word(key, number, event, OUT_OF_TURN + layer)
-            spent = doubles(where(walking, stay, 0))
-            for line in range(lines):
-                tile = doubles_at(claims[line])
-                reward = entries(rewards, first_row + line * versions * phases, phases, current)
-                store(tile, at, fma(spent, reward, load(tile, at)))
-            place = searched_place(word, wholes, start, size, current * width, width)
-            target = entries(targets, start, size, place)
-            current = where(walking, target & (EXIT - 1), current)
-            walking &= target < EXIT
-            layer += 1
-    store(phase, batch.lane, longs(current))
+    draws = key, path, layers, stays, words, is_sequence, starts, phase
+    tables = versions, wholes, targets, lines, rewards
+    if width == 2 and 0 < phases <= FEW:  # Known sizes leave no branch in the look-ups.
+        _walk(batch, phases, 2, draws, tables, claims)
+    else:
+        _walk(batch, phases, width, draws, tables, claims)

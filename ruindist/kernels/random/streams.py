@@ -86,21 +86,27 @@ def sfc64(a: Vector, b: Vector, c: Vector, count: Any) -> tuple[Vector, Vector, 
     return word, b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + word
 
 
+def _bits_of(number: float) -> int:
+    """Return the bits of a double. Putting a word into the last of them is quicker than a conversion."""
+    return int(np.float64(number).view(np.int64))
+
+
 @traced
 def fraction(word: Vector) -> Vector:
     """Return a uniform on (0, 1) from the top half of a 64-bit word."""
-    return reinterpret(((word >> 32) << 20) | 0x3FF0000000000000, F64) - (1 - 2.0**-33)
+    return reinterpret((word >> 32) | _bits_of(2.0**20), F64) - (2.0**20 - 2.0**-33)
 
 
 @traced
 def low_half(word: Vector) -> Vector:
-    return convert(word, I32)
+    return shuffle(reinterpret(word, I32), range(0, 2 * word.width, 2))
 
 
 @traced
 def tail(leading: Vector, word: Vector) -> Vector:
-    """Return the tail (leading + fraction(word)) / 2^32, for a signed 32-bit `leading`."""
-    return convert((convert(leading, F64) + fraction(word)) * 2.0**-32, F32)
+    """Return the tail (k + fraction(word)) / 2^32, where k is the signed low half of `leading`."""
+    whole = reinterpret((leading & _LOW) ^ _bits_of(2.0**52 + 2**31), F64) - (2.0**52 + 2**31)
+    return convert(whole + fraction(word), F32) * 2.0**-32
 
 
 @traced
@@ -133,7 +139,7 @@ def _unscaled(coarse: Vector) -> Vector:
 @traced
 def _refined(bits: Vector, word: Vector) -> Vector:
     """Return the tails of these words, with 32 more bits from `word` where they are small."""
-    leading = convert(reinterpret(bits, F32), I32)
+    leading = convert(convert(reinterpret(bits, F32), I32), I64)
     return where(_is_far(bits), tail(leading, word), _coarse_tail(bits))
 
 

@@ -37,7 +37,7 @@ from ruindist.kernels.compiler.vector import (
 )
 from ruindist.kernels.random.choices import searched_place
 from ruindist.kernels.random.inverse import EXPONENTIAL_SCALE, exponential
-from ruindist.kernels.random.streams import low_half, sfc64, tail
+from ruindist.kernels.random.streams import sfc64, tail
 from ruindist.kernels.tallies.threshold_index import open_index, rank
 from ruindist.kernels.tiles import Batch
 
@@ -81,7 +81,7 @@ def _stay_and_jump(a: Vector, b: Vector, c: Vector, count: Vector) -> tuple[Vect
     """Return an `exponential` for a stay, a uniform for the jump into it, and SFC64's next state."""
     first, a, b, c = sfc64(a, b, c, count)
     second, a, b, c = sfc64(a, b, c, count + 1)
-    stay = doubles(exponential(tail(low_half(first), first)))
+    stay = doubles(exponential(tail(first, first)))
     return stay, (doubles(second >> 11) + 0.5) * 2.0**-53, a, b, c, count + 2
 
 
@@ -137,6 +137,47 @@ def jump_chain(count: int, chain: Longs, state: Longs, lane: int) -> float:
     return stay * table[_STAY * count + state[lane]]
 
 
+@helper
+def _follow_chain(
+    batch: Batch, exponentials: Doubles, count: int, table: Doubles, jumps: Doubles, arrays: Any
+) -> None:
+    a, b, c, state, counts, stay, next_stay, next_jump, waits, incomes, states = arrays
+    lane, now, left = batch.lane, ints(load(state, batch.lane)), load(stay, batch.lane)
+    ahead, jump, x, y, z, n = _load_rows(lane, next_stay, next_jump, a, b, c, counts)
+    if batch.done == 0:
+        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
+        left = ahead * entries(table, _STAY * count, count, now)
+        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
+    mean = entries(table, _WAIT * count, count, now)
+    premium = entries(table, _PREMIUM * count, count, now)
+    for at in range(0, batch.size, WIDTH):
+        mass, waited, earned = load(exponentials, at) * EXPONENTIAL_SCALE, doubles(0), doubles(0)
+        rest = mass * mean
+        while lane_bits(rest > left):
+            moving, drawn, level = rest > left, ahead, jump
+            ahead, jump, x, y, z, n = _advanced(moving, ahead, jump, x, y, z, n)
+            spent = where(moving, left, 0)
+            waited, earned = waited + spent, earned + spent * premium
+            used = left * entries(table, _RATE * count, count, now)
+            mass = where(moving, maximum(mass - used, 1e-20), mass)
+            if count == 2:  # There is no choice, and discarding the uniform saves computing it.
+                entered, jump = now ^ 1, level
+            else:
+                row = now * (count - 1)
+                entered = searched_place(level, jumps, 0, count * (count - 1), row, count) - row
+            now = where(moving, entered, now)
+            fresh = drawn * entries(table, _STAY * count, count, now)
+            mean = entries(table, _WAIT * count, count, now)
+            premium = entries(table, _PREMIUM * count, count, now)
+            left, rest = where(moving, fresh, left), mass * mean
+        left -= rest
+        store(waits, at, waited + rest)
+        store(incomes, at, earned + rest * premium)
+        store(states, at, now)
+    _store_rows(lane, state, stay, longs(now), left)
+    _store_rows(lane, next_stay, next_jump, a, b, c, counts, ahead, jump, x, y, z, n)
+
+
 @Kernel
 def modulated_waits(
     batch: Batch,
@@ -163,33 +204,8 @@ def modulated_waits(
     there is no such lane. Each stay and jump is drawn in advance, so that no branch waits for a
     logarithm. `jumps` has each state's cumulative probabilities of the next, without the final 1.
     """
-    lane, now, left = batch.lane, ints(load(state, batch.lane)), load(stay, batch.lane)
-    ahead, jump, x, y, z, n = _load_rows(lane, next_stay, next_jump, a, b, c, counts)
-    if batch.done == 0:
-        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
-        left = ahead * entries(table, _STAY * count, count, now)
-        ahead, jump, x, y, z, n = _stay_and_jump(x, y, z, n)
-    mean = entries(table, _WAIT * count, count, now)
-    premium = entries(table, _PREMIUM * count, count, now)
-    for at in range(0, batch.size, WIDTH):
-        mass, waited, earned = load(exponentials, at) * EXPONENTIAL_SCALE, doubles(0), doubles(0)
-        rest = mass * mean
-        while lane_bits(rest > left):
-            moving, drawn, level = rest > left, ahead, jump
-            ahead, jump, x, y, z, n = _advanced(moving, ahead, jump, x, y, z, n)
-            spent, row = where(moving, left, 0), now * (count - 1)
-            waited, earned = waited + spent, earned + spent * premium
-            used = left * entries(table, _RATE * count, count, now)
-            mass = where(moving, maximum(mass - used, 1e-20), mass)
-            place = searched_place(level, jumps, 0, count * (count - 1), row, count)
-            now = where(moving, place - row, now)
-            fresh = drawn * entries(table, _STAY * count, count, now)
-            mean = entries(table, _WAIT * count, count, now)
-            premium = entries(table, _PREMIUM * count, count, now)
-            left, rest = where(moving, fresh, left), mass * mean
-        left -= rest
-        store(waits, at, waited + rest)
-        store(incomes, at, earned + rest * premium)
-        store(states, at, now)
-    _store_rows(lane, state, stay, longs(now), left)
-    _store_rows(lane, next_stay, next_jump, a, b, c, counts, ahead, jump, x, y, z, n)
+    arrays = a, b, c, state, counts, stay, next_stay, next_jump, waits, incomes, states
+    if count == 2:  # A constant count leaves no loop or branch in the look-ups.
+        _follow_chain(batch, exponentials, 2, table, jumps, arrays)
+    else:
+        _follow_chain(batch, exponentials, count, table, jumps, arrays)

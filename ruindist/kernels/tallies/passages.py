@@ -35,7 +35,10 @@ from ruindist.kernels.compiler.vector import (
     where,
 )
 from ruindist.kernels.tallies.threshold_index import (
+    FEW_RANKS,
     Index,
+    direct_rank,
+    is_direct,
     open_index,
     rank,
     threshold,
@@ -158,6 +161,13 @@ def note_passages(
     for at in range(0, size, _WORD):
         word, record = _new_records(losses, at, record)
         pending |= _keep_flags(flags, at, word, flagged)
+    # The usual grids need no search, and a loop without one keeps its values in registers.
+    if is_direct(capitals) & is_direct(horizons) & (threshold(counts, 0) == np.inf):
+        while pending:
+            at, pending = _next_hit(flags, pending)
+            own, count = lane + (at & (WIDTH - 1)), direct_rank(capitals, losses[at])
+            place = direct_rank(horizons, times[at]) * lanes + path[own] - base
+            passed[place], barrier[own] = count, threshold(capitals, count)
     while pending:
         at, pending = _next_hit(flags, pending)
         own, count = lane + (at & (WIDTH - 1)), rank(capitals, losses[at])
@@ -187,7 +197,19 @@ def note_peaks(
     horizons, counts = open_index(packed_horizons), open_index(packed_counts)
     capitals = open_index(packed_capitals)
     losses = _cut_off(batch, times, numbers, horizons, counts, flagged, losses, spare)
-    flagged &= lane_bits(load(losses, size) > load(barrier, lane))
+    peak, level = load(losses, size), load(barrier, lane)
+    rises = peak > level
+    # Until a path is dropped, the lanes are in the order of `passed`, and can be recorded together.
+    if batch.live == batch.paths and threshold_count(capitals) <= FEW_RANKS:
+        ranks, rises = load(passed, lane), rises & (load(path, lane) < base + batch.paths)
+        for index in range(threshold_count(capitals)):
+            is_passed = rises & (peak > threshold(capitals, index))
+            ranks = where(is_passed, ints(index + 1), ranks)
+            level = where(is_passed, doubles(threshold(capitals, index + 1)), level)
+        store(passed, lane, ranks)
+        store(barrier, lane, level)
+        return
+    flagged &= lane_bits(rises)
     while flagged:
         offset, flagged = lowest_bit(flagged), flagged & (flagged - 1)
         own, count = lane + offset, rank(capitals, losses[size + offset])

@@ -19,15 +19,17 @@ from ruindist.kernels.compiler.vector import (
     ints_at,
     lane_bits,
     load,
+    low_bits,
+    lowest_bit,
     maximum,
     minimum,
     store,
     traced,
 )
+from ruindist.kernels.tallies.threshold_index import FEW_RANKS
 from ruindist.kernels.tiles import Batch
 
 PLANES = 32  # binary digits of a point's count, and so at most 2 ** 32 - 1 paths a block
-_FEW_RANKS = 12  # up to which comparing all lanes with each rank beats counting path by path
 
 
 @Kernel
@@ -65,24 +67,38 @@ def extreme_ranks(
         store(least, at, low)
 
 
+@traced
+def _lower(first: Any, second: Any, at: Any) -> Vector:
+    return minimum(load(first, at), load(second, at))
+
+
 @Kernel
 def count_ranks(
-    batch: Batch, first: Ints, second: Ints, slots: int, highest: int, counts: Longs
+    batch: Batch, first: Ints, second: Ints, slots: int, highest: int, counts: Ints
 ) -> None:
-    """Add each path to `counts[rank, slot]`. Those of rank 0 may be left out."""
-    lanes = batch.lanes
-    if highest <= _FEW_RANKS:
-        for path in range(0, batch.paths, WIDTH):
-            used = (1 << min(batch.paths - path, WIDTH)) - 1
-            for slot in range(slots):
-                ranks = minimum(load(first, slot * lanes + path), load(second, slot * lanes + path))
-                for rank in range(1, highest + 1):
-                    counts[rank * slots + slot] += bit_count(lane_bits(equal(ranks, rank)) & used)
-        return
-    for path in range(batch.paths):
-        for slot in range(slots):  # neighbours in this order never wait on the same counter
-            at = slot * lanes + path
-            counts[min(first[at], second[at]) * slots + slot] += 1
+    """Add to `counts[slot, rank]` the paths that come to this rank in this slot, less those that
+    leave it, since a path's rank changes in few slots. Those of rank 0 may be left out."""
+    lanes, paths = batch.lanes, batch.paths
+    if highest <= FEW_RANKS:
+        for path in range(0, paths, WIDTH):
+            ranks = _lower(first, second, path)
+            for rank in range(1, highest + 1):
+                counts[rank] += bit_count(lane_bits(equal(ranks, rank)) & low_bits(paths - path))
+    else:
+        for path in range(paths):
+            counts[min(first[path], second[path])] += 1
+    for slot in range(1, slots):
+        row = slot * (highest + 1)
+        for path in range(0, paths, 64):
+            start, changed = slot * lanes + path, 0
+            for lane in range(0, min(64, paths - path), WIDTH):
+                before = _lower(first, second, start + lane - lanes)
+                changed |= lane_bits(~equal(_lower(first, second, start + lane), before)) << lane
+            changed &= low_bits(paths - path)
+            while changed:
+                at, changed = start + lowest_bit(changed), changed & (changed - 1)
+                counts[row + min(first[at], second[at])] += 1
+                counts[row + min(first[at - lanes], second[at - lanes])] -= 1
 
 
 @Kernel

@@ -6,11 +6,10 @@ import numpy as np
 
 from ruindist.core.arrays import Doubles
 from ruindist.kernels.program import New, NewRow, Program
-from ruindist.kernels.random import inverse, phases
+from ruindist.kernels.random import choices, inverse, phases
 from ruindist.model.dependence.base import Chain, Lines, claim_stream
 from ruindist.model.draws import (
     Amounts,
-    cuts,
     draw_outcomes,
     exponentials,
     first_states,
@@ -34,10 +33,11 @@ def draw_chain(
     width = int((flows > 0).any(axis=0).sum(axis=1).max())
     targets = np.argsort(~(flows > 0).any(axis=0), axis=1, kind="stable")[:, :width]
     targets = np.broadcast_to(targets, (len(flows), count, width))
-    wholes, _ = cuts(program, np.take_along_axis(flows, targets, axis=2))
+    wholes, _ = choices.cuts(np.take_along_axis(flows, targets, axis=2))
     earnings = np.array([c.rewards for c in by_number]) / totals * inverse.EXPONENTIAL_SCALE
     coded = np.where(targets < count, targets, targets - count + phases.EXIT)
-    jumps = len(flows), count, width, wholes, program.constant(coded, np.int32)
+    by_target = (program.constant(x.mT if width == 2 else x, np.int32) for x in (wholes, coded))
+    jumps = len(flows), count, width, *by_target
     tables = *jumps, len(lines), program.constant(np.moveaxis(earnings, 2, 0))
     moves, exits = np.hsplit((flows / totals)[0], [count])
     source = program.key(f"{stream} walk"), program.path
