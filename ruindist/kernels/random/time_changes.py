@@ -207,5 +207,7 @@ def modulated_waits(
     arrays = a, b, c, state, counts, stay, next_stay, next_jump, waits, incomes, states
     if count == 2:  # A constant count leaves no loop or branch in the look-ups.
         _follow_chain(batch, exponentials, 2, table, jumps, arrays)
+    elif count == 3:
+        _follow_chain(batch, exponentials, 3, table, jumps, arrays)
     else:
         _follow_chain(batch, exponentials, count, table, jumps, arrays)
