@@ -34,6 +34,7 @@ def one_line(common):
 CAPITALS = [
     (one_line, [3, 0, 40, 0.5]),
     (one_line, np.geomspace(1e-3, 30, 60)),
+    (one_line, np.linspace(0, 20, 41)),
     (one_line, {"total": [1, 5]}),
     (two_lines, [0, 4, 1.5]),
     (two_lines, [[2, 5]]),
