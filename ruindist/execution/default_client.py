@@ -1,10 +1,14 @@
 """Use the dask client that is active, and threads if its workers cannot run the study."""
 
+import io
+import sys
 import time
+import types
 import uuid
 import warnings
 from typing import Any
 
+import cloudpickle
 import distributed
 
 from ruindist.errors import ClusterError
@@ -15,6 +19,18 @@ from ruindist.simulation.block import BlockResult
 from ruindist.simulation.schedule import Block
 
 _PATIENCE = 4.0  # seconds
+_SHARED_PACKAGES = {
+    "__main__",
+    "ruindist",
+    "numpy",
+    "scipy",
+    "pandas",
+    "pydantic",
+    "pydantic_core",
+    "cloudpickle",
+    "annotated_types",
+    "typing_extensions",
+}
 
 
 def active_client() -> Any:
@@ -32,11 +48,30 @@ def active_client() -> Any:
     return None
 
 
+class _OwnCodeOnly(cloudpickle.Pickler):
+    """Refuses a class or function that workers would import from a user's module.
+
+    Their copy of that module may differ from ours, and would silently give other numbers.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | types.FunctionType) and "<" not in value.__qualname__:
+            module = sys.modules.get(name := value.__module__ or "__main__")
+            if module and name.partition(".")[0] not in _SHARED_PACKAGES | sys.stdlib_module_names:
+                raise ClusterError(
+                    f"its workers may have another copy of the module {name}. If they have the same,"
+                    " give client="
+                )
+        return super().reducer_override(value)
+
+
 class FallbackPool:
-    """A cluster that nobody asked for by name. At its first fault, threads take over its blocks."""
+    """Runs blocks on the active client, which the call did not ask for. At its first fault, threads
+    take over."""
 
     def __init__(self, client: Any, wait: float | None) -> None:
         self._blocks: dict[int, Block] = {}
+        self._checked: set[str] = set()
         self._warning: str | None = None
         self._probe: distributed.Future | None = None
         self._pool: Pool
@@ -44,7 +79,7 @@ class FallbackPool:
             if client.asynchronous:
                 raise ClusterError("it is asynchronous")
             # Workers that are all taken, perhaps by tasks that wait for this call, are of no use.
-            self._probe = client.submit(int, key=f"find-free-worker-{uuid.uuid4().hex}", priority=1)
+            self._probe = client.submit(int, key=f"find-free-worker-{uuid.uuid4().hex}")
             self._patience = wait or _PATIENCE
             self._deadline = time.monotonic() + self._patience
             self._pool = ClusterPool(client, wait or 0.0, lambda message: None, stall=_PATIENCE)
@@ -70,6 +105,9 @@ class FallbackPool:
     def submit(self, block: Block) -> None:
         self._blocks[id(block)] = block
         try:
+            if not isinstance(self._pool, ThreadPool) and block.job.token not in self._checked:
+                _OwnCodeOnly(io.BytesIO()).dump(block.job)
+                self._checked.add(block.job.token)
             self._pool.submit(block)
         except Exception as fault:
             self._fall_back(fault)
@@ -99,8 +137,8 @@ class FallbackPool:
 
     def _use_threads(self, fault: Exception) -> None:
         self._warning = (
-            "running on this machine's threads, as workers= would, because the active dask "
-            f"client cannot run the study: {fault}"
+            "running on this machine's threads, because the active dask client cannot run the "
+            f"study: {fault}"
         )
         self._pool, self._probe = ThreadPool(), None
         for block in self._blocks.values():

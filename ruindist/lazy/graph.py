@@ -31,8 +31,9 @@ from ruindist.simulation.work import Plan, plan_of, replicates_of
 from ruindist.study.study import Study
 
 _BLOCK_SECONDS = 0.25  # at least, so that a task's overhead does not count
-# Beyond these, blocks grow longer in place of more numerous. A chunk may always have `_FAN_IN` // 2.
+# Beyond these numbers, blocks grow longer in place of more numerous.
 _MOST_BLOCKS, _MOST_BLOCKS_IN_CHUNK = 20_000, 2048
+_ALWAYS_ALLOWED = 4  # blocks in a chunk, however many chunks there are
 _FAN_IN = 8  # sums that one task adds
 
 
@@ -53,9 +54,13 @@ def lazy_dataset(study: Study, chunks: Any) -> xarray.Dataset:
         for name, values in variables.items()
     }
     attributes = run_attributes(study, len(study.grid.cells) * study.settings.least_paths, True)
-    return Cube(
+    dataset = Cube(
         coordinates_of(study, arrays), arrays, axes, attributes | described_by(study)
     ).to_xarray()
+    for variable in dataset.variables.values():
+        # Otherwise a chunk that `to_zarr` never wrote could not be told from one that is all 0.
+        variable.encoding["write_empty_chunks"] = True
+    return dataset
 
 
 def _lengths(study: Study, chunks: Any) -> dict[str, tuple[int, ...]]:
@@ -63,14 +68,14 @@ def _lengths(study: Study, chunks: Any) -> dict[str, tuple[int, ...]]:
     whole."""
     grid = dict(zip(study.grid.axes, study.grid.shape, strict=True))
     if not isinstance(chunks, Mapping):
-        chunks = dict.fromkeys(grid, chunks) if grid else {"": chunks}
-    lengths = {axis: (size,) for axis, size in grid.items()}
+        if chunks != "auto" and not grid:
+            _cut("", 1, chunks)  # This only checks it.
+        chunks = dict.fromkeys(grid, chunks)
+    lengths: dict[str, tuple[int, ...]] = {axis: (size,) for axis, size in grid.items()}
     for axis, wanted in chunks.items():
-        if axis in grid or not axis:
+        if axis in grid:
             if wanted != "auto":
-                lengths |= (
-                    {axis: own} if (own := _cut(axis, grid.get(axis, 1), wanted)) and axis else {}
-                )
+                lengths[axis] = _cut(axis, grid[axis], wanted)
         elif axis not in coordinates_of(study, ["measure_value"] * bool(study.measures)):
             raise StudyError(unknown("axis of the grid", axis, grid), "chunks")
         elif wanted not in (-1, None, "auto"):
@@ -138,7 +143,7 @@ def _graph(chunks: dict[tuple[int, ...], tasks.Chunk], summed: Any, token: str) 
         f"ruindist-{x}-{token}" for x in ("cells", "simulate", "add", "estimate")
     )
     layers: dict[str, dict[Any, Any]] = {name: {} for name in (data, simulated, added, estimated)}
-    most = min(max(_MOST_BLOCKS // len(chunks), _FAN_IN // 2), _MOST_BLOCKS_IN_CHUNK)
+    most = min(max(_MOST_BLOCKS // len(chunks), _ALWAYS_ALLOWED), _MOST_BLOCKS_IN_CHUNK)
     add = functools.partial(tasks.add, summed)
     for index, chunk in chunks.items():
         layers[data][(source := (data, *index, 0))], keys = chunk, []

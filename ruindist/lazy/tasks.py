@@ -21,7 +21,7 @@ from ruindist.simulation.tallies.variables import Variable
 from ruindist.simulation.work import Plan, with_plan
 from ruindist.study.study import Study
 
-_GROUPED_PATHS = 64 * POOL  # at a time, where each needs memory until it is run
+_GROUPED_PATHS = 64 * POOL  # in one call; with pooled draws, every path of a call is held in memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,5 +78,5 @@ def estimate(chunk: Chunk, sums: Arrays) -> Arrays:
 
 
 def take(name: str, shape: tuple[int, ...], estimates: Arrays) -> np.ndarray:
-    """Only the error of tables can be missing, in a chunk where no cell has a table."""
+    """Return one variable's chunk. If no cell in it has a table of small claims, their error is 0."""
     return estimates[name] if name in estimates or "table_error" not in name else np.zeros(shape)

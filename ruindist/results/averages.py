@@ -13,6 +13,11 @@ from ruindist.study.capital_law import capital_weights
 from ruindist.study.study import Study
 
 
+def _weighted(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Add along the last axis in order, so that the rounding does not depend on the number of cells."""
+    return np.cumsum(values * weights, axis=-1)[..., -1]
+
+
 def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.ndarray]:
     """Intervals cover the error from the capitals' spacing as well as that from sampling."""
     capitals, confidence = study.thresholds.capitals.common, study.settings.confidence
@@ -24,19 +29,19 @@ def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.nda
 
     def square(weights: np.ndarray) -> np.ndarray:
         """A path that is ruined at a capital is ruined at all lower ones."""
-        return (p * np.diff(np.cumsum(weights) ** 2, prepend=0)).sum(axis=-1)
+        return _weighted(p, np.diff(np.cumsum(weights) ** 2, prepend=0))
 
     def limit(weights: np.ndarray, side: int) -> np.ndarray:
-        mean = (p * weights).sum(axis=-1)
+        mean = _weighted(p, weights)
         bound = weighted_score(mean, mean, square(weights), paths, confidence)[side]
         unseen = side * z * z / (paths + z * z)  # as if the next ruin were at every capital
         return np.where(mean == 0, unseen, bound)
 
     def total(name: str) -> np.ndarray:
-        return (rising[name] * middle).sum(axis=-1)
+        return _weighted(rising[name], middle)
 
     def spacing(chances: np.ndarray) -> np.ndarray:
-        return (chances * (down - up)).sum(axis=-1) + below
+        return _weighted(chances, down - up) + below
 
     with np.errstate(divide="ignore", invalid="ignore"):
         missed = total("truncation_bias") if "truncation_bias" in rising else 0
@@ -48,12 +53,12 @@ def averaged(estimates: dict[str, np.ndarray], study: Study) -> dict[str, np.nda
         }
     if study.estimator.is_weighted:  # errors at different capitals are taken to add up in full
         found["probability_stderr"] = total("stderr")
-        found["probability_lower"] = rising["lower"] @ up
-        found["probability_upper"] = np.minimum(rising["upper"] @ down + below, 1)
+        found["probability_lower"] = _weighted(rising["lower"], up)
+        found["probability_upper"] = np.minimum(_weighted(rising["upper"], down) + below, 1)
     elif "table_error" in rising:
         lower, upper = found["probability_lower"], found["probability_upper"]
-        found["probability_lower"] = np.maximum(lower - rising["table_error"] @ up, 0)
-        found["probability_upper"] = np.minimum(upper + rising["table_error"] @ down, 1)
+        found["probability_lower"] = np.maximum(lower - _weighted(rising["table_error"], up), 0)
+        found["probability_upper"] = np.minimum(upper + _weighted(rising["table_error"], down), 1)
     if "difference" in rising:  # and so they are here
         gap = (spacing(p) + spacing(p - rising["difference"])) / 2
         found |= {name: total(name) for name in ("difference", "difference_stderr")}

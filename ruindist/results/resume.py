@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ruindist.core.readers import brief
+from ruindist.core.spec import described
 from ruindist.errors import StoreError, spell_cell, spell_place
 from ruindist.results.cube import Cube
 from ruindist.simulation.replicates import merged, replicate_length
@@ -39,6 +40,7 @@ def stored_totals(cube: Cube, study: Study) -> Totals:
     _require_same(old["model"].get("lines"), new["model"].get("lines"), "model", "lines")
     _require_same(old["ruin"], new["ruin"], "ruin")
     _require_same(old["baseline"], new["baseline"], "compare", "baseline")
+    _require_own_layout(cube, old, study)
     cells = _positions(old["axes"], new["axes"])
     for before, now in enumerate(cells):
         name = study.grid.cells[now].name
@@ -53,6 +55,23 @@ def stored_totals(cube: Cube, study: Study) -> Totals:
     )
 
     return _filled(cube, study, cells)
+
+
+def _require_own_layout(cube: Cube, old: dict[str, Any], study: Study) -> None:
+    """A result that was sorted, cut or transposed, and then saved by xarray, still has its old
+    description."""
+    expected = {"ruin": list(study.thresholds.kinds)} | old["axes"]
+    expected |= {
+        name: described(x.tolist()) for name, (_, x) in study.thresholds.coordinates().items()
+    }
+    for name, labels in expected.items():
+        if name not in cube.coordinates or described(cube.coordinates[name][1].tolist()) != labels:
+            raise StoreError(
+                f"its axis {name} is not that of its own study, so it can be read but not extended"
+            )
+    order = ["ruin", *old["axes"], *(axis for axis, _ in study.thresholds.coordinates().values())]
+    if list(cube.axes["paths"]) != list(dict.fromkeys(order)):
+        raise StoreError("its axes have been transposed, so it can be read but not extended")
 
 
 def _require_same_tables(cube: Cube, study: Study, cells: list[int]) -> None:

@@ -148,8 +148,10 @@ class Study:
         return study
 
     def with_cells(self, positions: Sequence[int]) -> Study:
-        """Some cells, with all their baselines among them, and no more than a worker needs to estimate
-        them."""
+        """Return a study of these cells alone, to be sent to a worker. They must include their baselines.
+
+        It keeps only the names of the grid's axes, and not the function that made the models.
+        """
         study, renumbered = copy.copy(self), {old: new for new, old in enumerate(positions)}
         cells = [self.grid.cells[position] for position in positions]
         cells = [

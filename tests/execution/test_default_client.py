@@ -1,9 +1,11 @@
 """An active dask client is used if it can be, and is never in the way. Also the dashboard."""
 
 import asyncio
+import importlib
 import re
 import signal
 import sys
+import time
 import urllib.request
 import warnings
 
@@ -115,3 +117,20 @@ def test_a_dashboard_that_cannot_be_served_is_refused_at_once(monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     with pytest.raises(rd.RuindistError, match=r"\.\[dashboard\]"):
         pool_source(dashboard=True)
+
+
+def test_a_users_task_that_waits_for_the_caller_does_not_hold_the_study_up(impatient):
+    with distributed.Client(**ONE_THREAD) as client:
+        gate = distributed.Event()
+        tasks = [client.submit(time.sleep, 0.2), client.submit(gate.wait, 60)]
+        assert_falls_back("no worker took a task")
+        gate.set()
+        assert client.gather(tasks)[1]
+
+
+def test_a_class_from_a_users_module_is_not_left_to_the_workers_copy(tmp_path, monkeypatch):
+    write(tmp_path / "own_law.py", "import ruindist as rd\nclass Own(rd.Exponential): pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    law = importlib.import_module("own_law").Own(mean=1)
+    with distributed.Client(**ONE_THREAD):
+        assert_falls_back("module own_law", lambda premium: classical(premium, claims=law))

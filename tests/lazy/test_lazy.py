@@ -31,7 +31,11 @@ STUDIES = {
         {"x": two_lines(), "y": two_lines(0.5)}, capital=[[1, 2]], horizon=4, paths=2000
     ),
     "no horizon": rd.Study(
-        classical, **GRID, capital=[0, 1, 2], paths=1000, capital_law=rd.Uniform(min=0, max=2)
+        classical,
+        **GRID,
+        capital=np.linspace(0, 2, 25),
+        paths=1000,
+        capital_law=rd.Uniform(min=0, max=2),
     ),
     "penalties and measures": SWEEP.replace(
         penalties={"deficit": {"value": "-U"}}, measures={"v": VAR}
@@ -172,3 +176,29 @@ def test_the_graph_does_not_grow_with_the_paths():
 def test_what_cannot_be_lazy_is_refused(keys, message):
     with pytest.raises(rd.StudyError, match=message):
         rd.simulate(SWEEP, **{"chunks": 1} | keys)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_what_xarray_has_saved_is_extended_only_if_it_is_whole(tmp_path):
+    study = STUDIES["cases"].replace(penalties={"deficit": {"value": "-U1", "ruin": "a"}})
+    lazy = rd.simulate(study, chunks=1).persist()
+    changed = {
+        "whole": lazy,
+        "cut off": lazy,
+        "sorted": lazy.sortby("case", ascending=False),
+        "turned": lazy.transpose(),
+    }
+    for name, cube in changed.items():
+        cube.to_zarr(tmp_path / name)
+    assert_equal(rd.open_result(tmp_path / "whole"), rd.simulate(study))
+    assert_equal(
+        rd.simulate(study, paths=3000, store=tmp_path / "whole"), rd.simulate(study, paths=3000)
+    )
+    (tmp_path / "cut off/paths/c/0/1/0/0").unlink()
+    for name, message in {
+        "cut off": "is missing",
+        "sorted": "its axis case",
+        "turned": "transposed",
+    }.items():
+        with pytest.raises(rd.StoreError, match=message):
+            rd.simulate(study, paths=3000, store=tmp_path / name)

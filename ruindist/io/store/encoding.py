@@ -167,8 +167,10 @@ def own_arrays(nodes: Nodes) -> Nodes:
         if name in titles:
             return title == titles[name] or (has_checksum and title not in titles.values())
         if axes_of(node) == ("point",) and name.startswith("capital_"):
-            return has_checksum
+            return has_checksum or title == long_name(name)
         is_axis = axes_of(node) == (name,)
+        if is_axis and name in ("penalty", "measure", "bound") and title == long_name(name):
+            return True  # as xarray writes them
         return has_checksum and is_axis and (name in AXES or title == long_name(name))
 
     return {name: node for name, node in nodes.items() if "/" not in name and is_own(name, node)}
@@ -234,13 +236,12 @@ def _region(metadata: dict[str, Any], index: Sequence[int]) -> tuple[slice, ...]
 def decode_chunk(
     name: str, metadata: Any, index: Sequence[int], read: Read, location: str
 ) -> np.ndarray:
-    """Another program, whose arrays have no checksum, may leave out a chunk that holds only the fill
-    value."""
+    """A missing chunk is damage, such as an interrupted `to_zarr` leaves, unless it is known to be blank."""
     key = chunk_key(name, index, separator_of(metadata))
     files = {METADATA: json.dumps(metadata).encode()}
     if (content := read(key)) is not None:
         files[key.removeprefix(f"{name}/")] = content
-    elif _has_checksum(metadata) and not _was_blank(name, index, read):
+    elif not _was_blank(name, index, read):
         raise StoreError(f"{location} is damaged: the chunk {key} is missing")
     try:
         array = zarr.open_array({k: cpu.Buffer.from_bytes(v) for k, v in files.items()}, mode="r")

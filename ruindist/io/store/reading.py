@@ -141,8 +141,12 @@ def _read_chunk(
         try:
             return encoding.decode_chunk(name, metadata, index, folder.read, folder.location)
         finally:  # A chunk is replaced only after the root has moved on, so this comes last.
-            if _state(root_of(folder)) != state:
+            if not (root := root_of(folder)):
                 raise StoreError(
-                    f"{folder.location} has changed since it was opened, or cannot be reached from this "
-                    "worker. Open it again; while a run is writing to it, do so without `chunks`"
+                    f"{folder.location} has gone, or cannot be reached from this worker"
+                )
+            if _state(root) != state:
+                raise StoreError(
+                    f"{folder.location} has changed since it was opened. Open it again; while a run is "
+                    "writing to it, do so without `chunks`"
                 )

@@ -115,9 +115,7 @@ class StoreWriter:
         self._lock.require_held()
         self._folder.write({METADATA: _json(root)})
         self._root = root
-        self._folder.write(
-            {ROOT_COPY: copy}
-        )  # Until now the old result counted, with its own copy.
+        self._folder.write({ROOT_COPY: copy})  # Before the commit, the old result needed its own.
         self._write_array_metadata(root, [name for name in names if name in had])
         for name in had.difference(names):
             self._folder.remove(f"{name}/{METADATA}")
