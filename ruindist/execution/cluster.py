@@ -15,7 +15,7 @@ import cloudpickle
 import distributed
 
 from ruindist.errors import ClusterError, RuindistError, StudyError
-from ruindist.execution.monitor import Monitor, on_loop
+from ruindist.execution.monitor import BLOCK_TASK, Monitor, on_loop
 from ruindist.execution.pool import drain
 from ruindist.execution.task import guarded_task
 from ruindist.simulation.block import BlockResult
@@ -99,7 +99,7 @@ class ClusterPool:
         while self._unsent and self._client.status == "running":
             block, attempt = self._unsent[0]
             try:
-                job, key = self._job(block), f"simulate-paths-{next(self._suffixes)}"
+                job, key = self._job(block), f"{BLOCK_TASK}-{next(self._suffixes)}"
                 future = self._client.submit(*guarded_task(job, block.paths), key=key)
                 on_loop(self._client, self._fetch(future))
             except Exception:
@@ -185,7 +185,7 @@ class ClusterPool:
         if self._monitor.is_lost:
             return "no answer from its scheduler" + (" or from a worker" if self._stall else "")
         if census is None or census.threads:
-            return None
+            return "no worker that is free to take a task" if self._monitor.is_starved else None
         return "only workers that are paused for lack of memory" if census.paused else "no workers"
 
     def _require_alive(self) -> None:

@@ -12,6 +12,7 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import CancelledError, Future
 from typing import Any, NamedTuple
 
+BLOCK_TASK = "simulate-paths"
 _POLL_SECONDS = 1.0
 
 
@@ -47,9 +48,15 @@ class Monitor:
         self.client = client
         self.census: Census | None = None
         self.is_lost = False
+        self._starved_polls = 0
         self._timeout, self._reconnect, self._is_stalled = timeout, reconnect, is_stalled
         self._closed = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
+
+    @property
+    def is_starved(self) -> bool:
+        """Whether other tasks have held every thread for two polls. One poll may fall between two blocks."""
+        return self._starved_polls >= 2 and self._is_stalled()
 
     async def _count(self) -> Census:
         scheduler = self.client.scheduler
@@ -59,8 +66,12 @@ class Monitor:
         if paused:
             with contextlib.suppress(KeyError):  # One of them has just left.
                 held = await scheduler.processing(workers=paused)
+        is_starved = False
         if self._is_stalled():
             await self.client.run(os.getpid, on_error="ignore")
+            running_tasks = (await scheduler.call_stack(keys=None)).values()
+            is_starved = not any(BLOCK_TASK in str(key) for own in running_tasks for key in own)
+        self._starved_polls = self._starved_polls + 1 if is_starved else 0
         stranded = frozenset(key for keys in held.values() for key in keys)
         return Census(sum(running.values()), len(paused), stranded)
 

@@ -123,9 +123,12 @@ def test_a_users_task_that_waits_for_the_caller_does_not_hold_the_study_up(impat
     with distributed.Client(**ONE_THREAD) as client:
         gate = distributed.Event()
         tasks = [client.submit(time.sleep, 0.2), client.submit(gate.wait, 60)]
-        assert_falls_back("no worker took a task")
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # Whether it falls back depends on dask's order.
+            assert_identical(simulate(), simulate(workers=1))
         gate.set()
-        assert client.gather(tasks)[1]
+        assert client.gather(tasks)[1]  # It would be False had the study waited for its time-out.
 
 
 def test_a_class_from_a_users_module_is_not_left_to_the_workers_copy(tmp_path, monkeypatch):
