@@ -60,6 +60,12 @@ def event_codes(rows: Rows, place: int | None, dates: np.ndarray | None) -> np.n
 
 def without_credits(rows: Rows, events: np.ndarray, amounts: np.ndarray) -> np.ndarray:
     """Set to 0 the amounts whose recoveries pass their payments. Many mean that the signs are reversed."""
+    if (
+        amounts.min() >= 0
+        and not (rows.amounts < 0).any()
+        and len(rows.layout.amounts) == len(rows.layout.sums)
+    ):
+        return amounts
     sizes = np.bincount(events, abs(rows.amounts[rows.kept]).sum(axis=1))
     amounts[abs(amounts) < 1e-12 * sizes[:, None]] = 0  # rounding, where a payment was reversed
     if not (is_credit := amounts.min(axis=1) < 0).any():

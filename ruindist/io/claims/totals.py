@@ -47,6 +47,8 @@ def _is_summary(rows: Rows, row: int) -> bool:
 
 def _adds_up(rows: Rows, marked: np.ndarray, tolerance: float) -> np.ndarray:
     """Return whether each marked row is a subtotal or the total of the unmarked rows."""
+    if not len(marked):
+        return np.zeros(0, bool)
     values = np.nan_to_num(rows.amounts, posinf=0, neginf=0).clip(-1e200, 1e200)
     is_plain = rows.kept.copy()
     is_plain[marked] = False
