@@ -54,5 +54,7 @@ def test_the_references_list_every_public_name_and_command():
 def test_every_type_is_in_the_reference_and_public():
     reference = (ROOT / "docs" / "studies.md").read_text()
     for name, kind in (members(Arrivals) | members(Distribution)).items():
+        if not kind.__module__.startswith("ruindist."):  # Other tests define types of their own.
+            continue
         assert f"`{name}`" in reference
         assert getattr(rd, kind.__name__) is kind
