@@ -58,7 +58,10 @@ def run_study(
 
 
 def with_estimator(study: Study, stored: Cube | None = None) -> Study:
-    """A stored run keeps its estimator, so that its paths still count."""
+    """Return the study with its simulation method, and any change of measure, chosen.
+
+    A stored run keeps the choice that it was started with, so that its paths can be added to.
+    """
     has_choice = study.settings.method == "auto" or awaits_tilt(study)
     if stored and (has_choice or (study.settings.is_weighted and "tilt" in stored.attributes)):
         study = study.with_estimator(

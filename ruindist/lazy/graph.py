@@ -38,7 +38,10 @@ _FAN_IN = 8  # sums that one task adds
 
 
 def lazy_dataset(study: Study, chunks: Any) -> xarray.Dataset:
-    """The study's estimator must have been chosen."""
+    """Return the study's results as dask arrays, which simulate their cells when they are computed.
+
+    The study must have passed through `with_estimator`, so that all tasks use the same method.
+    """
     lengths, token = _lengths(study, chunks), uuid.uuid4().hex
     positions = np.arange(len(study.grid.cells)).reshape(study.grid.shape)
     ends = [np.cumsum([0, *own]).tolist() for own in lengths.values()]
@@ -121,9 +124,8 @@ def _chunk(study: Study, cells: np.ndarray, name: str) -> tasks.Chunk:
 def _first_cell(study: Study) -> tuple[dict[str, np.ndarray], dict[str, tuple[str, ...]], Any]:
     """Return the variables of one cell with no paths, their axes, and the declarations of the sums."""
     plans = plan_of(study).cells
-    cell = next(
-        (k for k, plan in enumerate(plans) if plan.tables), 0
-    )  # which has the most variables
+    # A cell with tables has the most variables.
+    cell = next((k for k, plan in enumerate(plans) if plan.tables), 0)
     totals = _chunk(study, np.array(cell), "").empty_totals()
     found = {name: values[:1] for name, values in estimates_of(totals).items()}
     summed = {name: totals.variables[name] for name in totals.sums}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -35,6 +36,11 @@ class Chunk:
     replicates: int
     code: str  # the digest of the code that made it
 
+    @property
+    def size(self) -> int:
+        """The number of cells in the rectangle, without the further baselines."""
+        return math.prod(self.grid.values())
+
     def empty_totals(self) -> Totals:
         if self.code != versions.source_digest():
             raise ClusterError(
@@ -48,7 +54,7 @@ def simulate(paths: range, chunk: Chunk) -> Arrays:
     """Return the sums over some paths, with the replicates that the whole run will have."""
     totals, study = chunk.empty_totals(), chunk.study
     # A difference of measures is worked out from the baseline's own sums.
-    count = len(study.grid.cells) if study.measures else int(np.prod(list(chunk.grid.values())))
+    count = len(study.grid.cells) if study.measures else chunk.size
     for cells in cells_by_job(study, list(range(count))):
         # The token lets a worker use one block's program for the next.
         job = dataclasses.replace(job_for(totals, cells), token=f"{chunk.name} {cells[0]}")
@@ -68,7 +74,7 @@ def add(variables: dict[str, Variable], parts: list[Arrays]) -> Arrays:
 
 def estimate(chunk: Chunk, sums: Arrays) -> Arrays:
     """Return the chunk's part of every variable."""
-    totals, count = chunk.empty_totals(), int(np.prod(list(chunk.grid.values())))
+    totals, count = chunk.empty_totals(), chunk.size
     totals.paths[:] = chunk.study.settings.least_paths
     found = estimates_of(dataclasses.replace(totals, sums=sums))
     found = {name: values[:count] for name, values in found.items()}

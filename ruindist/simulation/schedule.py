@@ -112,7 +112,9 @@ class Schedule:
 
     def _track(self, cells: list[int], done: int, goal: int) -> _Track:
         # Workers keep the programs of their latest jobs, so a later round need not build them again.
-        job = self._jobs.setdefault(tuple(cells), job_for(self.totals, cells))
+        if (key := tuple(cells)) not in self._jobs:
+            self._jobs[key] = job_for(self.totals, cells)
+        job = self._jobs[key]
         cost = sum(plan.seconds_per_path for plan in job.plans)
         return _Track(cells, job, done, goal, cost)
 

@@ -61,6 +61,11 @@ def distinct(texts: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     return codes, found.tolist()
 
 
+def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the distinct pairs of two arrays of codes from 0, in order of appearance."""
+    return pd.factorize(first * (second.max() + 1) + second)[0]
+
+
 class Shapes:
     def __init__(self, cells: Cells) -> None:
         if _FULL_WIDTH_LEAD in cells.content:

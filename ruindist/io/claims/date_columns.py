@@ -3,12 +3,11 @@
 import numpy as np
 
 from ruindist.io.claims import vocabulary
+from ruindist.io.claims.dates import DAYS_PER_YEAR
 from ruindist.io.claims.notes import Notes
 from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.survey import Column, names_of
 from ruindist.io.claims.table import Table
-
-_YEAR = 365.25  # days
 
 
 def choose_date(
@@ -85,10 +84,10 @@ def _is_unrelated(column: Column, dated: list[Column]) -> bool:
     ):
         return True
     for other in dated:
-        if (lags := _lags(column, other)).size < 4 or np.median(lags) < 2 * _YEAR:
+        if (lags := _lags(column, other)).size < 4 or np.median(lags) < 2 * DAYS_PER_YEAR:
             continue
         spans = [np.ptp(np.nanquantile(_days(x), [0.05, 0.95])) for x in (column, other)]
-        if spans[1] > 0 and spans[0] > 1.25 * spans[1] + _YEAR:
+        if spans[1] > 0 and spans[0] > 1.25 * spans[1] + DAYS_PER_YEAR:
             return True
     return False
 

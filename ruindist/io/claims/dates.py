@@ -33,6 +33,7 @@ _YEAR_MARKS = ("fy", "ay", "uy", "uwy", "cy", "gj", "wj")  # as in FY2019
 _EXCEL_ZERO = np.datetime64("1899-12-30")
 _CENTURY_PIVOT = 50
 FIRST_YEAR, LAST_YEAR = 1600, 2200
+DAYS_PER_YEAR = 365.25
 NO_DATE = np.datetime64("NaT", "D")
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ruindist.io.claims.cells import distinct
+from ruindist.io.claims.cells import distinct, pair_codes
 from ruindist.io.claims.identifiers import codes_of, is_claim_number, is_code
 from ruindist.io.claims.options import Options, option
 from ruindist.io.claims.rows import Rows
@@ -62,7 +62,7 @@ def _copies(rows: Rows, kept: np.ndarray, dates: np.ndarray | None) -> np.ndarra
         if not suspects.size:
             return is_copy
         own = distinct(cells.texts(kept[suspects]))[0]
-        codes = pd.factorize(codes * (own.max() + 1) + own)[0]
+        codes = pair_codes(codes, own)
         recurs = np.bincount(codes)[codes] > 1
         suspects, codes = suspects[recurs], codes[recurs]
     is_copy[suspects] = pd.Series(codes).duplicated()

@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ruindist.io.claims import vocabulary
-from ruindist.io.claims.cells import distinct
+from ruindist.io.claims.cells import distinct, pair_codes
 from ruindist.io.claims.rows import Rows
 from ruindist.io.claims.survey import Column
 
 _MOST_TRIED = 6  # columns, each of which takes a pass over the whole table
-_NEAR = (
-    0.15  # of the whole period, within which the payments of a claim typically follow each other
-)
+# The payments of a claim typically follow each other within this share of the whole period.
+_NEAR = 0.15
 _NAME = (
     vocabulary.CLAIM | vocabulary.IDENTIFIER - {"code"} | vocabulary.FILLERS | {"loss", "di", "do"}
 )
@@ -33,7 +32,7 @@ class Identifier:
 
 
 def is_claim_number(column: Column) -> bool:
-    """By its name."""
+    """Whether the column holds codes under a heading such as "Claim no" or "Loss ID"."""
     return (
         bool(column.words & (vocabulary.CLAIM | {"loss"}))
         and column.words <= _NAME
@@ -153,7 +152,7 @@ def _is_numbered_apart(rows: Rows, codes: np.ndarray) -> bool:
     )
     return any(
         own.max() < 50
-        and len(pd.unique(codes * 50 + own)) == len(codes)
+        and pair_codes(codes, own).max() + 1 == len(codes)
         and 2 * own.max() < codes.max()
         for own in labels
     )
@@ -161,4 +160,4 @@ def _is_numbered_apart(rows: Rows, codes: np.ndarray) -> bool:
 
 def _varies_within(rows: Rows, column: Column, codes: np.ndarray) -> bool:
     own = distinct(rows.table.columns[column.place].texts(np.flatnonzero(rows.kept)))[0]
-    return len(pd.unique(codes * (own.max() + 1) + own)) > (codes.max() + 1 + len(codes)) / 2
+    return pair_codes(codes, own).max() + 1 > (codes.max() + 1 + len(codes)) / 2

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ruindist.io.claims import vocabulary
 from ruindist.io.claims.amounts import Amounts
+from ruindist.io.claims.cells import pair_codes
 from ruindist.io.claims.dates import Dates
 from ruindist.io.claims.identifiers import codes_of, repeated_identifier
 from ruindist.io.claims.notes import quoted
@@ -48,9 +49,7 @@ def settle_repeats(
         )
     else:
         return Repeats(None, {})
-    claims = (
-        codes if lines is None else pd.factorize(codes * (lines.max() + 1) + lines[rows.kept])[0]
-    )
+    claims = codes if lines is None else pair_codes(codes, lines[rows.kept])
     name, counts = (
         table.label(place),
         f"{len(codes):,} rows have only {codes.max() + 1:,} different values of",
@@ -103,7 +102,7 @@ def _kinds_of_row(rows: Rows, claims: np.ndarray, options: Options) -> str:
         is_suspect = any("reserve" in x or ("recovered" in x and not has_negatives) for x in words)
         if is_suspect or (options.event is None and not has_negatives):
             codes = codes_of(rows, column.place)
-            if len(pd.unique(claims * (codes.max() + 1) + codes)) > 1.05 * (claims.max() + 1):
+            if pair_codes(claims, codes).max() + 1 > 1.05 * (claims.max() + 1):
                 return (
                     f" They are of several kinds in {column.name!r} ({quoted(labels)}); a recovery must be"
                     f" negative, and {option('where')} can leave out a kind."

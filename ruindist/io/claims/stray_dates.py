@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ruindist.io.claims.dates import DAYS_PER_YEAR
 from ruindist.io.claims.notes import quoted
 from ruindist.io.claims.options import option
 from ruindist.io.claims.rows import Rows
 
-_YEAR = 365.25  # days
 # What spreadsheets, databases and Unix write for a date that is not known.
 _PLACEHOLDERS = np.array(
     ["1601-01-01", "1753-01-01", "1800-01-01", "1899-12-30", "1899-12-31", "1900-01-01", "1901-01-01",
@@ -57,7 +57,7 @@ def _bulk(days: np.ndarray, counts: np.ndarray) -> tuple[int, int]:
         stray, rest = counts[first : last + 1].sum(), counts[start : end + 1].sum()
         span, gap = days[end] - days[start], days[cut + 1] - days[cut]
         is_small = stray <= max(_MOST_STRAY * rest, 1) or (first == last and gap > 2 * span)
-        if not is_small or gap <= max(1.01 * _YEAR, span * max(0.25, _LONGEST_GAP / rest)):
+        if not is_small or gap <= max(1.01 * DAYS_PER_YEAR, span * max(0.25, _LONGEST_GAP / rest)):
             break
         low, high = start, end
     return low, high

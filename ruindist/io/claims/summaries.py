@@ -22,15 +22,11 @@ _EXPORT = "Export a row for each claim"
 _WEIGHTS = (
     "or give an `empirical` law a typical size for each row, with the counts as its `weights`"
 )
+_FREQUENCY = ("frequency", "frequence", "frequenza", "frecuencia", "haufigkeit", "freq")
 _RATE = frozenset(
     [
         "rate",
-        "frequency",
-        "frequence",
-        "frequenza",
-        "frecuencia",
-        "haufigkeit",
-        "freq",
+        *_FREQUENCY,
         "lambda",
         "probability",
         "prob",
@@ -217,12 +213,7 @@ def _are_bands(cells: list[str]) -> bool:
 def _counts_claims(column: Column) -> bool:
     signs = column.words & {
         "count",
-        "frequency",
-        "frequence",
-        "frequenza",
-        "frecuencia",
-        "haufigkeit",
-        "freq",
+        *_FREQUENCY,
         "nb",
         "nombre",
     }
